@@ -1,0 +1,98 @@
+"""Argument checks. Every message names the argument and what it may be."""
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from compute._kernel import Array
+
+
+def _show(value: Any) -> str:
+    text = str(value) if isinstance(value, numbers.Real) else repr(value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+@dataclass(frozen=True)
+class Number:
+    """A numeric setting. The library checks against it and the page builds a control from it."""
+
+    name: str
+    label: str
+    low: float
+    high: float
+    default: float | Callable[[int], float] | None = None  # a callable takes the dimension
+    whole: bool = False
+    log: bool = False
+    help: str = ""
+
+    def check(self, value: Any) -> Any:
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (real and self.low <= value <= self.high and (not self.whole or value == int(value))):
+            kind = "a whole number" if self.whole else "a number"
+            raise ValueError(
+                f"{self.name} must be {kind} from {self.low:.10g} to {self.high:.10g}, not {_show(value)}"
+            )
+        return int(value) if self.whole else float(value)
+
+    def default_for(self, dim: int) -> Any:
+        return self.default(dim) if callable(self.default) else self.default
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A setting with a few named values; the first is the default."""
+
+    name: str
+    label: str
+    values: tuple[str, ...]
+    help: str = ""
+
+    def check(self, value: Any) -> str:
+        if not isinstance(value, str) or value not in self.values:
+            raise ValueError(
+                f"{self.name} must be one of {', '.join(map(repr, self.values))}, not {_show(value)}"
+            )
+        return value
+
+    def default_for(self, dim: int) -> str:
+        return self.values[0]
+
+
+def finite_array(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be a number or a rectangular array of numbers") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be a real number or an array of them, not {_show(values)}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite: it holds NaN or infinity")
+    return array.astype(float, copy=False)
+
+
+def array_between(name: str, values: Any, low: float, high: float) -> Array:
+    array = finite_array(name, values)
+    outside = array[(array < low) | (array > high)]
+    if outside.size:
+        raise ValueError(f"{name} must be from {low:.10g} to {high:.10g}, not {outside[0]:.10g}")
+    return array
+
+
+def vectors(name: str, values: Any, dim: int) -> Array:
+    array = finite_array(name, values)
+    if array.ndim == 0 and dim == 1:
+        return array.reshape(1)
+    if array.shape[-1:] != (dim,):
+        raise ValueError(f"{name} must have shape (..., {dim}), not {array.shape}")
+    return array
+
+
+def broadcast(**arrays: Array) -> tuple[Array, ...]:
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = " and ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise ValueError(f"the shapes of {shapes} must broadcast together") from None

@@ -1,0 +1,1 @@
+"""Running long work: progress, the process pool and the disk cache. Nothing here is public."""

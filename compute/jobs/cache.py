@@ -1,0 +1,61 @@
+"""A disk cache of solved requests, shared by all processes. Any fault in it costs only time."""
+
+import hashlib
+import json
+import logging
+import os
+import sqlite3
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import diskcache
+import platformdirs
+
+SIZE_LIMIT = 256 * 2**20
+_log = logging.getLogger(__name__)
+
+
+class _BytesOnly(diskcache.Disk):
+    """Never unpickles, whatever a damaged or planted entry claims to be."""
+
+    def fetch(self, mode: int, filename: str | None, value: Any, read: bool) -> Any:
+        return None if mode == diskcache.core.MODE_PICKLE else super().fetch(mode, filename, value, read)
+
+
+def directory() -> Path:
+    return (
+        Path(os.environ.get("CONFSET_CACHE_DIR") or platformdirs.user_cache_dir("confset-explorer"))
+        / "solved"
+    )
+
+
+def _use(action: Callable[[diskcache.Cache], Any]) -> Any:
+    try:
+        with diskcache.Cache(directory(), timeout=1, disk=_BytesOnly, size_limit=SIZE_LIMIT) as cache:
+            return action(cache)
+    except Exception as error:  # whatever is wrong with the cache, the answer can be computed without it
+        _log.info("the disk cache at %s is not usable: %s", directory(), error)
+        if type(error) is sqlite3.DatabaseError:  # corrupt, not merely locked or read-only: start afresh
+            for suffix in ("", "-wal", "-shm"):
+                with suppress(OSError):
+                    (directory() / (diskcache.core.DBNAME + suffix)).unlink()
+        return None
+
+
+def _seal(name: str, body: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + body).digest() + body
+
+
+def remember(key: Any, compute: Callable[[], Any]) -> Any:
+    """The value stored under `key`, or else `compute()`, which is then stored. Both must be JSON data.
+
+    The key must hold everything that the value depends on, the algorithm's version included.
+    """
+    name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
+    stored = _use(lambda cache: cache.get(name))
+    if not (isinstance(stored, bytes) and stored == _seal(name, stored[32:])):
+        stored = _seal(name, json.dumps(compute(), allow_nan=False).encode())
+        _use(lambda cache: cache.set(name, stored))
+    return json.loads(stored[32:])

@@ -1,0 +1,1 @@
+"""One geometry for every rotation-symmetric set: for each pair of norms, a cap of angles."""

@@ -1,0 +1,1 @@
+"""Recentred spheres found by constrained optimisation (Abeysekera and Kabaila)."""
