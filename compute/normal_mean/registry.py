@@ -6,6 +6,7 @@ from compute._checks import Choice
 from compute.jobs.progress import Progress, silent
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families import berger, limacon, minimax, spheres, tseng_brown
+from compute.normal_mean.optimized import solve
 from compute.normal_mean.request import Request
 
 METHODS = {
@@ -19,6 +20,8 @@ METHODS = {
         limacon.LIMACON,
         minimax.MES,
         minimax.MR,
+        solve.OPTIMIZED_RADIUS,
+        solve.OPTIMIZED_SPHERE,
     )
 }
 

@@ -1,1 +1,1 @@
-"""Recentred spheres found by constrained optimisation (Abeysekera and Kabaila)."""
+"""Recentred spheres whose centre and radius are found by optimisation (Abeysekera and Kabaila)."""

@@ -1,0 +1,185 @@
+"""The design problem as a nonlinear program: least log expected volume, with coverage held at many gammas.
+
+The variables are the knot values of a and of b / d, but for the last of each, which the papers fix.
+Constraints are probits of coverage, which are nearly linear in the radius and alike for every alpha.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaln, chdtrc, chndtr, fdtrc, ndtri
+
+from compute._kernel import Array
+from compute._quadrature import gauss
+from compute.normal_mean.families.spheres import james_stein_shrinkage
+from compute.normal_mean.geometry import density
+from compute.normal_mean.optimized.forms import LEAST_FACTOR, Design, first_design
+from compute.normal_mean.optimized.sensitivity import coverage_and_slopes
+from compute.normal_mean.request import Request
+
+
+class Point(NamedTuple):
+    x: Array
+    objective: float
+    gradient: Array
+    places: Array
+    margins: Array  # at each place; not negative where coverage holds
+    jacobian: Array
+
+
+class Criterion:
+    """The scaled expected volume, averaged over theta / sigma ~ N(0, spread^2 I)."""
+
+    def __init__(self, request: Request, edges: Array) -> None:
+        dim, df, stretch = request.dim, request.df, math.hypot(1, request["spread"])
+        self._dim, self._radius = dim, request.standard_radius
+        nodes, weights = gauss(16 if len(edges) > 20 else 200)
+        widths = np.diff(edges)[:, None]
+        self._powers = (widths * nodes)[..., None] ** np.arange(5)
+        r, end = (edges[:-1, None] + widths * nodes) / stretch, edges[-1] / stretch
+        if df is None:
+            law, self._tail = density.norm_density(dim, r, 0.0), chdtrc(dim, end**2)
+        else:  # weighted by W^dim, r^2 / df has the beta prime law below
+            log_law = dim / 2 * np.log(r * r / df) - (dim + df / 2) * np.log1p(r * r / df)
+            law = 2 / r * np.exp(log_law - betaln(dim / 2, (df + dim) / 2))
+            self._tail = fdtrc(dim, df + dim, end**2 * (df + dim) / (df * dim))
+        self._weights = widths * weights * law / stretch
+
+    def __call__(self, coefficients: Array) -> tuple[float, Array, Array]:
+        """Its value, then its gradient and Hessian in each piece's radius coefficients, over that value."""
+        powers = self._powers[..., : coefficients.shape[-1]]
+        radius = np.einsum("pnk,pk->pn", powers, coefficients[:, 1])
+        terms = self._weights * (radius / self._radius) ** self._dim
+        value = terms.sum() + self._tail
+        first = self._dim * terms / (radius * value)
+        second = np.einsum("pn,pnk,pnl->pkl", (self._dim - 1) * first / radius, powers, powers)
+        return float(value), np.einsum("pn,pnk->pk", first, powers), second
+
+
+class Problem:
+    """Constraints sit at `places`. A place is a gamma, except about James and Stein's centre with known
+    variance. That centre stays at 0 up to a norm r0, so coverage falls steeply, or jumps, while gamma
+    passes b(0) to b(r0), wherever those move. There a place from -2 to -1 is a fraction of b(0), one
+    from -1 to 0 is the gamma b(r) for r from 0 to r0, and a positive one is a distance past b(r0).
+    """
+
+    def __init__(self, request: Request) -> None:
+        self.request, self._first = request, first_design(request)
+        self._count = max(len(self._first.center_knots) - 1, 0)
+        self._criterion = Criterion(request, self._first.edges)
+        self._chain: Array | None = None
+        self.target = 1 - request.alpha
+        self.tied = self._count == 0 and request.df is None and request["grid"] == "adaptive"
+        self._corner = math.sqrt(james_stein_shrinkage(request))
+        self.start = np.append(self._first.center_factors[:-1], np.ones(len(self._first.radii) - 1))
+        self.lower = np.where(np.arange(len(self.start)) < self._count, LEAST_FACTOR, 1e-3)
+        self.upper = np.append(np.tile(self._first.center_factors[-1:], self._count), self.start[self._count :])
+        self.rises = np.delete(np.diff(np.eye(len(self.start)), axis=0), [self._count - 1] * (self._count > 0), 0)
+
+    def design(self, x: Array) -> Design:
+        factors = np.append(x[: self._count], self._first.center_factors[-1:])
+        radii = np.append(x[self._count :], 1) * self.request.standard_radius
+        return self._first._replace(center_factors=factors, radii=radii)
+
+    def tidy(self, x: Array) -> Array:
+        """Remove the rounding with which a QP solver breaks the bounds and the order."""
+        parts = np.split(x.clip(self.lower, self.upper), [self._count])
+        return np.concatenate([np.maximum.accumulate(part) for part in parts])
+
+    def scales(self, x: Array) -> Array:
+        """For each variable, the change that moves the sphere's edge by about its own radius."""
+        design = self.design(x)
+        knots = design.center_knots[:-1]
+        radii = np.interp(knots, design.radius_knots, design.radii)
+        return np.append(radii / np.maximum(knots, radii / 2), x[self._count :])
+
+    def margins(self, x: Array, places: Array) -> Array:
+        design = self.design(x)
+        return self.probit(self._coverage(design, design.coefficients(), places)[0])
+
+    def probit(self, coverage: Array) -> Array:
+        return ndtri(coverage.clip(1e-12, 1 - 1e-12)) - ndtri(self.target)
+
+    def evaluate(self, x: Array, places: Array) -> Point:
+        design, chain = self.design(x), self._derivative(x)
+        coefficients = design.coefficients()
+        value, gradient, _ = self._criterion(coefficients)
+        coverage, slopes = self._coverage(design, coefficients, places, exact=True)
+        jacobian = slopes.reshape(len(places), -1) @ chain.reshape(-1, len(x))
+        gradient = np.einsum("pk,pkv->v", gradient, chain[:, 1])
+        jacobian *= _probit_slope(coverage.clip(1e-6, 1 - 1e-6))[:, None]
+        return Point(x, math.log(value), gradient, places, self.probit(coverage), jacobian)
+
+    def hessian(self, x: Array, places: Array, multipliers: Array) -> Array:
+        """The Lagrangian's, but for terms along the active constraints' normals, which no step follows.
+
+        Pieces do not interact, so one difference of the gradient serves a coefficient of every piece.
+        """
+        design, chain = self.design(x), self._derivative(x)
+        coefficients = design.coefficients()
+        count, _, powers = coefficients.shape
+        blocks = np.zeros((count, 2, powers, 2, powers))
+        if len(places):
+            weights = -multipliers * _probit_slope(np.array(self.target))
+            base = self._coverage(design, coefficients, places, moved=coefficients)[1]
+            for which, power in np.ndindex(2, powers):
+                if which or self._count:
+                    step = 1e-3 / np.diff(design.edges) ** power
+                    moved = coefficients.copy()
+                    moved[:, which, power] += step
+                    change = self._coverage(design, coefficients, places, moved=moved)[1] - base
+                    blocks[:, which, power] = np.tensordot(weights, change, 1) / step[:, None, None]
+        blocks[:, 1, :, 1, :] += self._criterion(coefficients)[2]
+        chain = chain.reshape(count, 2 * powers, -1)
+        matrix = chain.reshape(-1, len(x)).T @ (blocks.reshape(count, 2 * powers, -1) @ chain).reshape(-1, len(x))
+        return (matrix + matrix.T) / 2
+
+    def _derivative(self, x: Array) -> Array:
+        """Of the coefficients in the variables. It is constant for straight lines."""
+        if self._chain is None or self._first.cubic:
+            here = self.design(x).coefficients()
+            moved = [self.design(x + step).coefficients() for step in 1e-7 * np.eye(len(x))]
+            self._chain = (np.stack(moved, axis=-1) - here[..., None]) / 1e-7
+        return self._chain
+
+    def gammas(self, x: Array, places: Array) -> Array:
+        design = self.design(x)
+        return self._ties(design, design.coefficients(), places)[0] if self.tied else places
+
+    def places(self, x: Array, gamma: Array) -> Array:
+        if not self.tied:
+            return gamma
+        near = np.linspace(-2, 0, 4001)
+        reached = self.gammas(x, near)
+        return np.where(gamma > reached[-1], gamma - reached[-1], np.interp(gamma, reached, near))
+
+    def _ties(self, design: Design, coefficients: Array, places: Array) -> tuple[Array, Array, Any, Array]:
+        """Each place's gamma and its r, with the piece and the powers that give gamma from the coefficients."""
+        norm = self._corner * (1 + places.clip(-1, 0))
+        piece = np.searchsorted(design.edges, norm, "right") - 1
+        basis = (norm - design.edges[piece])[:, None] ** np.arange(coefficients.shape[-1])
+        basis *= np.minimum(2 + places, 1)[:, None]
+        return (basis * coefficients[piece, 1]).sum(axis=1) + np.maximum(places, 0), norm, piece, basis
+
+    def _coverage(
+        self, design: Design, coefficients: Array, places: Array, moved: Array | None = None, exact: bool = False
+    ) -> tuple[Array, Array]:
+        """At the gammas of `coefficients`, for `moved` ones if given. `exact` slopes let the gammas follow."""
+        moved = coefficients if moved is None else moved
+        if not self.tied:
+            return coverage_and_slopes(self.request, design, moved, places)
+        dim, (gamma, norm, piece, basis) = self.request.dim, self._ties(design, coefficients, places)
+
+        def at(gamma: Array) -> tuple[Array, Array]:
+            outer, slopes = coverage_and_slopes(self.request, design, moved, gamma, self._corner)
+            return outer + chndtr(self._corner**2, dim, gamma**2) - chndtr(norm**2, dim, gamma**2), slopes
+
+        coverage, slopes = at(gamma)
+        if exact:
+            slopes[np.arange(len(places)), piece, 1] += basis * ((at(gamma + 1e-6)[0] - coverage) / 1e-6)[:, None]
+        return coverage, slopes
+
+
+def _probit_slope(coverage: Array) -> Array:
+    return math.sqrt(2 * math.pi) * np.exp(ndtri(coverage) ** 2 / 2)

@@ -1,0 +1,122 @@
+"""Solve for a design, verify it, and repair or refuse it."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from compute._checks import Choice, Number
+from compute.jobs import cache
+from compute.jobs.progress import Progress
+from compute.normal_mean.method import Method
+from compute.normal_mean.optimized.forms import Design
+from compute.normal_mean.optimized.problem import Problem
+from compute.normal_mean.optimized.search import Search
+from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSphere
+from compute.normal_mean.request import Request
+
+ALGORITHM_VERSION = 1
+_GAINS = (3e-3, 3e-4, 1e-4, 3e-5, *[1e-5] * 8)  # each round ends when a step promises less, in log volume
+_AIM = 1e-7  # the shortfall at which the solver stops repairing; verification allows ten times as much
+
+
+def _provisional(search: Search, point: Any) -> OptimizedSphere:
+    problem = search.problem
+    scan = problem.gammas(point.x, point.places), ndtr(point.margins + ndtri(problem.target))
+    return OptimizedSphere(problem.request, problem.design(point.x), scan)
+
+
+def _optimise(search: Search, progress: Progress) -> None:
+    for done, gain in enumerate(_GAINS):
+        for _ in islice(search.steps(gain), 50):
+            note = f"expected volume {np.exp(search.point.objective):.4g}"
+            progress(0.9 * (1 - 0.7**done), note, partial(_provisional, search, search.point))
+        if search.problem.request["grid"] == "adaptive":
+            search.add_dips(3e-7)
+        if gain == _GAINS[-1] and search.shortfall < 1e-6:
+            return
+
+
+def _verified(search: Search, progress: Progress) -> OptimizedSphere:
+    """Repair first by constraining the gammas that the check finds, then by widening the radius."""
+    problem, request = search.problem, search.problem.request
+    level, d = 1 - request.alpha, request.standard_radius
+    for attempt in range(10):
+        progress(0.9, "verifying coverage", partial(_provisional, search, search.point))
+        design = problem.design(search.point.x)
+        if attempt >= 3:
+            design = design._replace(radii=np.minimum(design.radii * (1 + 1e-6 * 5.0 ** (attempt - 3)), d))
+        sphere = OptimizedSphere(request, design)
+        lowest = sphere.minimum_coverage()
+        if request["grid"] == "paper" or lowest.value >= level - _AIM:
+            return sphere
+        if attempt < 2:
+            gamma, coverage = sphere._coverage_scan
+            dips = (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
+            search.constrain(np.append(search.point.places, problem.places(search.point.x, gamma[dips])))
+            for _ in islice(search.steps(1e-6), 20):
+                progress(0.9, "repairing a dip")
+        elif sphere.verification.keeps_coverage and attempt >= 5:
+            return sphere
+    raise ArithmeticError(
+        f"no {request.method} design was found that keeps its coverage for these settings: "
+        f"the best falls to {lowest.value:.6f} at gamma = {lowest.gamma:.3g}"
+    )
+
+
+def _solve(request: Request, progress: Progress) -> dict[str, Any]:
+    search = Search(Problem(request))
+    _optimise(search, progress)
+    sphere = _verified(search, progress)
+    return {
+        "design": [part.tolist() for part in sphere._design[:4]],
+        "scan": [part.tolist() for part in sphere._coverage_scan],
+    }
+
+
+def warn_if_short(sphere: OptimizedSphere) -> OptimizedSphere:
+    found = sphere.verification
+    if not found.keeps_coverage:
+        warnings.warn(
+            f"with grid='paper' coverage falls to {found.minimum_coverage:.5f} at gamma = {found.gamma:.3g}: "
+            "this design is for looking at, not for use",
+            CoverageWarning,
+            stacklevel=5,
+        )
+    return sphere
+
+
+def _build(request: Request, progress: Progress) -> OptimizedSphere:
+    free = replace(request, bound=None)
+    solved = cache.remember(["design", ALGORITHM_VERSION, free.settings()], lambda: _solve(free, progress))
+    design = Design._make([*map(np.array, solved["design"]), request["knots"] == "paper"])
+    sphere = OptimizedSphere(request, design, (np.array(solved["scan"][0]), np.array(solved["scan"][1])))
+    return warn_if_short(sphere) if request["grid"] == "paper" else sphere
+
+
+OPTIMIZED_SPHERE = Method(
+    "optimized-sphere",
+    "Optimised sphere",
+    _build,
+    guarantee="Coverage verified numerically at every γ. Never larger than the standard sphere.",
+    citation="Abeysekera and Kabaila (2017)",
+    parameters=(
+        Number("spread", "Prior spread", 0, 5, 0.0, help="The volume is averaged over θ ~ N(0, spread² I)."),
+        Choice("knots", "Knots", ("dense", "paper"), help="The papers use a few knots and cubic pieces."),
+        Choice("grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."),
+    ),
+    dims=(3, 50),
+    why_dims="shrinking needs three dimensions, and the optimiser is checked up to fifty",
+    dfs=(3, 1000),
+    solved=True,
+)
+OPTIMIZED_RADIUS = replace(
+    OPTIMIZED_SPHERE,
+    name="optimized-radius",
+    title="Optimised radius",
+    citation="Abeysekera and Kabaila (preprint)",
+)
