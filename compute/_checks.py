@@ -3,11 +3,22 @@
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from compute._kernel import Array
+
+
+class NotApplicableError(ValueError):
+    """Each setting is sound, but this method is not defined for them together."""
+
+
+class ValueBounds(NamedTuple):
+    """Bounds on the value of a game."""
+
+    lower: float
+    upper: float
 
 
 def _show(value: Any) -> str:
@@ -59,6 +70,14 @@ class Choice:
 
     def default_for(self, dim: int) -> str:
         return self.values[0]
+
+
+ALPHA = Number("alpha", "Alpha", 0.001, 0.5, 0.05, log=True, help="0.05 gives a 95% set.")
+SEED = Number("seed", "Seed", 0, 2**63 - 1, 0, whole=True, help="The same seed gives the same draws.")
+
+
+def scalar_or_array(values: Any) -> Any:
+    return values.item() if np.ndim(values) == 0 else values
 
 
 def finite_array(name: str, values: Any) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from compute._checks import Number, array_between, broadcast, finite_array, vectors
+from compute._checks import Number, array_between, broadcast, finite_array, scalar_or_array, vectors
 from compute._kernel import Array
 from compute._search import refine_dips
 from compute.normal_mean.geometry import density, integrals, outline
@@ -32,10 +32,6 @@ class Extreme(NamedTuple):
 
 def norms(name: str, values: ArrayLike) -> Array:
     return array_between(name, values, 0, MAX_NORM)
-
-
-def scalar_or_array(values: Any) -> Any:
-    return values.item() if np.ndim(values) == 0 else values
 
 
 class ConfidenceSet(ABC):

@@ -13,14 +13,9 @@ if TYPE_CHECKING:
     from compute.normal_mean.request import Request
 
 DIM = Number("dim", "Dimension p", 1, MAX_DIM, 3, whole=True, help="How many means there are.")
-ALPHA = Number("alpha", "Alpha", 0.001, 0.5, 0.05, log=True, help="0.05 gives a 95% set.")
 BOUND = Number("bound", "Bound", 0.1, 20, 5.0, help="It is known that |θ| is at most this.")
 DF = Number("df", "Degrees of freedom", 1, 10**6, 10, whole=True, log=True, help="Of the variance estimate.")
 MAX_NORM = 1e6  # of gamma and norm_x: beyond it, rounding eats into the stated accuracy
-
-
-class NotApplicableError(ValueError):
-    """Each setting is sound, but this method is not defined for them together."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from typing import Any
 
 from scipy.special import chdtri, fdtri
 
-from compute.normal_mean.method import ALPHA, BOUND, DF, DIM, Method, NotApplicableError
+from compute._checks import ALPHA, NotApplicableError
+from compute.normal_mean.method import BOUND, DF, DIM, Method
 
 
 @dataclass(frozen=True)

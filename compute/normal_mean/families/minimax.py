@@ -2,10 +2,11 @@
 
 import math
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from compute._checks import ValueBounds
 from compute._kernel import Array
 from compute._search import refine_dips
 from compute.jobs import cache
@@ -21,11 +22,6 @@ from compute.normal_mean.request import Request
 ALGORITHM_VERSION = 1
 GAP = 1e-3  # promised over the whole ball, relative to the expected size
 _GRID_GAP = 2e-5  # sought on the grid of radii: it sharpens the prior, and leaves room between the radii
-
-
-class ValueBounds(NamedTuple):
-    lower: float
-    upper: float
 
 
 class Minimax(ConfidenceSet):

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._checks import scalar_or_array
 from compute._kernel import Array, flat, kernel
 from compute.jobs.progress import Progress
-from compute.normal_mean.base import ConfidenceSet, norms, scalar_or_array
+from compute.normal_mean.base import ConfidenceSet, norms
 from compute.normal_mean.geometry import integrals, piecewise, unknown_variance
 from compute.normal_mean.geometry.caps import Shape, Tables, cap_function
 from compute.normal_mean.geometry.expectation import NormExpectation

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chndtr, chndtrix
 
-from compute._checks import Number, broadcast, vectors
+from compute._checks import Number, broadcast, scalar_or_array, vectors
 from compute._kernel import Array
 from compute._search import refine_dips
-from compute.normal_mean.base import ConfidenceSet, scalar_or_array
+from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.tseng_brown_conditions import B_PARAMETER, Conditions, conditions
 from compute.normal_mean.geometry import piecewise
 from compute.normal_mean.geometry.caps import Shape, cap_function

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from scipy.special import chdtri, chndtrix
 
-from compute._checks import Number
-from compute.normal_mean.method import ALPHA, DIM
+from compute._checks import ALPHA, Number
+from compute.normal_mean.method import DIM
 
 B_PARAMETER = Number(
     "B",

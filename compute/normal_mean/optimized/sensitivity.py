@@ -95,7 +95,9 @@ def _split(curves: Array, left: float, shrinkage: float, gamma: float, a: float,
 
 
 @kernel
-def _sweep(dim: int, law: Array, pieces: Array, curves: Array, rows: Array, values: Array, slopes: Array) -> None:
+def _sweep(
+    dim: int, law: Array, pieces: Array, curves: Array, rows: Array, values: Array, slopes: Array
+) -> None:
     """`law` is (df or 0, its log constant), a piece (left, right, shrinkage), a row (gamma, low, high)."""
     df, cuts = law[0], np.empty(5)
     for row in range(len(rows)):

@@ -56,7 +56,9 @@ def _verified(search: Search, progress: Progress) -> OptimizedSphere:
             return sphere
         if attempt < 2:
             gamma, coverage = sphere._coverage_scan
-            dips = (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
+            dips = (
+                (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
+            )
             search.constrain(np.append(search.point.places, problem.places(search.point.x, gamma[dips])))
             for _ in islice(search.steps(1e-6), 20):
                 progress(0.9, "repairing a dip")
@@ -107,7 +109,9 @@ OPTIMIZED_SPHERE = Method(
     parameters=(
         Number("spread", "Prior spread", 0, 5, 0.0, help="The volume is averaged over θ ~ N(0, spread² I)."),
         Choice("knots", "Knots", ("dense", "paper"), help="The papers use a few knots and cubic pieces."),
-        Choice("grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."),
+        Choice(
+            "grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."
+        ),
     ),
     dims=(3, 50),
     why_dims="shrinking needs three dimensions, and the optimiser is checked up to fifty",

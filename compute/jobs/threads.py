@@ -1,0 +1,37 @@
+"""Plain threads over kernels that release the GIL. numba's own thread pool is not safe in a server."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+from loky import cpu_count
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+_limit: int | None = None
+
+
+def limit(count: int | None) -> None:
+    """Cap the threads of every later `spread` in this process; None gives one a core."""
+    global _limit
+    _limit = count
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """A context in which sums keep their order, so that results do not depend on the number of cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def spread(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    items = list(items)
+    count = min(_limit or cpu_count(), len(items), 8)
+    if count <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(count) as threads:
+        return list(threads.map(function, items))

@@ -1,0 +1,87 @@
+"""The Neyman-Pearson step: accept the smallest ratios until they hold enough probability."""
+
+import numpy as np
+
+from compute._kernel import Array, kernel
+
+
+@kernel
+def threshold(values: Array, masses: Array, level: float) -> tuple[float, float]:
+    """The weighted `level` quantile, and the share of the mass at it that is needed (the paper's b).
+
+    A quickselect that overwrites both arrays. Its passes have no branch that depends on the data.
+    """
+    size, needed = len(values), level * masses.sum()
+    while True:
+        a, b, c = values[size // 5], values[size // 2], values[size - 1 - size // 7]
+        pivot = max(min(a, b), min(max(a, b), c))
+        below = equal = 0.0
+        above = 0
+        for i in range(size):
+            below += masses[i] if values[i] < pivot else 0.0
+            equal += masses[i] if values[i] == pivot else 0.0
+            above += values[i] > pivot
+        lower = below >= needed and below > 0
+        if not lower and (below + equal >= needed or above == 0):
+            return pivot, min((needed - below) / equal, 1.0) if equal > 0 else 1.0
+        needed -= 0.0 if lower else below + equal
+        kept = 0
+        for i in range(size):
+            value, mass = values[i], masses[i]
+            values[kept], masses[kept] = value, mass
+            kept += value < pivot if lower else value > pivot
+        size = kept
+
+
+@kernel
+def row_thresholds(values: Array, masses: Array, level: float) -> Array:
+    out = np.empty(len(values))
+    for row in range(len(values)):
+        out[row] = threshold(values[row].copy(), masses.copy(), level)[0]
+    return out
+
+
+@kernel
+def accept_rows(mixture: Array, inverse: Array, masses: Array, level: float) -> None:
+    """Turn each null's row of mixture densities into its acceptance, times mass over the null's density."""
+    for row in range(len(mixture)):
+        ratio = mixture[row] * inverse[row]
+        limit, share = threshold(ratio.copy(), masses.copy(), level)
+        for i in range(len(masses)):
+            accepted = 1.0 if ratio[i] < limit else (share if ratio[i] == limit else 0.0)
+            mixture[row, i] = accepted * masses[i] * inverse[row, i]
+
+
+@kernel
+def set_sizes(
+    starts: Array, columns: Array, densities: Array, rows: Array, volumes: Array, mixture: Array, level: float
+) -> Array:
+    """The size of the best reply's set at each draw of a pool, from the given rows of sparse nulls."""
+    sizes = np.zeros(len(mixture))
+    for row in rows:
+        where, masses = columns[starts[row] : starts[row + 1]], densities[starts[row] : starts[row + 1]]
+        if len(where):
+            ratio = mixture[where] / masses
+            limit, share = threshold(ratio.copy(), masses.astype(np.float64), level)
+            for i in range(len(where)):
+                sizes[where[i]] += volumes[row] * (
+                    1.0 if ratio[i] < limit else (share if ratio[i] == limit else 0.0)
+                )
+    return sizes
+
+
+@kernel
+def least_acceptance(log_ratios: Array, alpha: float) -> Array:
+    """How often, at least, a test of level alpha accepts the null, given draws from the truth.
+
+    A row holds log(f_null / f_truth) at the draws. The best test rejects where that is smallest, until
+    the ratios, which turn the truth's draws into the null's probability, have used up alpha.
+    """
+    out = np.zeros(len(log_ratios))
+    for row in range(len(log_ratios)):
+        ratios = np.exp(np.minimum(log_ratios[row], 50.0))
+        budget = alpha * len(ratios)
+        if ratios.sum() > budget:
+            limit, share = threshold(ratios.copy(), ratios.copy(), budget / ratios.sum())
+            out[row] = ((ratios > limit).sum() + (1 - share) * (ratios == limit).sum()) / len(ratios)
+    return out

@@ -1,0 +1,125 @@
+"""The default solver of the game between the statistician and nature.
+
+The best reply's expected sizes at the atoms are the gradient of the Bayes risk, which is concave in the
+weights. Multiplicative weights with momentum climb it. The Bayes risk is a lower bound on the game's value
+and the worst risk an upper one; both are then measured again on fresh draws, over a finer grid, and the
+points of that grid which break the upper bound become atoms.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from compute._kernel import Array
+from compute.jobs.progress import Progress
+from compute.minimax.engines.base import Engine, Prior, Risks
+from compute.minimax.space import Density
+
+_LEAST_LOG_WEIGHT = -23.0  # relative to the heaviest atom; it keeps the mixture positive near every null
+_ROUNDS = 4
+
+
+class Solution(NamedTuple):
+    prior: Prior
+    lower: float
+    upper: float
+    monte_carlo_error: float
+    converged: bool
+    history: list[tuple[float, float]]  # the bounds after each step
+
+
+def climb(
+    risks: Risks, offsets: Array, logs: Array, gap: float, steps: int, report: Callable[[float, float], None]
+) -> Array:
+    """The log weights that gave the smallest gap. The rate grows until a step loses ground."""
+    velocity, rate, run = np.zeros_like(logs), 3.0, 0
+    last, best, best_logs, best_step = -np.inf, np.inf, logs, 0
+    for step in range(steps):
+        weights = np.exp(logs) / np.exp(logs).sum()
+        sizes = risks(weights)
+        payoffs = sizes - offsets
+        lower, upper = float(weights @ payoffs), float(payoffs.max())
+        report(lower, upper)
+        if upper - lower < best:
+            best, best_logs, best_step = upper - lower, logs, step
+        if best <= gap * abs(upper) or step > best_step + 40:
+            break
+        if lower < last - 0.01 * (upper - lower):
+            velocity, rate, run = np.zeros_like(logs), rate / 2, 0
+        else:
+            rate, run = min(rate * 1.08, 1e4), run + 1
+        velocity = min(run / (run + 3), 0.9) * velocity + rate * (payoffs - lower) / (weights @ sizes)
+        velocity = velocity.clip(-1.5, 1.5)
+        last, logs = lower, logs + velocity
+        logs = np.maximum(logs - logs.max(), _LEAST_LOG_WEIGHT)
+    return best_logs
+
+
+def _probes(engine: Engine, atoms: Array) -> Array:
+    """The atoms, then the other points at which the upper bound is checked."""
+    space, density = engine.space, engine.plan.atoms
+    if space.count <= 2:
+        finer = space.points(density, refine=2)
+    else:
+        finer = space.points(Density(density.step / 2, 3 * density.least, 8 * density.most, density.widest))
+    known = {point.tobytes() for point in space.unit(atoms).round(9) + 0.0}
+    return np.vstack(
+        [atoms, finer[[point.tobytes() not in known for point in space.unit(finer).round(9) + 0.0]]]
+    )
+
+
+def solve_game(
+    engine: Engine, criterion: str, alpha: float, gap: float, seed: int, progress: Progress
+) -> Solution:
+    progress(0.0, "placing atoms")
+    count = engine.space.size(engine.plan.atoms)
+    engine.reserve(
+        count * 40_000
+    )  # far under the true need; it stops a hopeless size before any is allocated
+    probes = _probes(engine, engine.space.points(engine.plan.atoms))
+    chosen = np.arange(len(engine.space.points(engine.plan.atoms)))
+    offsets = engine.floor(probes, alpha, (seed, 0)) if criterion == "mr" else np.zeros(len(probes))
+    logs, effort = np.zeros(len(chosen)), 1
+    history: list[tuple[float, float]] = []
+    results = []
+
+    def report(lower: float, upper: float) -> None:
+        history.append((lower, upper))
+        apart = min(high - low for low, high in history) / max(abs(upper), 1e-300)
+        done = np.log(np.clip(apart, gap / 2, 1)) / np.log(gap / 2)
+        progress(0.7 * float(done), f"bounds {min(apart, 1):.1%} apart", partial(list, history))
+
+    for attempt in range(_ROUNDS):
+        risks = engine.game(probes[chosen], alpha, effort, (seed, 1))
+        logs = climb(
+            risks, offsets[chosen], logs, gap * 0.4, 1500 if engine.space.count == 1 else 150, report
+        )
+        del risks  # its matrices are the solve's largest
+        prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())
+        audits = []
+        for half in range(1 if engine.exact else 2):
+            progress(0.75, "checking the whole space on fresh draws", partial(list, history))
+            audits.append(engine.audit(prior, probes, alpha, effort, (seed, 2, attempt, half)))
+        payoffs = np.mean(audits, axis=0) - offsets
+        error = float(np.sqrt(np.mean(np.square(audits[0] - audits[-1])))) / 2
+        lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max())
+        history.append((lower, upper))
+        results.append(Solution(prior, lower, upper, error, upper - lower <= gap * abs(upper), history))
+        # Past this point more atoms would only chase the noise.
+        if upper - lower <= max(gap * abs(upper), 4 * error if effort > 1 else 0):
+            break
+        others = np.setdiff1d(
+            np.flatnonzero(payoffs > max(lower + gap * upper / 2, payoffs[chosen].max())), chosen
+        )
+        added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
+        chosen, logs = (
+            np.append(chosen, added),
+            np.append(logs, np.full(len(added), np.log(np.exp(logs).mean()) - 2)),
+        )
+        if not len(added) or upper - lower <= 4 * error:
+            if engine.exact or effort > 1:
+                break
+            effort *= 2
+    return min(results, key=lambda result: result.upper - result.lower)

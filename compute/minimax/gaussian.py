@@ -1,0 +1,85 @@
+"""Models with a known mean function and Gaussian errors. They all take the fast path."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+
+from compute._checks import finite_array, vectors
+from compute._kernel import Array
+from compute.minimax.model import Model, ModelError, bounds_of, guarded
+
+
+class GaussianModel(Model):
+    """X ~ N(mean(theta), errors), where the errors are a `sigma` for each observation or a `covariance`.
+
+    `mean` takes thetas of shape (m, k) and returns (m, n). `constraint`, if given, takes the same and
+    says which rows are allowed.
+    """
+
+    def __init__(
+        self,
+        mean: Callable[[Array], ArrayLike],
+        parameters: Mapping[str, tuple[float, float]],
+        *,
+        sigma: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
+        constraint: Callable[[Array], Any] | None = None,
+    ) -> None:
+        self._count = len(bounds_of(parameters)[0])
+        self._mean, self.parameters, self.constraint = mean, dict(parameters), constraint
+        if (sigma is None) == (covariance is None):
+            raise ValueError("give either sigma or covariance, and not both")
+        self._root = _factor(covariance) if sigma is None else finite_array("sigma", sigma).copy()
+        if sigma is not None and (self._root.ndim > 1 or not self._root.size or self._root.min() <= 0):
+            raise ValueError("sigma must be a positive number, or one for each observation")
+
+    def mean(self, theta: ArrayLike) -> Array:
+        """The expected data, of shape (..., n), for theta of shape (..., k)."""
+        theta = vectors("theta", theta, self._count)
+        rows = theta.reshape(-1, self._count)
+        means = guarded("mean", self._mean, rows.copy())
+        length = len(self._root) if self._root.ndim else None
+        if means.ndim != 2 or len(means) != len(rows) or means.shape[1] != (length or max(means.shape[1], 1)):
+            raise ModelError(
+                f"the model's mean must return shape ({len(rows)}, {length or 'n'}), not {means.shape}"
+            )
+        if not np.isfinite(means).all():
+            at = rows[~np.isfinite(means).all(axis=1)][0]
+            raise ModelError(f"the model's mean gave NaN or infinity at theta = {at.tolist()}")
+        return means.reshape(*theta.shape[:-1], means.shape[1])
+
+    def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
+        mean = self.mean(theta)
+        noise = rng.standard_normal((size, mean.shape[-1]))
+        return mean + (noise @ self._root.T if self._root.ndim == 2 else noise * self._root)
+
+    def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
+        white = self._whiten(np.asarray(x) - self.mean(theta))
+        scales = (
+            self._root.diagonal() if self._root.ndim == 2 else np.broadcast_to(self._root, white.shape[-1])
+        )
+        return -np.square(white).sum(axis=-1) / 2 - np.log(scales * math.sqrt(2 * math.pi)).sum()
+
+    def _whiten(self, x: Array, transposed: bool = False) -> Array:
+        if self._root.ndim < 2:
+            return x / self._root
+        columns = x.reshape(-1, x.shape[-1]).T
+        return solve_triangular(self._root, columns, lower=True, trans=int(transposed)).T.reshape(x.shape)
+
+
+def _factor(covariance: Any) -> Array:
+    matrix = finite_array("covariance", covariance)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"covariance must be a square matrix, not of shape {matrix.shape}")
+    scales = np.sqrt(np.abs(matrix.diagonal()))
+    # Published matrices are symmetric only to their printed digits.
+    if (np.abs(matrix - matrix.T) > 1e-4 * np.outer(scales, scales)).any():
+        raise ValueError("covariance must be symmetric")
+    try:
+        return cholesky((matrix + matrix.T) / 2, lower=True)
+    except LinAlgError:
+        raise ValueError("covariance must be positive definite") from None
