@@ -73,6 +73,7 @@ class Choice:
 
 
 ALPHA = Number("alpha", "Alpha", 0.001, 0.5, 0.05, log=True, help="0.05 gives a 95% set.")
+REPLICATIONS = Number("replications", "Replications", 1, 10**6, 1000, whole=True, log=True)
 SEED = Number("seed", "Seed", 0, 2**63 - 1, 0, whole=True, help="The same seed gives the same draws.")
 
 

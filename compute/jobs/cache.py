@@ -24,11 +24,12 @@ class _BytesOnly(diskcache.Disk):
         return None if mode == diskcache.core.MODE_PICKLE else super().fetch(mode, filename, value, read)
 
 
+def root() -> Path:
+    return Path(os.environ.get("CONFSET_CACHE_DIR") or platformdirs.user_cache_dir("confset-explorer"))
+
+
 def directory() -> Path:
-    return (
-        Path(os.environ.get("CONFSET_CACHE_DIR") or platformdirs.user_cache_dir("confset-explorer"))
-        / "solved"
-    )
+    return root() / "solved"
 
 
 def _use(action: Callable[[diskcache.Cache], Any]) -> Any:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from compute._checks import ValueBounds
 from compute._kernel import Array
@@ -38,6 +39,15 @@ def tabulate(
     return Table(np.concatenate(values), float(error))
 
 
+def _sag(table: Array) -> Array:
+    """How far straight lines between the nodes can fall below the function, even at a corner of it."""
+    sag = np.zeros_like(table)
+    for axis in range(table.ndim):
+        ends = [(int(i == axis),) * 2 for i in range(table.ndim)]
+        sag += np.pad(np.maximum(-np.diff(table, 2, axis), 0), ends, mode="edge") / 2
+    return ndimage.maximum_filter(sag, 3)
+
+
 class CalibratedRule(Rule):
     """Accepts theta when log reference(x) - log f_theta(x) is at most a critical value c(theta).
 
@@ -55,6 +65,10 @@ class CalibratedRule(Rule):
         if not engine.exact:
             self._grid = engine.space.grid(engine.plan.table)
             self._table, self._critical = self._grid.fill(table.values), self._tabled
+            sag = _sag(self._table)
+            self._local_doubt = 2 * (sag + _sag(-self._table))
+            if not engine.smooth:  # a whole atom of the statistic's law can sit on c, and must stay inside
+                self._table = self._table + sag
 
     def _tabled(self, theta: Array) -> Array:
         return self._grid.interpolate(self._table, self._engine.space.unit(theta))
@@ -77,8 +91,12 @@ class CalibratedRule(Rule):
         return margins
 
     def _settle(self, margins: Array, theta: Array, which: Any) -> Array:
-        doubtful = np.unique(which[np.abs(margins) < self._doubt])
-        if self._engine.exact or not len(doubtful):
+        if self._engine.exact:
+            return margins
+        local = self._grid.interpolate(self._local_doubt, self._engine.space.unit(theta))
+        close = np.abs(margins) < self._doubt + local[which]
+        doubtful = np.unique(which[close])
+        if not len(doubtful):
             return margins
         new = theta[[i for i in doubtful if theta[i].tobytes() not in self._final]]
         if len(new):
@@ -87,7 +105,7 @@ class CalibratedRule(Rule):
         shift[doubtful] = [self._final[point.tobytes()] for point in theta[doubtful]] - self._tabled(
             theta[doubtful]
         )
-        return np.where(np.abs(margins) < self._doubt, margins + shift[which], margins)
+        return np.where(close, margins + shift[which], margins)
 
 
 class MinimaxRule(CalibratedRule):

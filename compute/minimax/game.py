@@ -31,27 +31,36 @@ class Solution(NamedTuple):
 
 
 def climb(
-    risks: Risks, offsets: Array, logs: Array, gap: float, steps: int, report: Callable[[float, float], None]
+    risks: Risks,
+    offsets: Array,
+    logs: Array,
+    gap: float,
+    steps: int,
+    report: Callable[[float, float, float], None],
 ) -> Array:
-    """The log weights that gave the smallest gap. The rate grows until a step loses ground."""
-    velocity, rate, run = np.zeros_like(logs), 3.0, 0
+    """The log weights that gave the smallest gap.
+
+    An atom loses its momentum as soon as it overshoots, which keeps light atoms from spoiling the upper bound.
+    """
+    velocity, rate = np.zeros_like(logs), 5.0
     last, best, best_logs, best_step = -np.inf, np.inf, logs, 0
     for step in range(steps):
         weights = np.exp(logs) / np.exp(logs).sum()
         sizes = risks(weights)
         payoffs = sizes - offsets
         lower, upper = float(weights @ payoffs), float(payoffs.max())
-        report(lower, upper)
+        report(lower, upper, float(weights @ sizes))
         if upper - lower < best:
             best, best_logs, best_step = upper - lower, logs, step
-        if best <= gap * abs(upper) or step > best_step + 40:
+        if best <= gap * (weights @ sizes) or step > best_step + 40:
             break
+        gradient = (payoffs - lower) / (weights @ sizes)
+        agrees = velocity * gradient > 0
         if lower < last - 0.01 * (upper - lower):
-            velocity, rate, run = np.zeros_like(logs), rate / 2, 0
-        else:
-            rate, run = min(rate * 1.08, 1e4), run + 1
-        velocity = min(run / (run + 3), 0.9) * velocity + rate * (payoffs - lower) / (weights @ sizes)
-        velocity = velocity.clip(-1.5, 1.5)
+            rate *= 0.7
+        elif weights @ agrees > 0.9:
+            rate = min(rate * 1.2, 1e4)
+        velocity = (min(step / (step + 3), 0.9) * velocity * agrees + rate * gradient).clip(-1.5, 1.5)
         last, logs = lower, logs + velocity
         logs = np.maximum(logs - logs.max(), _LEAST_LOG_WEIGHT)
     return best_logs
@@ -78,24 +87,22 @@ def solve_game(
     engine.reserve(
         count * 40_000
     )  # far under the true need; it stops a hopeless size before any is allocated
-    probes = _probes(engine, engine.space.points(engine.plan.atoms))
-    chosen = np.arange(len(engine.space.points(engine.plan.atoms)))
+    atoms = engine.atoms()
+    probes, chosen = _probes(engine, atoms), np.arange(len(atoms))
     offsets = engine.floor(probes, alpha, (seed, 0)) if criterion == "mr" else np.zeros(len(probes))
     logs, effort = np.zeros(len(chosen)), 1
     history: list[tuple[float, float]] = []
     results = []
 
-    def report(lower: float, upper: float) -> None:
+    def report(lower: float, upper: float, size: float) -> None:
         history.append((lower, upper))
-        apart = min(high - low for low, high in history) / max(abs(upper), 1e-300)
+        apart = min(high - low for low, high in history) / size
         done = np.log(np.clip(apart, gap / 2, 1)) / np.log(gap / 2)
         progress(0.7 * float(done), f"bounds {min(apart, 1):.1%} apart", partial(list, history))
 
     for attempt in range(_ROUNDS):
         risks = engine.game(probes[chosen], alpha, effort, (seed, 1))
-        logs = climb(
-            risks, offsets[chosen], logs, gap * 0.4, 1500 if engine.space.count == 1 else 150, report
-        )
+        logs = climb(risks, offsets[chosen], logs, gap / 2, 1500 if engine.space.count == 1 else 150, report)
         del risks  # its matrices are the solve's largest
         prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())
         audits = []
@@ -105,13 +112,14 @@ def solve_game(
         payoffs = np.mean(audits, axis=0) - offsets
         error = float(np.sqrt(np.mean(np.square(audits[0] - audits[-1])))) / 2
         lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max())
+        allowed = gap * (lower + float(prior.weights @ offsets[chosen]))
         history.append((lower, upper))
-        results.append(Solution(prior, lower, upper, error, upper - lower <= gap * abs(upper), history))
+        results.append(Solution(prior, lower, upper, error, upper - lower <= allowed, history))
         # Past this point more atoms would only chase the noise.
-        if upper - lower <= max(gap * abs(upper), 4 * error if effort > 1 else 0):
+        if upper - lower <= max(allowed, 4 * error if effort > 1 else 0):
             break
         others = np.setdiff1d(
-            np.flatnonzero(payoffs > max(lower + gap * upper / 2, payoffs[chosen].max())), chosen
+            np.flatnonzero(payoffs > max(lower + allowed / 2, payoffs[chosen].max())), chosen
         )
         added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
         chosen, logs = (

@@ -22,7 +22,7 @@ from compute.minimax.space import Space
 
 ALGORITHM_VERSION = 1
 MEMORY_LIMIT = 2.0  # GB
-GAP = Number("gap", "Gap", 1e-4, 0.2, log=True, help="Between the bounds, relative to the game's value.")
+GAP = Number("gap", "Gap", 1e-4, 0.2, log=True, help="Between the bounds, relative to the expected size.")
 
 
 class MethodInfo(NamedTuple):
@@ -78,7 +78,7 @@ def build(
     engine.reserve(engine.space.size(engine.plan.region) * 800)
     if gap is None:
         gap = (
-            0.003
+            0.001
             if engine.space.count == 1 and (engine.exact or isinstance(engine, GaussianEngine))
             else 0.01
         )
@@ -112,7 +112,7 @@ def solve(
     excess over the floor. "lr", "csq", "mle" and "scr" are their rivals. The rule depends on the model
     alone, not on the data, so one solve serves every data set.
 
-    The game stops when its bounds are within `gap` of its value: by default 1%, and 0.3% for one
+    The game stops when its bounds are within `gap` of the expected size: by default 1%, and 0.1% for one
     parameter with Gaussian errors or a support. A solve that would need more than `memory_limit`
     gigabytes is refused.
     """

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compute._checks import SEED, Number
+from compute._checks import REPLICATIONS, SEED
 from compute._kernel import Array
 from compute.jobs.progress import Progress, silent
 from compute.minimax.rule import Rule
 
-REPLICATIONS = Number("replications", "Replications", 1, 10**6, whole=True)
 _BATCH = 250
 
 

@@ -1,5 +1,6 @@
 """Confidence sets for the mean of a multivariate normal distribution."""
 
+from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.tseng_brown_conditions import smallest_A
 from compute.normal_mean.floor import volume_floor
@@ -8,6 +9,7 @@ from compute.normal_mean.optimized.sphere import CoverageWarning
 from compute.normal_mean.registry import confidence_set, method_names
 
 __all__ = [
+    "Analysis",
     "ConfidenceSet",
     "CoverageWarning",
     "confidence_set",

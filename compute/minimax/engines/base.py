@@ -46,6 +46,7 @@ class Engine(ABC):
     """Engines may summarise thetas (`features`) and data sets (`summarise`) in any way that suits them."""
 
     plan: Plan
+    smooth = False  # the statistic has a continuous law, so that a small error in c is small in coverage
     exact = False  # sums over a support, with no Monte Carlo error
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
@@ -60,6 +61,9 @@ class Engine(ABC):
                 f"the model would need about {size / 2**30:.3g} GB of memory, "
                 f"over the limit of {self._memory_limit:g} GB: {cause}"
             )
+
+    def atoms(self) -> Array:
+        return self.space.points(self.plan.atoms)
 
     def features(self, theta: Array) -> Array:
         return theta

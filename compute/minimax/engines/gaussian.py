@@ -102,6 +102,8 @@ def _within_reach(nulls: Array, atoms: Array) -> Any:
 class GaussianEngine(Engine):
     """A summarised data set is its projection, then the squared length of what the projection leaves."""
 
+    smooth = True
+
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
         super().__init__(model, space, memory_limit)
         gaussian: GaussianModel = model.model
@@ -119,6 +121,37 @@ class GaussianEngine(Engine):
         basis = basis * np.sign(basis[np.arange(len(basis)), np.abs(basis).argmax(axis=1)])[:, None]
         self._projection, self.rank = gaussian._whiten(basis, transposed=True).T, len(basis)
         space.measure(lambda a, b: np.linalg.norm(self.features(a) - self.features(b), axis=1), 512)
+        # Correlated parameters shear a grid, which packs its nodes closer than their steps along the axes.
+        nulls = self.plan.nulls
+        self.plan = self.plan._replace(nulls=nulls._replace(step=nulls.step * min(self._crowding(), 1.5)))
+
+    def _crowding(self) -> float:
+        """How much closer than their axes' steps the nodes of a grid typically lie."""
+        space = self.space
+        start = space.sample[:64]
+        ends = start[:, None] + 1e-4 * np.eye(space.count)
+        usable = space.allows(ends).all(axis=1)
+        if space.count == 1 or not usable.any():
+            return 1.0
+        rises = self.features(space.theta(ends[usable].reshape(-1, space.count))).reshape(
+            usable.sum(), space.count, -1
+        )
+        rises = (rises - self.features(space.theta(start[usable]))[:, None]) / (1e-4 * space.widths[:, None])
+        volume = np.sqrt(np.abs(np.linalg.det(rises @ rises.transpose(0, 2, 1)))).mean()
+        return float(np.clip(volume, 1e-9, 1) ** (-1 / space.count))
+
+    def atoms(self) -> Array:
+        """The grid, less the nodes that crowd another. Those nearest the edge are kept first."""
+        points = super().atoms()
+        unit, means = self.space.unit(points), self.features(points)
+        step = float(np.mean(self.space.widths / self.space.cells(self.plan.atoms)))
+        neighbours, free = KDTree(means).query_ball_point(means, 0.75 * step), np.ones(len(points), bool)
+        kept = []
+        for i in np.argsort(-(np.abs(unit - 0.5) > 0.5 - 1e-9).sum(axis=1), kind="stable"):
+            if free[i] or self.space.count == 1:
+                kept.append(i)
+                free[neighbours[i]] = False
+        return points[np.sort(kept)]
 
     def features(self, theta: Array) -> Array:
         shift = self._origin @ self._projection
@@ -226,11 +259,15 @@ class _Mixture(Reference):
             [log_sum_exp(self._engine.log_densities(self._means, data[p]) + logs) for p in parts]
         )
 
-    def tile(self, nulls: Array, z: Array) -> _Tile:
-        """With every atom that could matter for data up to 3.7 standard errors from one of the nulls."""
+    def tile(self, nulls: Array, z: Array, faint: float = 7) -> _Tile:
+        """With every atom that could matter for data up to 3.7 standard errors from one of the nulls.
+
+        Atoms that hold under exp(-`faint`) of the mixture are left out. Beside a prior that is nearly one
+        point the statistic is almost flat, and far fainter atoms move the coverage.
+        """
         distance = cdist(self._means, nulls)
         terms = np.log(self._weights)[:, None] - distance**2 / 2
-        near = np.flatnonzero((terms + 3.7 * distance >= log_sum_exp(terms.copy()) - 7).any(axis=1))
+        near = np.flatnonzero((terms + 3.7 * distance >= log_sum_exp(terms.copy()) - faint).any(axis=1))
         return _Tile.make(nulls, self._means, near, z)
 
     def critical_values(self, theta: Array, level: float, seed: Any, *, final: bool) -> Array:
@@ -240,7 +277,7 @@ class _Mixture(Reference):
         def part(rows: Any) -> None:
             ratios = np.empty((len(rows), len(masses)))
             for some in chunks(len(masses), 2048):
-                tile = self.tile(means[rows], z[:, some])
+                tile = self.tile(means[rows], z[:, some], 25 if final or self._engine.model.count == 1 else 9)
                 ratios[:, some] = (tile.coupling * self._weights[tile.near]) @ tile.tilts * tile.inverse
             out[rows] = np.log(quantile.row_thresholds(ratios, masses, level))
 

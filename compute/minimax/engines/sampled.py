@@ -139,7 +139,7 @@ class SampledEngine(Engine):
         return np.cumsum(counts), np.concatenate(columns), np.concatenate(densities), volumes
 
     def game(self, atoms: Array, alpha: float, effort: int, seed: Any) -> Risks:
-        pool = self.pool(1e7 * effort, seed)
+        pool = self.pool(6e6 * effort, seed)
         matrix, (*nulls, volumes) = self._dense(pool, atoms), self._nulls(pool)
 
         def risks(weights: Array) -> Array:
@@ -150,7 +150,7 @@ class SampledEngine(Engine):
         return risks
 
     def audit(self, prior: Prior, probes: Array, alpha: float, effort: int, seed: Any) -> Array:
-        pool = self.pool(2e7 * effort, seed)
+        pool = self.pool(1.2e7 * effort, seed)
         *nulls, volumes = self._nulls(pool)
         logs = self.mixture(prior).log_density(pool.x) - pool.log_scale
         sizes = quantile.set_sizes(
@@ -169,7 +169,7 @@ class SampledEngine(Engine):
             every = np.arange(len(volumes))
             truths = pool.weights(self.model, theta)
             return np.array([at @ quantile.set_sizes(*rows, every, volumes, at, 1 - alpha) for at in truths])
-        count = int(np.clip(2e8 / (len(theta) * len(nulls)), 400, 200_000))
+        count = int(np.clip(1e8 / (len(theta) * len(nulls)), 400, 200_000))
         out = np.empty(len(theta))
         for group in chunks(len(theta), min(2e5, 2e7 / self._length) / count):
             x = [self.model.simulate(t, count, np.random.default_rng(seed)) for t in theta[group]]
@@ -217,11 +217,16 @@ class _Reference(Reference):
         return np.array(out) + _TIE
 
     def _simulated(self, theta: Array, level: float, seed: Any) -> float:
-        rng, statistics = np.random.default_rng(seed), []
+        rng = np.random.default_rng(seed)
         terms = self._terms(self._model.simulate(theta, 1000, rng), slice(None))
-        slack = 2 if self._log_weights is None else 11
+        slack = 2 if self._log_weights is None else 18
         near = np.flatnonzero((terms >= self._combine(terms.copy()) - slack).any(axis=1))
+        kept = []
         for _ in range(math.ceil(self._engine.final_draws(1 - level) / 20_000)):
             x = self._model.simulate(theta, 20_000, rng)
-            statistics.append(self.log_density(x, near) - self._model.log_density(theta, x))
-        return float(np.quantile(np.concatenate(statistics), level, method="higher"))
+            values = self.log_density(x, near) - self._model.log_density(theta, x)
+            # The quantile lies among these. They get every atom, so that ties are those which `contains` sees.
+            high = np.argsort(values)[-math.ceil(20_000 * (1.2 * (1 - level) + 0.002)) :]
+            kept.append(self.log_density(x[high]) - self._model.log_density(theta, x[high]))
+        above = math.floor(20_000 * len(kept) * (1 - level))
+        return float(np.sort(np.concatenate(kept))[-above])

@@ -91,13 +91,15 @@ def _dense_knots(request: Request) -> Array:
     """Evenly spread where the norm usually falls when theta is near 0, and geometric beyond."""
     dim, df = request.dim, request.df
     end = max(_LAST_KNOT * math.sqrt(dim), 3 * request.standard_radius)
-    count = 80 if df is None else 48
+    count = 64 if df is None else 44
     unit = math.sqrt(dim if df is None else dim * df / (dim + df))
     first = unit * max(math.sqrt(chdtri(dim, 1 - 1e-3) / dim), 0.12)
     knots = unit * np.sinh(np.linspace(math.asinh(first / unit), math.asinh(end / unit), count))
     if request.method == "optimized-radius":  # the radius wants a corner where the centre leaves 0
         corner = math.sqrt(james_stein_shrinkage(request))
         knots[np.abs(knots - corner).argmin()] = corner
+    else:  # in few dimensions the centre gains by waiting much longer before it joins James and Stein's
+        knots = np.append(knots, end * 1.2 ** np.arange(1, math.log(20 / (dim - 2)) / math.log(1.2)))
     return np.append(0, knots)
 
 

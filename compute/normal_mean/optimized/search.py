@@ -43,8 +43,12 @@ class Search:
     def _merit(self, point: Point) -> float:
         return point.objective + self._penalty * max(-float(point.margins.min()), 0.0)
 
-    def steps(self, tolerance: float) -> Iterator[float]:
-        """Improve the point, yielding each promised gain, until that is under `tolerance`."""
+    def steps(self, tolerance: float, damping: float) -> Iterator[float]:
+        """Improve the point, yielding each promised gain, until that is under `tolerance`.
+
+        Heavy `damping` makes the steps mere repairs. Without it the search keeps trading distant coverage
+        for ever smaller gains, and each trade opens a new dip.
+        """
         problem, curvature = self.problem, None
         while True:
             here, scales = self.point, problem.scales(self.point.x)
@@ -52,7 +56,7 @@ class Search:
                 active = self._multipliers > 1e-4 * self._multipliers.max()
                 matrix = problem.hessian(here.x, here.places[active], self._multipliers[active])
                 values, vectors = np.linalg.eigh(scales[:, None] * matrix * scales)
-                curvature = (vectors * np.maximum(values, 1e-3)) @ vectors.T
+                curvature = (vectors * np.maximum(values, damping)) @ vectors.T
             step, multipliers, model = self._subproblem(curvature, scales, here.margins)
             promised = self._merit(here) - here.objective - model
             trial = problem.evaluate(problem.tidy(here.x + step), here.places)

@@ -19,7 +19,7 @@ from compute.normal_mean.optimized.forms import Design
 from compute.normal_mean.request import Request
 
 _NODES, _WEIGHTS = gauss(5)
-_SCALE_NODES, _SCALE_WEIGHTS = gauss(18)
+_SCALE_NODES, _SCALE_WEIGHTS = gauss(26)
 _REACH = 6.0
 _SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])  # radius +- centre +- gamma: a cap opens or fills
 
@@ -107,6 +107,8 @@ def _sweep(
             a, end = max(left, rows[row, 1]), min(pieces[piece, 1], rows[row, 2])
             while a < end:
                 width = 0.7 * math.sqrt(1 + a * a / (2 * df)) if df else 0.7
+                if not df and shrinkage > 0:  # the cap turns sharply where James and Stein's centre leaves 0
+                    width = min(width, max(2 * (a - math.sqrt(shrinkage)), 2e-3))
                 b = end if end - a <= width else a + (end - a) / math.ceil((end - a) / width)
                 for cut in range(_split(curves[piece], left, shrinkage, gamma, a, b, cuts) - 1):
                     span = cuts[cut + 1] - cuts[cut]

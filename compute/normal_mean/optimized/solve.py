@@ -20,7 +20,8 @@ from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSpher
 from compute.normal_mean.request import Request
 
 ALGORITHM_VERSION = 1
-_GAINS = (3e-3, 3e-4, 1e-4, 3e-5, *[1e-5] * 8)  # each round ends when a step promises less, in log volume
+# Each round's damping, and the promised gain in log volume at which it ends.
+_ROUNDS = ((1e-3, 3e-3), (1e-3, 3e-4), (1e-3, 1e-4), (1e-2, 3e-5), (1.0, 1e-5), *[(100.0, 1e-5)] * 6)
 _AIM = 1e-7  # the shortfall at which the solver stops repairing; verification allows ten times as much
 
 
@@ -31,13 +32,13 @@ def _provisional(search: Search, point: Any) -> OptimizedSphere:
 
 
 def _optimise(search: Search, progress: Progress) -> None:
-    for done, gain in enumerate(_GAINS):
-        for _ in islice(search.steps(gain), 50):
+    for done, (damping, gain) in enumerate(_ROUNDS):
+        for _ in islice(search.steps(gain, damping), 50):
             note = f"expected volume {np.exp(search.point.objective):.4g}"
             progress(0.9 * (1 - 0.7**done), note, partial(_provisional, search, search.point))
         if search.problem.request["grid"] == "adaptive":
             search.add_dips(3e-7)
-        if gain == _GAINS[-1] and search.shortfall < 1e-6:
+        if damping >= 1 and search.shortfall < 1e-6:
             return
 
 
@@ -60,7 +61,7 @@ def _verified(search: Search, progress: Progress) -> OptimizedSphere:
                 (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
             )
             search.constrain(np.append(search.point.places, problem.places(search.point.x, gamma[dips])))
-            for _ in islice(search.steps(1e-6), 20):
+            for _ in islice(search.steps(1e-6, 100.0), 20):
                 progress(0.9, "repairing a dip")
         elif sphere.verification.keeps_coverage and attempt >= 5:
             return sphere

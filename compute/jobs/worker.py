@@ -1,0 +1,42 @@
+"""What runs inside a worker process."""
+
+import os
+import shutil
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from compute.jobs import threads
+from compute.jobs.mailbox import Mailbox, Reporter
+
+
+def start(parent: int, directory: str) -> None:
+    signal.signal(
+        signal.SIGINT, signal.SIG_IGN
+    )  # Ctrl-C reaches the whole group; the parent ends its workers
+    with suppress(psutil.Error):  # pages stay responsive while every worker is busy
+        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if sys.platform == "win32" else 10)
+    threading.Thread(target=_follow, args=(parent, directory), daemon=True).start()
+
+
+def _follow(parent: int, directory: str) -> None:
+    """Exit when the parent is gone, even if it was killed outright in the middle of a job."""
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.25)
+    shutil.rmtree(directory, ignore_errors=True)
+    os._exit(1)
+
+
+def run(task: Callable[..., Any], arguments: tuple[Any, ...], mailbox: Mailbox, background: bool) -> Any:
+    """Background jobs run side by side, so each keeps to one thread."""
+    threads.limit(1 if background else None)
+    with threads.one_blas_thread():
+        return task(*arguments, progress=Reporter(mailbox, previews=not background))

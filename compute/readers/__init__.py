@@ -1,0 +1,1 @@
+"""Users' files and pasted tables, as checked arrays. Nothing here is public; docs/data.md has the formats."""

@@ -1,0 +1,48 @@
+"""Numbers as people type them: either decimal mark, thousands separators, and any minus sign."""
+
+import re
+from collections.abc import Iterable
+
+from compute.readers.source import ReadError
+
+_PLAIN = str.maketrans(dict.fromkeys("−–‐‑﹣－", "-") | dict.fromkeys("\u00a0\u202f\u2009'’", " "))
+_LOOKS = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]*\d\.?([eEdD][-+]?\d+)?")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}(?P<gap>[ {other}])\d{{3}}((?P=gap)\d{{3}})*)"
+        rf"([{mark}]\d*)?([eEdD][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-", ".", "missing"})
+
+
+def looks_numeric(cell: str) -> bool:
+    return len(cell) < 80 and _LOOKS.fullmatch(cell.translate(_PLAIN)) is not None
+
+
+def parse(cell: str, mark: str) -> float | None:
+    text = cell.translate(_PLAIN)
+    if len(text) > 80 or not _FORMS[mark].fullmatch(text):
+        return None
+    digits = text.replace(" ", "").replace("," if mark == "." else ".", "")
+    return float(digits.replace(",", ".").lower().replace("d", "e"))
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
+    """From the first cell, given with its line, that only one mark can read."""
+    unclear = None
+    for line, cell in cells:
+        if "." in cell or "," in cell:
+            point, comma = parse(cell, "."), parse(cell, ",")
+            if (point is None) != (comma is None):
+                return "." if comma is None else ","
+            # Where the delimiter hints at a custom, only a number that goes against it is in doubt.
+            if point != comma and ("," in cell) != (delimiter == ";"):
+                unclear = unclear or (line, cell, point, comma)
+    if unclear:
+        line, cell, point, comma = unclear
+        raise ReadError(
+            f"{cell} in row {line} could be {point:g} or {comma:g}: say which mark is the decimal one"
+        )
+    return "," if delimiter == ";" else "."
