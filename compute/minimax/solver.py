@@ -1,5 +1,6 @@
 """The public entry points: a model and a method in, a rule out."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,25 +72,18 @@ def _solve(
 
 
 def build(
-    engine: Engine, method: str, alpha: float, seed: int, gap: float | None, progress: Progress
+    engine: Engine, method: str, alpha: float, seed: int, gap: float | None, progress: Progress, key: Any = None
 ) -> Rule:
+    """`key` names a model in the disk cache. A built-in class has its own, which a subclass does not inherit."""
     if method in _RIVALS:
         return _RIVALS[method](engine, method, alpha, seed)
     engine.reserve(engine.space.size(engine.plan.region) * 800)
-    if gap is None:
-        gap = (
-            0.001
-            if engine.space.count == 1 and (engine.exact or isinstance(engine, GaussianEngine))
-            else 0.01
-        )
-    # A subclass may change the model, so only a class that states its own key is cached.
-    keyed = "_cache_key" in vars(type(engine.model.model))
+    gap = gap or (0.001 if engine.space.count == 1 else 0.01)
+    if "_cache_key" in vars(type(engine.model.model)):
+        key = engine.model.model._cache_key()
+    compute = partial(_solve, engine, method, alpha, gap, seed, progress)
     with one_blas_thread():
-        if keyed:
-            key = ["rule", ALGORITHM_VERSION, engine.model.model._cache_key(), method, alpha, gap, seed]
-            solved = cache.remember(key, lambda: _solve(engine, method, alpha, gap, seed, progress))
-        else:
-            solved = _solve(engine, method, alpha, gap, seed, progress)
+        solved = cache.remember(["rule", ALGORITHM_VERSION, key, method, alpha, gap, seed], compute) if key else compute()
     table = calibrated.Table(np.array(solved["table"][0]), solved["table"][1])
     if method == "lr":
         return calibrated.CalibratedRule(engine, method, alpha, seed, engine.profile(), table)
@@ -113,7 +107,7 @@ def solve(
     alone, not on the data, so one solve serves every data set.
 
     The game stops when its bounds are within `gap` of the expected size: by default 1%, and 0.1% for one
-    parameter with Gaussian errors or a support. A solve that would need more than `memory_limit`
+    parameter. A solve that would need more than `memory_limit`
     gigabytes is refused.
     """
     method, alpha, seed = METHOD.check(method), ALPHA.check(alpha), SEED.check(seed)

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from compute._checks import REPLICATIONS, SEED
 from compute._kernel import Array
-from compute.jobs.progress import Progress, silent
+from compute.minimax.model import Checked
 from compute.minimax.rule import Rule
 
-_BATCH = 250
+BATCH = 500
 
 
 class Study(NamedTuple):
@@ -36,23 +36,24 @@ class Study(NamedTuple):
         return (best / np.maximum(best.sum(axis=0), 1)).mean(axis=1)
 
 
-def batch(rule: Rule, theta: Array, number: int, seed: int) -> Array:
+def _batch(model: Checked, theta: Array, number: int, seed: int) -> Array:
     """Data sets come in seeded batches, so that a longer study starts with a shorter one's."""
-    return rule._model.simulate(theta, _BATCH, np.random.default_rng([seed, 7, number]))
+    return model.simulate(theta, BATCH, np.random.default_rng([seed, 7, number]))
 
 
-def data_set(rule: Rule, theta: Array, index: int, seed: int) -> Array:
-    return batch(rule, theta, index // _BATCH, seed)[index % _BATCH]
+def data_set(model: Checked, theta: Array, index: int, seed: int) -> Array:
+    return _batch(model, theta, index // BATCH, seed)[index % BATCH]
 
 
-def run_study(rules: Sequence[Rule], theta: Array, replications: int, seed: int, progress: Progress) -> Study:
-    sizes, covered = [], []
-    for number, start in enumerate(range(0, replications, _BATCH)):
-        progress(start / replications, f"{start:,} data sets")
-        x = batch(rules[0], theta, number, seed)[: replications - start]
-        sizes.append([rule._sizes(x) for rule in rules])
-        covered.append([rule.contains(theta, x) for rule in rules])
-    return Study(np.hstack(sizes), np.hstack(covered))
+def judge(rule: Rule, theta: Array, number: int, seed: int) -> tuple[Array, Any]:
+    """The size of each region of a batch, and whether it covers theta."""
+    x = _batch(rule._model, theta, number, seed)
+    return rule._sizes(x), rule.contains(theta, x)
+
+
+def gather(batches: Sequence[Sequence[tuple[Array, Any]]], count: int) -> Study:
+    """From each rule's batches."""
+    return Study(*(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1)))
 
 
 def simulation_study(
@@ -64,4 +65,5 @@ def simulation_study(
     point = rules[0]._model.points(theta)
     if point.ndim != 1:
         raise ValueError(f"theta must be one point, of shape ({point.shape[-1]},), not {point.shape}")
-    return run_study(rules, point, REPLICATIONS.check(replications), SEED.check(seed), silent)
+    count, seed = REPLICATIONS.check(replications), SEED.check(seed)
+    return gather([[judge(rule, point, n, seed) for n in range(-(-count // BATCH))] for rule in rules], count)

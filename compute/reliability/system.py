@@ -22,6 +22,7 @@ MISSION_TIME = Number(
 REDUNDANCY = Number(
     "redundancy", "Redundancy", 1, 100, 1, whole=True, help="Components in parallel in a block."
 )
+CHOOSE_FIRST = "Choose the family before seeing the failures: picking the best of the three afterwards voids the guarantee."
 _RARE = 0.1
 
 

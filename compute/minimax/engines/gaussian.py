@@ -194,7 +194,7 @@ class GaussianEngine(Engine):
         return _Profile(self)
 
     def _game_draws(self, effort: int) -> int:
-        return effort * (4096 if self.model.count == 1 else 1024)
+        return effort * {2: 1024, 3: 2048}.get(self.model.count, 4096)
 
     def game(self, atoms: Array, alpha: float, effort: int, seed: Any) -> Risks:
         nulls, volumes = self.space.quadrature(self.plan.nulls)

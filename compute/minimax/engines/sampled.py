@@ -68,6 +68,7 @@ class SampledEngine(Engine):
         self.exact = self._support is not None
         self.reserve(self._length * 8 * 40_000 * (not self.exact), f"a data set has {self._length:,} values")
         self.plan = _EXACT_PLAN if self.exact and model.count == 1 else _PLANS[min(model.count, 3)]
+        self.smooth = True  # until a tie is seen
         space.measure(self._distances, 96)
 
     def _distances(self, first: Array, second: Array) -> Array:
@@ -81,6 +82,7 @@ class SampledEngine(Engine):
                 raise ModelError(
                     f"the model's log_density is -infinity for data that it simulated at {where}"
                 )
+            self.smooth &= len(np.unique(at_a - at_b)) == len(x) and bool(np.isfinite(at_a - at_b).all())
             affinity = np.mean(1 / np.cosh(np.minimum(np.abs(at_a - at_b) / 2, 50)))
             out[i] = math.sqrt(-8 * math.log(min(affinity, 1.0)))
         return out

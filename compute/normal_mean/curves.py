@@ -1,0 +1,103 @@
+"""Everything that a page plots for one set, computed in one go so that it can be a job."""
+
+import math
+import warnings
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compute._kernel import Array
+from compute.jobs.progress import Progress, silent
+from compute.normal_mean import registry
+from compute.normal_mean.base import ConfidenceSet, Extreme
+from compute.normal_mean.families.tseng_brown import Dominance, TsengBrown
+from compute.normal_mean.floor import volume_floor
+from compute.normal_mean.optimized.design_file import read_design
+from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSphere
+from compute.normal_mean.request import Request
+
+Curve = tuple[Array, Array]
+
+
+class Curves(NamedTuple):
+    made: ConfidenceSet
+    coverage: Curve
+    volume: Curve
+    ratio: Curve
+    lowest: Extreme
+    worst: Extreme | None  # None while the set is provisional
+    dominance: Dominance | None
+
+
+def _points(end: float, count: int) -> Array:
+    """Closer together near 0, where the sets differ, and more so on a long axis."""
+    return end * np.linspace(0, 1, count) ** (1 if end <= 40 else 2)
+
+
+def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curves:
+    last = min(end, made.bound or math.inf)
+    gamma, coverage = made._coverage_scan
+    if not provisional:
+        # The scan has both sides of every jump; an even grid fills its gaps.
+        extra = _points(last, 120 if made.df is None else 24)
+        extra = extra[np.abs(gamma - extra[:, None]).min(axis=1) > 1e-3 * last * (extra < last)]
+        gamma, coverage = np.append(gamma, extra), np.append(coverage, made.coverage(extra))
+    order = np.argsort(gamma)
+    order = order[gamma[order] <= last]
+    at, norms = _points(last, 20 if provisional else 50), _points(end, 100)
+    norms = np.union1d(norms, made._shape.norm_knots[made._shape.norm_knots < end])
+    return Curves(
+        made,
+        (gamma[order], coverage[order]),
+        (at, made.scaled_expected_volume(at)),
+        (norms, made.radius_ratio(norms)),
+        made.minimum_coverage(),
+        None if provisional else made.maximum_expected_volume(),
+        made.dominance() if isinstance(made, TsengBrown) else None,
+    )
+
+
+def curves(request: Request, end: float, progress: Progress = silent) -> Curves:
+    def relay(fraction: float, note: str, preview: Any = None) -> None:
+        progress(fraction, note, preview and (lambda: trace(preview(), end, provisional=True)))
+
+    with warnings.catch_warnings(action="ignore", category=CoverageWarning):  # the page says it in its own way
+        made = registry.build(request, relay)
+    progress(0.95, "tracing the curves")
+    return trace(made, end)
+
+
+@lru_cache(maxsize=64)
+def quick_curves(request: Request, end: float) -> Curves:
+    return trace(registry.build(request), end)
+
+
+def is_quick(request: Request) -> bool:
+    """Whether its curves take well under a tenth of a second."""
+    return not registry.METHODS[request.method].solved and request.df is None
+
+
+def opened_design(content: bytes, progress: Progress = silent) -> OptimizedSphere:
+    with warnings.catch_warnings(action="ignore", category=CoverageWarning):
+        return read_design(content, progress)
+
+
+def design_curves(content: bytes, end: float, progress: Progress = silent) -> Curves:
+    return trace(opened_design(content, progress), end)
+
+
+@lru_cache(maxsize=64)
+def floor_curve(dim: int, alpha: float, bound: float | None, end: float) -> Curve:
+    gamma = _points(min(end, bound or end), 2 if bound is None else 40)
+    return gamma, volume_floor(gamma, dim=dim, alpha=alpha, bound=bound)
+
+
+def compile_kernels(progress: Progress = silent) -> None:
+    """Touch every kernel that the quick methods need, so that a server can load them from numba's cache."""
+    quick = [name for name, method in registry.METHODS.items() if not method.solved]
+    for done, name in enumerate(quick):
+        progress(done / len(quick), registry.METHODS[name].title)
+        made = curves(registry.make_request(name, dim=3, alpha=0.05), 12.0).made
+        made.outline(1.0), made.inclusion(1.0, 1.0), made.norm_density(1.0, 1.0)
+    registry.confidence_set("standard", 3, df=10).inclusion(1.0, 1.0)

@@ -1,0 +1,149 @@
+"""A sweep's spec: versioned TOML, checked whole before anything runs."""
+
+import difflib
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from compute._checks import ALPHA, SEED, Choice, Number
+from compute.minimax import solver
+from compute.minimax.models.registry import MODELS
+from compute.normal_mean.method import BOUND, DF, DIM, MAX_NORM
+from compute.normal_mean.registry import METHODS
+from compute.readers import source
+from compute.sweeps import quantities
+from compute.sweeps.quantities import Row
+
+FORMAT_VERSION = 1
+MAX_ROWS = 100_000
+_OPTIONAL = ("bound", "df")  # "none" in their lists leaves them out
+
+
+def settings_of(method: str, model: str | None) -> dict[str, Number | Choice]:
+    own = (DIM, ALPHA, BOUND, DF, *METHODS[method].parameters) if model is None else (ALPHA, *MODELS[model].parameters)
+    return {setting.name: setting for setting in own}
+
+
+def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
+    keys = set(table) - {"log"}
+    if keys not in ({"start", "stop", "step"}, {"start", "stop", "count"}, {"start", "stop"} if whole else None):
+        raise ValueError(f"a range for {name} needs start, stop, and either step or count")
+    start, stop = (Number(f"{name}.{end}", "", -1e15, 1e15).check(table[end]) for end in ("start", "stop"))
+    if stop < start or not isinstance(table.get("log", False), bool):
+        raise ValueError(f"the range for {name} must not stop before it starts, and its log must be true or false")
+    if table.get("log") and (start <= 0 or "count" not in table):
+        raise ValueError(f"a log range for {name} needs a count and a positive start")
+    if "count" in table:
+        count = Number(f"{name}.count", "", 1, 1e15, whole=True).check(table["count"])
+    else:
+        step = Number(f"{name}.step", "", 1e-12, 1e15).check(table.get("step", 1))
+        count = math.floor((stop - start) / step + 1e-9) + 1
+        stop = start + (count - 1) * step
+    if count > MAX_ROWS:
+        raise ValueError(f"the range for {name} has {count:,} values, over the limit of {MAX_ROWS:,} rows")
+    values = (np.geomspace if table.get("log") else np.linspace)(start, stop, count)
+    return [round(value) if whole and "count" in table else float(f"{value:.12g}") for value in values]
+
+
+def _values(setting: Number | Choice, given: Any) -> tuple[Any, ...]:
+    if isinstance(given, Mapping) and isinstance(setting, Number):
+        given = _range(setting.name, given, setting.whole)
+    listed = list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
+    if not listed:
+        raise ValueError(f"{setting.name} must have at least one value")
+    absent = setting.name in _OPTIONAL
+    return tuple(dict.fromkeys(None if absent and v in ("none", None) else setting.check(v) for v in listed))
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A method is crossed only with the settings that it takes; the others are empty in its rows."""
+
+    methods: tuple[str, ...]
+    models: tuple[str | None, ...]
+    settings: dict[str, tuple[Any, ...]]
+    quantities: tuple[str, ...]
+    gammas: tuple[float, ...]
+    seed: int
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> "Spec":
+        given = dict(given)
+        if (version := given.pop("version", None)) != FORMAT_VERSION or version is True:
+            found = "has none" if version is None else f"has version {str(version)[:20]}"
+            raise ValueError(f"a sweep's spec needs version = {FORMAT_VERSION}, and this one {found}")
+        for needed in ("method", "quantities", *(() if "model" in given else ("dim",))):
+            if needed not in given:
+                raise ValueError(f"the spec must give {needed}")
+        models = _values(Choice("model", "", tuple(MODELS)), given.pop("model")) if "model" in given else (None,)
+        methods = _values(Choice("method", "", tuple(solver.METHODS if models[0] else METHODS)), given.pop("method"))
+        wanted = _values(Choice("quantities", "", quantities.names(bool(models[0]))), given.pop("quantities"))
+        gammas = _values(Number("gammas", "", 0, MAX_NORM), given.pop("gammas")) if "gammas" in given else ()
+        if bool(gammas) != any(name in quantities.AT_GAMMAS for name in wanted) or len(gammas) > 200:
+            raise ValueError("gammas, up to 200 of them, go with the quantities expected_volume and coverage")
+        seed = SEED.check(given.pop("seed", 0))
+        known = {name: s for model in models for method in methods for name, s in settings_of(method, model).items()}
+        for name in (str(name) for name in given if name not in known):
+            hint = "".join(f" (did you mean {near}?)" for near in difflib.get_close_matches(name, known, 1))
+            raise ValueError(f"no method or model of the spec has a setting {name[:40]!r}{hint}; they have {', '.join(known)}")
+        settings = {name: _values(setting, given[name]) for name, setting in known.items() if name in given}
+        spec = cls(methods, models, settings, wanted, gammas, seed)
+        if spec.count > MAX_ROWS:
+            raise ValueError(f"the sweep has {spec.count:,} rows, over the limit of {MAX_ROWS:,}")
+        return spec
+
+    @classmethod
+    def parse(cls, content: bytes) -> "Spec":
+        if len(content) > 2**21:
+            raise ValueError("the spec is larger than the limit of 2 MB")
+        try:
+            return cls.checked(tomllib.loads(source.decode(content, None, [])))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ValueError(f"the spec is not valid TOML: {error}") from None
+
+    @classmethod
+    def of(cls, spec: "str | os.PathLike[str] | Mapping[str, Any]") -> "Spec":
+        return cls.checked(spec) if isinstance(spec, Mapping) else cls.parse(source.load(spec))
+
+    def toml(self) -> str:
+        lists = {"model": self.models if self.models[0] else (), "method": self.methods, **self.settings}
+        lists |= {"quantities": self.quantities, "gammas": self.gammas}
+        plain = {name: ["none" if v is None else v for v in values] for name, values in lists.items() if values}
+        return tomli_w.dumps({"version": FORMAT_VERSION, "seed": self.seed, **plain})
+
+    def _blocks(self) -> Iterator[tuple[dict[str, Any], dict[str, Number | Choice], list[str]]]:
+        for model, method in itertools.product(self.models, self.methods):
+            own = settings_of(method, model)
+            yield ({"model": model} if model else {}) | {"method": method}, own, [name for name in self.settings if name in own]
+
+    @property
+    def count(self) -> int:
+        return sum(math.prod(len(self.settings[name]) for name in swept) for _, _, swept in self._blocks())
+
+    def rows(self) -> Iterator[Row]:
+        """With every default written out, so that the results say all that was computed."""
+        for fixed, own, swept in self._blocks():
+            for values in itertools.product(*(self.settings[name] for name in swept)):
+                chosen = dict(zip(swept, values, strict=True))
+                full = {
+                    name: chosen.get(name, None if name in _OPTIONAL else setting.default_for(chosen.get("dim", 0)))
+                    for name, setting in own.items()
+                }
+                given = tuple((name, value) for name, value in (fixed | full).items() if value is not None)
+                yield Row(given, self.quantities, self.gammas, self.seed)
+
+    @property
+    def setting_columns(self) -> list[str]:
+        every = dict.fromkeys(name for fixed, own, _ in self._blocks() for name in (*fixed, *own))
+        return [name for name in every if name in self.settings or name not in _OPTIONAL]
+
+    @property
+    def quantity_columns(self) -> list[str]:
+        return [column for name in self.quantities for column in quantities.columns(name, self.gammas)]

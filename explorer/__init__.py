@@ -1,0 +1,1 @@
+"""What people touch: the pages, their plots, links and the command line."""

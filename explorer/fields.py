@@ -1,0 +1,135 @@
+"""The kinds of setting that a page can have, and how each is written as text in a link or a box."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from compute._checks import Choice, Number
+from compute.readers import numerals
+
+
+@dataclass(frozen=True)
+class Option:
+    """One of some labelled values. A `private` setting describes the user's data, and stays out of links."""
+
+    name: str
+    label: str
+    options: Mapping[str, str]
+    default: str | None = None  # the first option
+    private: bool = False
+
+    @classmethod
+    def of(cls, choice: Choice) -> "Option":
+        return cls(choice.name, choice.label, {value: value for value in choice.values})
+
+    def check(self, value: Any) -> str:
+        return Choice(self.name, "", tuple(self.options)).check(value)
+
+
+@dataclass(frozen=True)
+class Several:
+    name: str
+    label: str
+    options: Mapping[str, str]
+    default: tuple[str, ...]
+
+    def check(self, values: Any) -> tuple[str, ...]:
+        if not isinstance(values, list | tuple):
+            raise ValueError(f"{self.name} must be a list")
+        chosen = {Choice(self.name, "", tuple(self.options)).check(value) for value in values}
+        return tuple(value for value in self.options if value in chosen)
+
+
+@dataclass(frozen=True)
+class Flag:
+    name: str
+    label: str
+    default: bool = False
+
+    def check(self, value: Any) -> bool:
+        if not isinstance(value, bool):
+            raise ValueError(f"{self.name} must be true or false")
+        return value
+
+
+@dataclass(frozen=True)
+class Text:
+    name: str
+    label: str
+    default: str = ""
+    private: bool = False
+    lines: int = 1
+    longest: int = 2000
+
+    def check(self, value: Any) -> str:
+        if not isinstance(value, str) or len(value) > self.longest:
+            raise ValueError(f"{self.name} must be text of at most {self.longest:,} characters")
+        return value
+
+
+Field = Number | Option | Several | Flag | Text
+
+
+@dataclass(frozen=True)
+class Action:
+    """A button."""
+
+    label: str
+    run: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Upload:
+    label: str
+    receive: Callable[[bytes], Any]
+
+
+@dataclass(frozen=True)
+class Download:
+    label: str
+    filename: str
+    make: Callable[[], bytes]
+
+
+def default_of(field: Field) -> Any:
+    """None for a number that follows the dimension until it is set."""
+    if isinstance(field, Option):
+        return field.default or next(iter(field.options))
+    return None if callable(field.default) else field.default
+
+
+def to_text(value: Any) -> str:
+    if value is None:
+        return "auto"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return ",".join(value) if isinstance(value, tuple) else str(value)
+
+
+def number_from(text: str) -> Any:
+    """The number, or else the text, for a check to name."""
+    text = text.strip()
+    if text.isascii() and text.isdigit() and len(text) < 30:
+        return int(text)
+    value = numerals.parse(text.replace(",", "."), ".")
+    return text if value is None or not math.isfinite(value) else value
+
+
+def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
+    values = [number_from(word) for word in text.replace(",", " ").replace(";", " ").split()]
+    for bad in (value for value in values if isinstance(value, str)):
+        raise ValueError(f"{name} must hold numbers, and {bad[:20]!r} is not one")
+    if len(values) != count:
+        raise ValueError(f"{name} must be {count} number(s), separated by spaces or commas, not {len(values)}")
+    return tuple(map(float, values))
+
+
+def from_text(field: Field, text: str) -> Any:
+    if isinstance(field, Number):
+        return None if callable(field.default) and text.strip() in ("auto", "") else number_from(text)
+    if isinstance(field, Flag):
+        return {"true": True, "false": False}.get(text, text)
+    return [word for word in text.split(",") if word] if isinstance(field, Several) else text

@@ -1,0 +1,52 @@
+"""Guided lessons: Markdown files in which each step carries a setting of a live page."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from explorer.assets import ASSETS
+
+_SETTING = re.compile(r"^```toml[ \t]*\n(.*?)^```[ \t]*$", re.DOTALL | re.MULTILINE)
+
+
+class Step(NamedTuple):
+    title: str
+    text: str
+    page: str
+    settings: dict[str, Any]
+
+
+class Lesson(NamedTuple):
+    """A file that cannot be read is still listed, with its `problem`."""
+
+    title: str
+    steps: list[Step]
+    problem: str | None = None
+
+
+def _step(section: str) -> Step:
+    title, _, body = section.partition("\n")
+    block = _SETTING.search(body)
+    if block is None:
+        raise ValueError(f"the step {title.strip()!r} has no ```toml block of settings")
+    settings = tomllib.loads(block[1])
+    return Step(title.strip(), _SETTING.sub("", body, 1).strip(), str(settings.pop("page", "normal")), settings)
+
+
+def _read(path: Path) -> Lesson:
+    try:
+        head, *sections = re.split(r"^## +", path.read_text(encoding="utf-8-sig"), flags=re.MULTILINE)
+        title = re.search(r"^# +(.+)", head, re.MULTILINE)
+        if title is None or not sections:
+            raise ValueError("it needs a '# Title' line and at least one '## Step'")
+        return Lesson(title[1].strip(), [_step(section) for section in sections])
+    except (OSError, ValueError) as error:
+        return Lesson(path.stem, [], f"The lesson {path.name} cannot be used: {error}.")
+
+
+def lessons() -> dict[str, Lesson]:
+    """The built-in ones, then those in CONFSET_LESSONS. A leading number in a file's name only sets the order."""
+    folders = [ASSETS / "lessons", *map(Path, filter(None, [os.environ.get("CONFSET_LESSONS")]))]
+    return {re.sub(r"^\d+-", "", path.stem): _read(path) for folder in folders for path in sorted(folder.glob("*.md"))}

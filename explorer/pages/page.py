@@ -1,0 +1,119 @@
+"""What every page has: checked settings, a list of controls, and a scene."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from compute._checks import SEED, Number
+from explorer import fields
+from explorer.fields import Action, Download, Field, Upload
+from explorer.jobs import Jobs, explain
+from explorer.scene import Note, Scene
+
+MAX_DRAWS = 10_000
+DRAWS = Number("draws", "Data sets drawn", 0, MAX_DRAWS, 0, whole=True, log=True)
+Layout = list[str | tuple[str, ...]]  # names of fields and tools; a tuple shares a line
+
+
+class Settings:
+    def __init__(self, declared: Iterable[Field]) -> None:
+        self.fields = {field.name: field for field in declared}
+        self.values = {name: fields.default_of(field) for name, field in self.fields.items()}
+        self.errors: dict[str, str] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def set(self, name: str, value: Any) -> None:
+        """A bad value leaves the setting as it was, with a message."""
+        field = self.fields[name]
+        try:
+            automatic = value is None and callable(field.default)
+            self.values[name] = None if automatic else field.check(value)
+            self.errors.pop(name, None)
+        except ValueError as error:
+            self.errors[name] = f"{error}. Still showing {name} = {fields.to_text(self[name])[:60]}."
+
+    def set_text(self, name: str, text: str) -> None:
+        self.set(name, fields.from_text(self.fields[name], text))
+
+    def restore(self, name: str, text: str) -> None:
+        """Set from a link, without the changes to other settings that a user's choice may bring."""
+        Settings.set(self, name, fields.from_text(self.fields[name], text))
+
+    def update(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            if name not in self.fields:
+                raise ValueError(f"there is no setting {name!r}")
+            self.set(name, value)
+
+    def reset(self) -> None:
+        self.errors.clear()
+        self.values.update({name: fields.default_of(self.fields[name]) for name in self.public()})
+
+    def public(self) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if not getattr(self.fields[name], "private", False)}
+
+    def displayed(self, name: str) -> Any:
+        """The value in force, for a setting that can be automatic."""
+        return self[name]
+
+
+class Page(Settings, ABC):
+    name: str
+    title: str
+
+    def __init__(self, jobs: Jobs, declared: Iterable[Field]) -> None:
+        super().__init__(declared)
+        self.jobs, self.playing = jobs, False
+        self.tools: dict[str, Action | Upload | Download] = {}
+        self.destination: tuple[str, dict[str, Any]] | None = None  # another page to open, with its settings
+
+    @abstractmethod
+    def controls(self) -> Layout: ...
+
+    @abstractmethod
+    def draw(self, scene: Scene) -> None:
+        """Fill in the scene. A ValueError ends the drawing, and its message is shown."""
+
+    def scene(self) -> Scene:
+        scene = Scene(notes=[Note(message, "error") for message in self.errors.values()])
+        self.jobs.begin()
+        try:
+            self.draw(scene)
+        except Exception as error:
+            scene.note(explain(error), "error")
+        self.jobs.end()
+        return scene
+
+    def point(self, picture: str, x: float, y: float) -> None:
+        """The user clicked or dragged in a picture."""
+
+    def tick(self) -> None:
+        """Called a few times a second while `playing`."""
+
+    def close(self) -> None:
+        self.playing = False
+        self.jobs.forget()
+
+
+class SamplingPage(Page):
+    """A page that can draw data sets from a known truth."""
+
+    SAMPLING: tuple[str | tuple[str, ...], ...] = (("draw_1", "draw_100", "draw_1000"), ("play", "clear"), "seed")
+
+    def __init__(self, jobs: Jobs, declared: Iterable[Field]) -> None:
+        super().__init__(jobs, [*declared, DRAWS, SEED])
+        for count in (1, 100, 1000):
+            label = "Draw 1" if count == 1 else f"{count:,}"
+            self.tools[f"draw_{count}"] = Action(label, lambda count=count: self._draw_more(count))  # type: ignore[misc]
+        self.tools["play"] = Action("Play / pause", lambda: setattr(self, "playing", not self.playing))
+        self.tools["clear"] = Action("Clear", lambda: self.set("draws", 0))
+
+    def _draw_more(self, count: int) -> None:
+        self.set("draws", min(self["draws"] + count, MAX_DRAWS))
+
+    def tick(self) -> None:
+        self.playing = self["view"] == "sampling" and self["draws"] < MAX_DRAWS
+        if self.playing and self.jobs.progress() is None:
+            self._draw_more(1)

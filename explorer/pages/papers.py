@@ -1,0 +1,98 @@
+"""Every figure and table of the five papers, computed live."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from explorer import snippets
+from explorer.fields import Action, Option
+from explorer.jobs import Jobs
+from explorer.pages.page import Layout, Page
+from explorer.papers import catalogue
+from explorer.papers.comparison import UNEXPLAINED, Row
+from explorer.plots.picture import ALARM, GUIDE, Picture, style_at
+from explorer.scene import Column, Scene, Table
+
+_AT_ONCE = 4  # parts of a table in the queue
+_MARKS = {"agrees": (style_at(4), "circle"), "better": (style_at(6), "inverted_triangle"), "explained": (style_at(2), "square"), UNEXPLAINED: (ALARM, "x")}
+
+
+class PapersPage(Page):
+    name, title = "papers", "Papers"
+
+    def __init__(self, jobs: Jobs, make_page: Callable[[str, Jobs], Page]) -> None:
+        options = {name: f"{item.paper}: {item.title}" for name, item in catalogue.items().items()}
+        super().__init__(jobs, [Option("item", "Figure or table", options, "tb-figure-1")])
+        self._make_page = make_page
+        self._panels: tuple[str, list[Page]] = "", []
+        self.tools["previous"] = Action("Previous", lambda: self._step(-1))
+        self.tools["next"] = Action("Next", lambda: self._step(1))
+        self.tools["explore"] = Action("Explore this setting", self._explore)
+
+    @property
+    def _item(self) -> catalogue.Item:
+        return catalogue.items()[self["item"]]
+
+    def _step(self, by: int) -> None:
+        names = list(catalogue.items())
+        self.set("item", names[(names.index(self["item"]) + by) % len(names)])
+
+    def _explore(self) -> None:
+        self.destination = self._item.page, self._item.panels[0]
+
+    def controls(self) -> Layout:
+        return ["item", ("previous", "next"), *["explore"] * bool(self._item.page)]
+
+    def draw(self, scene: Scene) -> None:
+        item = self._item
+        if item.page:
+            self._draw_figure(scene, item)
+        elif item.parts:
+            self._draw_table(scene, item)
+        scene.intro = f"**{item.paper}, {item.title}.** {item.about}"
+
+    def _draw_figure(self, scene: Scene, item: catalogue.Item) -> None:
+        if self._panels[0] != self["item"]:
+            self._panels = self["item"], [self._make_page(item.page, self.jobs) for _ in item.panels]
+            real = item.page == "minimax" and catalogue.kept_sample() is not None
+            for page, values in zip(self._panels[1], item.panels, strict=True):
+                page.update(values | ({"sample": "riess-2007"} if real else {}))
+        for number, (page, values) in enumerate(zip(self._panels[1], item.panels, strict=True)):
+            page.draw(own := Scene())
+            varied = [name for name in values if name != "gamma" and any(p[name] != values[name] for p in item.panels)]
+            for name in (name for name in item.pictures if name in own.pictures):
+                picture = scene.pictures[f"{name}-{number}"] = own.pictures[name]
+                picture.title = ", ".join(f"{n} = {values[n]:g}" for n in varied) or picture.title.replace(" (drag x)", "")
+                picture.draggable, picture.frame = False, (self["item"], number)
+            if number == 0:
+                scene.table, scene.notes, scene.snippet = own.table, scene.notes + own.notes, own.snippet
+
+    def _draw_table(self, scene: Scene, item: catalogue.Item) -> None:
+        assert item.parts is not None
+        rows: list[Row] = []
+        parts, waiting = item.parts(catalogue.kept_sample()), 0
+        for part in parts:
+            outcome = self.jobs.need(item.title, part.task, *part.arguments)
+            rows += outcome.value or []
+            if outcome.error:
+                scene.note(outcome.error, "error")
+            elif not outcome.done and (waiting := waiting + 1) == _AT_ONCE:
+                break
+        scene.table = Table([Column("Value"), Column("Printed", ".6g"), Column("Ours", ".6g"), Column("Verdict"), Column("Why")])
+        for row in rows:
+            scene.table.add(*row, alarm=3 if row.verdict == UNEXPLAINED else None)
+        if waiting:
+            scene.note("More rows are on their way.")
+        if any(row.ours is not None for row in rows):
+            scene.pictures["comparison"] = _comparison(rows, self["item"])
+        scene.snippet = snippets.script("__version__", "import subprocess\n", f"subprocess.run([sys.executable, '-m', 'explorer', 'reproduce', '--only', {self['item']!r}])")
+
+
+def _comparison(rows: list[Row], frame: str) -> Picture:
+    picture = Picture("Ours over the printed value", "row of the table", "ratio", frame, y_range=(0.99, 1.01), legend=True)
+    ratios = np.array([np.nan if row.ours is None else row.ours / row.printed for row in rows])
+    picture.add("Equal", [0.5, len(rows) + 0.5], 1, GUIDE, size=1, legend=False)
+    for verdict, (style, marker) in _MARKS.items():
+        own = np.flatnonzero([row.verdict == verdict for row in rows])
+        picture.add(verdict, own + 1, ratios[own], style, marker)
+    return picture

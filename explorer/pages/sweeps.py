@@ -1,0 +1,229 @@
+"""Parameter sweeps: build a spec, run it in the pool, and watch the rows arrive."""
+
+import io
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from compute._checks import SEED
+from compute.minimax import solver
+from compute.minimax.models.registry import MODELS
+from compute.normal_mean.registry import METHODS
+from compute.sweeps import quantities, results
+from compute.sweeps.runner import Sweep
+from compute.sweeps.spec import FORMAT_VERSION, Spec, settings_of
+from explorer import snippets
+from explorer.assets import ASSETS
+from explorer.fields import Action, Download, Flag, Option, Several, Text, Upload, number_from, to_text
+from explorer.jobs import Jobs, explain
+from explorer.pages.page import Layout, Page
+from explorer.plots import sweeps as plots
+from explorer.scene import Column, Scene, Table
+
+MAX_PAGE_ROWS = 10_000
+_INTRO = "Give each setting a value, a list (`3, 5, 8`), a range with a step (`3..12 by 1`), or a count (`0.1..10 in 9 log`)."
+PRESETS = {
+    "volume-by-dimension": "Volume against dimension",
+    "egg-dominance": "Where the egg dominates",
+    "games-by-bound": "MES and MR against the bound",
+    "spheres-known-variance": "Optimised spheres, known variance",
+    "spheres-unknown-variance": "Optimised spheres, unknown variance",
+}
+_LOG_PRESETS = ("volume-by-dimension", "spheres-known-variance", "spheres-unknown-variance")
+
+
+def _parse(name: str, text: str) -> Any:
+    words = text.replace("..", " .. ").replace(",", " ").split()
+    if ".." not in words:
+        return [number_from(word) for word in words]
+    match [number_from(word) for word in words]:
+        case [start, "..", stop]:
+            return {"start": start, "stop": stop, "step": 1}
+        case [start, "..", stop, "by", step]:
+            return {"start": start, "stop": stop, "step": step}
+        case [start, "..", stop, "in", count, *log] if log in ([], ["log"]):
+            return {"start": start, "stop": stop, "count": count, "log": bool(log)}
+    raise ValueError(f"a range for {name} must look like 3..12, 0..1 by 0.1, or 0.1..10 in 9 log")
+
+
+def _compact(values: Sequence[Any]) -> str:
+    if len(values) > 4 and all(isinstance(value, int | float) for value in values):
+        start, stop = to_text(values[0]), to_text(values[-1])
+        if np.allclose(values, np.linspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0):
+            return f"{start}..{stop} in {len(values)}"
+        if min(values) > 0 and np.allclose(values, np.geomspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0):
+            return f"{start}..{stop} in {len(values)} log"
+    return ", ".join("none" if value is None else to_text(value) for value in values)
+
+
+class SweepsPage(Page):
+    name, title = "sweeps", "Sweeps"
+
+    def __init__(self, jobs: Jobs) -> None:
+        every = [settings_of(method, None) for method in METHODS] + [settings_of("mes", model) for model in MODELS]
+        self._names = list(dict.fromkeys(name for own in every for name in own))
+        subjects = {"normal": "Normal mean"} | {name: entry.title for name, entry in MODELS.items()}
+        words = [{name: name.replace("_", " ") for name in quantities.names(of_models)} for of_models in (False, True)]
+        super().__init__(
+            jobs,
+            [
+                Option("preset", "Preset", {"own": "Your own"} | PRESETS),
+                Option("subject", "Of", subjects),
+                Several("methods", "Methods", {name: m.title for name, m in METHODS.items()}, ("casella-hwang", "tseng-brown")),
+                Several("rules", "Methods", {name: m.title for name, m in solver.METHODS.items()}, ("mes", "mr")),
+                *(Text(name, name, "3..12" if name == "dim" else "", longest=20_000) for name in (*self._names, "gammas")),
+                Several("quantities", "Quantities", words[0], ("minimum_coverage", "volume_at_zero")),
+                Several("rule_quantities", "Quantities", words[1], ("game_value",)),
+                SEED,
+                Text("plotted", "Plot this quantity"),
+                Flag("log", "Log scale"),
+            ],
+        )
+        self._sweep: Sweep | None = None
+        self._thread: threading.Thread | None = None
+        self._failure: str | None = None
+        self._finished: dict[int, dict[str, Any]] = {}
+        self._plotted: tuple[list[dict[str, Any]], str, str] = [], "", ""
+        self.tools = {
+            "run": Action("Run / resume", self._start),
+            "cancel": Action("Stop", self._stop),
+            "open": Upload("Open a spec", lambda content: self.adopt(Spec.parse(content))),
+            "spec": Download("Spec", "sweep.toml", lambda: self._spec().toml().encode()),
+            "csv": Download("Results CSV", "results.csv", lambda: self._file("to_csv")),
+            "parquet": Download("Parquet", "results.parquet", lambda: self._file("to_parquet")),
+        }
+
+    def set(self, name: str, value: Any) -> None:
+        before = self[name]
+        super().set(name, value)
+        if self[name] == before or name in ("plotted", "log"):
+            return
+        if name != "preset":
+            self.values["preset"] = "own"
+        elif value != "own":
+            self.adopt(Spec.of(ASSETS / "sweeps" / f"{value}.toml"))
+            self.values |= {"preset": value, "log": value in _LOG_PRESETS}
+
+    def adopt(self, spec: Spec) -> None:
+        if len(spec.models) > 1:
+            raise ValueError("the page sweeps one model at a time; the command takes several")
+        model = spec.models[0]
+        texts = {name: _compact(spec.settings.get(name, ())) for name in self._names} | {"gammas": _compact(spec.gammas)}
+        self.update(texts | {"subject": model or "normal", "seed": spec.seed, "plotted": ""})
+        self.update({"rules" if model else "methods": spec.methods, "rule_quantities" if model else "quantities": spec.quantities})
+
+    def _chosen(self) -> tuple[str | None, str, str, list[str]]:
+        """The model, the fields that hold the methods and the quantities, and the settings in play."""
+        model = None if self["subject"] == "normal" else self["subject"]
+        methods, wanted = ("rules", "rule_quantities") if model else ("methods", "quantities")
+        names = list(dict.fromkeys(name for method in self[methods] for name in settings_of(method, model)))
+        return model, methods, wanted, names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS))
+
+    def _spec(self) -> Spec:
+        model, methods, wanted, names = self._chosen()
+        given = {name: _parse(name, self[name]) for name in names if self[name].strip()}
+        fixed = {"version": FORMAT_VERSION, "method": self[methods], "quantities": self[wanted], "seed": self["seed"]}
+        return Spec.checked(given | fixed | ({"model": model} if model else {}))
+
+    def controls(self) -> Layout:
+        _, methods, wanted, names = self._chosen()
+        pairs = [tuple(names[i : i + 2]) for i in range(0, len(names), 2)]
+        top: Layout = [("preset", "subject"), ("run", "cancel"), ("spec", "csv", "parquet")]
+        return [*top, methods, *pairs, wanted, ("plotted", "log"), "seed", "open"]
+
+    def _start(self) -> None:
+        sweep, pool = self._sweep, self.jobs.pool
+        if sweep is None or pool is None or (self.playing and not sweep.stop.is_set()):
+            return
+        self._stop()
+        sweep.stop.clear()
+
+        def work() -> None:
+            try:
+                sweep.run(pool, id(self.jobs))
+            except Exception as error:
+                self._failure = None if sweep.stop.is_set() else explain(error)
+
+        self._failure, self.playing, self._thread = None, True, threading.Thread(target=work, daemon=True)
+        self._thread.start()
+
+    def _stop(self) -> None:
+        if self._sweep and self._thread:
+            self._sweep.stop.set()
+            self._thread.join()
+        self.playing, self._thread = False, None
+
+    def tick(self) -> None:
+        self.playing = self._thread is not None and self._thread.is_alive()
+
+    def close(self) -> None:
+        self._stop()
+        super().close()
+
+    def _file(self, writer: str) -> bytes:
+        buffer = io.BytesIO()
+        getattr(results.frame(self._spec(), self._finished), writer)(buffer, index=False)
+        return buffer.getvalue()
+
+    def draw(self, scene: Scene) -> None:
+        scene.intro, previous, self._sweep = _INTRO, self._sweep, None
+        try:
+            spec = self._spec()
+            if spec.count > MAX_PAGE_ROWS:
+                raise ValueError(f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: download the spec for the command")
+            self._sweep = previous if previous and previous.spec == spec else Sweep(spec)
+        finally:
+            if self._sweep is not previous:
+                self._finished, self.playing = {}, False
+                if previous:
+                    previous.stop.set()
+        self._finished.update(self._sweep.journal.news())
+        done = len(self._finished)
+        state = "Running." if self.playing else "Finished." if done == spec.count else "Press Run; finished rows are kept."
+        scene.note(f"{done:,} of {spec.count:,} rows. {state}")
+        if self._failure:
+            scene.note(self._failure, "error")
+        records = results.records(spec, self._finished)
+        names = [*spec.setting_columns, *spec.quantity_columns, "status"]
+        scene.table = Table([Column(name, ".6g") for name in names])
+        for record in records:
+            scene.table.add(*map(record.get, names))
+        scene.snippet = snippets.script(
+            "sweeps", "import tomllib\n", f"spec = tomllib.loads({spec.toml()!r})", "sweeps.run(spec).to_csv(sys.stdout, index=False)"
+        )
+        self._draw_plot(scene, spec, records)
+
+    def _draw_plot(self, scene: Scene, spec: Spec, records: list[dict[str, Any]]) -> None:
+        columns = spec.quantity_columns
+        self.fields["plotted"] = Option("plotted", "Plot", {"": "the first quantity"} | {name: name for name in columns})
+        quantity = self["plotted"] if self["plotted"] in columns else next((c for c in columns if "coverage" not in c), columns[0])
+        numeric = {name: v for name, v in spec.settings.items() if all(isinstance(each, int | float) for each in v)}
+        ranked = sorted(numeric, key=lambda name: -len(numeric[name])) or ["alpha"]
+        varied = ["method"] * (len(spec.methods) > 1) + [name for name, v in spec.settings.items() if len(v) > 1]
+        if len(varied) == 2 and all(len(numeric.get(name, ())) > 3 for name in varied):
+            picture = plots.heat_map(records, {name: numeric[name] for name in varied}, quantity, spec.toml())
+            self._plotted = records, varied[0], varied[1]
+        else:
+            others = [name for name in varied if name != ranked[0]]
+            picture = plots.lines(records, ranked[0], quantity, others, self["log"], (spec.toml(), quantity))
+            self._plotted = records, ranked[0], quantity
+        picture.message = "" if records else "No rows yet."
+        scene.pictures["sweep"] = picture
+
+    def point(self, picture: str, x: float, y: float) -> None:
+        records, across, up = self._plotted
+        records = [record for record in records if across in record and np.isfinite(record.get(up, np.nan))]
+        if not records:
+            return
+        points = np.array([[record[across], record[up]] for record in records] + [[x, y]], dtype=float)
+        if self["log"] and up not in self._names:
+            points[:, 1] = np.log(np.maximum(points[:, 1], 1e-300))
+        record = records[np.square((points[:-1] - points[-1]) / (np.ptp(points, axis=0) + 1e-300)).sum(axis=1).argmin()]
+        values = {name: record[name] for name in ("model", *self._names) if name in record} | {"methods": [record["method"]]}
+        if "model" in record:
+            self.destination = "minimax", values | {"seed": self["seed"]}
+        else:
+            values["methods"] += ["standard"]
+            self.destination = "normal", values | {"bounded": "bound" in record, "unknown_variance": "df" in record}

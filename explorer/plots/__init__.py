@@ -1,0 +1,1 @@
+"""Results as pictures: plain data that the browser and the exports both draw."""

@@ -1,0 +1,171 @@
+"""Pictures of confidence sets for a normal mean."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from compute._kernel import Array
+from compute.normal_mean.analysis import Intervals
+from compute.normal_mean.curves import Curve, Curves
+from compute.normal_mean.families.minimax import Minimax
+from compute.normal_mean.families.spheres import Sphere
+from compute.normal_mean.sampling import Draws
+from explorer.plots import sampling
+from explorer.plots.picture import ALARM, GUIDE, INK, Picture, Style
+
+SHORTFALL = 2e-6  # twice what a verified design may lose, and far above any error of quadrature
+_GAMMA = "γ = |θ|"
+
+
+class Shown(NamedTuple):
+    title: str
+    style: Style
+    curves: Curves
+
+    @property
+    def short(self) -> bool:
+        return self.curves.lowest.value < 1 - self.curves.made.alpha - SHORTFALL
+
+
+def norm_label(shown: Sequence[Shown]) -> str:
+    return "|x| / s" if any(each.curves.made.df for each in shown) else "|x|"
+
+
+def _add_set(picture: Picture, each: Shown, rings: list[Array], row: int) -> None:
+    if each.curves.made.dim == 1:  # intervals would hide one another, so each gets a line of its own
+        picture.add_rings(each.title, (ring[:2] + np.array([0, -0.3 * row]) for ring in rings), each.style, "line", size=5)
+    else:
+        picture.add_rings(each.title, rings, each.style)
+    if not rings:
+        picture.message += f"{each.title}: the set is empty.\n"
+
+
+def _add_bound(picture: Picture, shown: Sequence[Shown]) -> None:
+    if shown and (bound := shown[0].curves.made.bound):
+        turn = np.linspace(0, 2 * np.pi, 129)
+        picture.add("The bound", bound * np.cos(turn), bound * np.sin(turn), GUIDE, size=1)
+
+
+def sets(shown: Sequence[Shown], norm_x: float, angle: float, radius: float, frame: Hashable, drag: bool) -> Picture:
+    title = "The sets in the plane of 0 and x" + (" (drag x)" if drag else "")
+    picture = Picture(title, frame=frame, equal=True, draggable=drag, y_range=(-radius, radius))
+    picture.x_range = (-radius, 2 * radius)
+    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+    _add_bound(picture, shown)
+    for row, each in enumerate(shown, 1):
+        _add_set(picture, each, [ring @ turn for ring in each.curves.made.outline(norm_x)], row)
+    picture.add("0", 0, 0, INK, "cross", 14)
+    picture.add("x", norm_x * turn[0, 0], norm_x * turn[0, 1], INK, "circle", 12)
+    return picture
+
+
+def coverage(shown: Sequence[Shown], alpha: float, end: float, frame: Hashable) -> Picture:
+    level = 1 - alpha
+    picture = Picture("Coverage", _GAMMA, "probability", frame, (0, end), (level - 0.2 * alpha, 1))
+    picture.add("Nominal", [0, end], level, GUIDE, size=1.5)
+    for each in shown:
+        gamma, values = each.curves.coverage
+        picture.add(each.title, gamma, values, each.style)
+        if each.short:
+            picture.title = "Coverage (▼ falls short)"
+            picture.add(f"{each.title}: short", gamma, np.where(values < level - SHORTFALL, values, np.nan), ALARM, size=4)
+            if each.curves.lowest.gamma <= end:
+                picture.add(f"{each.title}: lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12)
+    return picture
+
+
+def volume(shown: Sequence[Shown], floor: Curve | None, end: float, log: bool, frame: Hashable) -> Picture:
+    title = "Expected volume" + (", over the floor (dotted)" if floor else "")
+    picture = Picture(title, _GAMMA, "× standard", frame, (0, end), (1, 1) if log else (0, 1), log_y=log)
+    if floor:
+        picture.add("Floor", *floor, GUIDE, size=1.5)
+    if shown and shown[0].curves.made.bound:
+        picture.y_range = None if log else (0, 0)
+    for each in shown:
+        gamma, values = each.curves.volume
+        # One curve that grows without limit would flatten all the others.
+        kept = len(values) if log or values[0] > 3 else int(np.argmax(np.append(values, np.inf) > 3))
+        picture.add(each.title, gamma[:kept], values[:kept], each.style)
+        if kept < len(values):
+            picture.add(f"{each.title}: rises on", gamma[kept - 1], values[kept - 1], each.style, "triangle", 12)
+            picture.title = "Expected volume (▲ rises on; see log scale)"
+    return picture
+
+
+def radius_ratio(shown: Sequence[Shown], norm_x: float, end: float, frame: Hashable) -> Picture:
+    picture = Picture("Radius ratio", norm_label(shown), "× standard", frame, (0, end), (0.7, 1))
+    for each in shown:
+        picture.add(each.title, *each.curves.ratio, each.style)
+        if norm_x <= end:
+            picture.add(f"{each.title}: at x", norm_x, each.curves.made.radius_ratio(norm_x), each.style, "circle")
+    return picture
+
+
+def inclusion(shown: Sequence[Shown], gamma: float, frame: Hashable) -> Picture:
+    title = f"Inclusion at γ = {gamma:.4g}, over the density"
+    picture = Picture(title, norm_label(shown), "P(covered | norm)", frame, y_range=(0, 1))
+    if shown:
+        made = shown[0].curves.made
+        middle, spread = math.sqrt(gamma**2 + made.dim - 1), 1 + 3 / math.sqrt(made.df or math.inf)
+        norms = np.linspace(max(middle - 5, 0) / spread, (middle + 5) * spread, 200 if made.df is None else 70)
+        density = np.pad(made.norm_density(gamma, norms), 1)
+        picture.add("Density of the norm", np.pad(norms, 1, mode="edge"), density, INK, "area", 0.5)
+        for each in shown:
+            picture.add(each.title, norms, each.curves.made.inclusion(gamma, norms), each.style)
+    return picture
+
+
+def sphere_functions(shown: Sequence[Shown], end: float, frame: Hashable) -> Picture:
+    title = "Spheres: radius ÷ standard, centre ÷ x (thin)"
+    picture = Picture(title, norm_label(shown), "", frame, (0, end), (0, 1))
+    for each in shown:
+        made, norms = each.curves.made, each.curves.ratio[0]
+        if isinstance(made, Sphere):
+            picture.add(f"{each.title}: radius", norms, made.radius(norms) / made.standard_radius, each.style, size=3)
+            picture.add(f"{each.title}: centre", norms, made.center_factor(norms), each.style, size=1.2)
+    picture.message = "" if picture.series else "None of these sets is a sphere."
+    return picture
+
+
+def priors(shown: Sequence[Shown], frame: Hashable) -> Picture:
+    picture = Picture("Least favourable prior", "radius |θ|", "weight", frame, y_range=(0, 0))
+    for each in shown:
+        if isinstance(made := each.curves.made, Minimax):
+            radii, weights = made.prior
+            picture.x_range = (0, made.bound or 0)
+            picture.add_segments(each.title, radii, 0, radii, weights, each.style)
+            picture.add(f"{each.title}: atoms", radii, weights, each.style, "circle", 6)
+    return picture
+
+
+def forest(labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, Intervals]], unit: str) -> Picture:
+    picture = Picture("Simultaneous intervals (+ the estimate)", unit, frame=object(), y_ticks=labels)
+    rows = -np.arange(len(labels))
+    picture.y_range = (-len(labels) + 0.5, 0.5)
+    for i, (each, intervals) in enumerate(sets):
+        y = rows + 0.6 * (0.5 - (i + 0.5) / len(sets))
+        picture.add_segments(each.title, intervals.lower, y, intervals.upper, y, each.style)
+        picture.add(f"{each.title}: centre", intervals.center, y, each.style, "circle", 6)
+    picture.add("Estimate", targets, rows, INK, "cross", 12)
+    return picture
+
+
+def latest_draw(shown: Sequence[Shown], draws: Draws, runs: Sequence[sampling.Run], radius: float, frame: Hashable) -> Picture:
+    gamma, count, reach = draws.theta[0], len(draws.x), 2 * radius
+    picture = Picture(f"Draw {count:,}" if count else "The truth", "along θ, in the plane of 0, θ and x", frame=frame, equal=True)
+    picture.x_range, picture.y_range = (min(gamma - reach, 0), gamma + reach), (-reach, reach)
+    _add_bound(picture, shown)
+    if count:
+        points = draws.in_plane[-400:]
+        if runs:
+            covered = runs[-1].covered[-400:]
+            picture.add(f"x where {runs[-1].title} covers", *points[covered].T, Style("#AAAAAA"), "circle", 3)
+            picture.add(f"x where {runs[-1].title} misses", *points[~covered].T, ALARM, "x", 7)
+        for row, each in enumerate(shown, 1):
+            _add_set(picture, each, draws.last_outline(each.curves.made), row)
+        picture.add("x", *points[-1], INK, "circle", 11)
+    picture.add("0", 0, 0, INK, "cross", 14)
+    sampling.mark_truth(picture, gamma, 0, runs)
+    return picture

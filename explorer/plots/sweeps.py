@@ -1,0 +1,56 @@
+"""A sweep's rows as lines or as a heat map."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import contourpy
+import numpy as np
+
+from compute.normal_mean.registry import METHODS
+from explorer.plots.minimax import STYLES
+from explorer.plots.picture import ALARM, Heat, Picture, style_at
+
+_MOST_LINES = 20
+Record = dict[str, Any]
+
+
+def lines(records: Sequence[Record], across: str, quantity: str, others: Sequence[str], log: bool, frame: Hashable) -> Picture:
+    picture = Picture(f"{quantity} (click a point to open it)", across, quantity, frame, log_y=log, legend=True)
+    groups: dict[str, list[Record]] = {}
+    for record in records:
+        if across in record and quantity in record:
+            words = [str(record[name]) if name in ("model", "method") else f"{name}={record[name]}" for name in others if name in record]
+            groups.setdefault(", ".join(words) or quantity, []).append(record)
+    by_method = list(others) in ([], ["method"])
+    for position, (label, group) in enumerate(list(groups.items())[:_MOST_LINES]):
+        method, style = group[0]["method"], style_at(position + 1)
+        if by_method:
+            style = STYLES[method] if "model" in group[0] else style_at(list(METHODS).index(method))
+        x, y = np.array(sorted((record[across], record[quantity]) for record in group)).T
+        picture.add(label, x, y, style)
+        picture.add(label, x, y, style, "circle", 7 if len(x) < 100 else 3, legend=False)
+    if len(groups) > _MOST_LINES:
+        picture.title = f"{quantity} (the first {_MOST_LINES} of {len(groups)} lines)"
+    return picture
+
+
+def heat_map(records: Sequence[Record], axes: dict[str, Sequence[float]], quantity: str, frame: Hashable) -> Picture:
+    (across, xs), (up, ys) = ((name, sorted(values)) for name, values in axes.items())
+    picture = Picture(f"{quantity} (click a cell to open it)", across, up, frame, legend=True)
+    columns, rows = ({value: i for i, value in enumerate(values)} for values in (xs, ys))
+
+    def grid(name: str) -> Any:
+        values = np.full((len(xs), len(ys)), np.nan)
+        for record in records:
+            if record.get(across) in columns and record.get(up) in rows:
+                values[columns[record[across]], rows[record[up]]] = record.get(name, np.nan)
+        return values
+
+    x, y = np.meshgrid(xs, ys, indexing="ij")
+    picture.heat = Heat(quantity, x * 1.0, y * 1.0, grid(quantity))
+    proved = np.nan_to_num(grid("meets_conditions"))
+    if proved.any():
+        polygons: Any = contourpy.contour_generator(x, y, proved, fill_type="OuterOffset").filled(0.5, 2)
+        rings = [ring for points, offsets in zip(*polygons, strict=True) for ring in np.split(points, offsets[1:-1])]
+        picture.add_rings("Meets the paper's conditions", rings, ALARM, "line", size=3)
+    return picture

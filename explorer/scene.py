@@ -1,0 +1,55 @@
+"""All that a page shows for one setting, as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from explorer.plots.picture import Picture, Style
+
+
+class Note(NamedTuple):
+    """Plain text. `level` is "info", "warning" or "error"."""
+
+    text: str
+    level: str = "info"
+
+
+class Column(NamedTuple):
+    title: str
+    format: str = ""  # for numbers
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    rows: list[list[Any]] = field(default_factory=list)
+    styles: list[Style | None] = field(default_factory=list)  # a row's line, so the table is also the legend
+    alarms: set[tuple[int, int]] = field(default_factory=set)
+
+    def add(self, *cells: Any, style: Style | None = None, alarm: int | None = None) -> None:
+        if alarm is not None:
+            self.alarms.add((len(self.rows), alarm))
+        self.rows.append([*cells, *[None] * (len(self.columns) - len(cells))])
+        self.styles.append(style)
+
+    def add_message(self, name: str, message: str, style: Style | None = None) -> None:
+        self.add(name, *[None] * (len(self.columns) - 2), message, style=style)
+
+
+@dataclass
+class Scene:
+    """`intro` and `prose` are the project's own Markdown; a user's text goes only in notes, tables and labels.
+
+    `snippet` is Python that prints the table's numbers.
+    """
+
+    intro: str = ""
+    pictures: dict[str, Picture] = field(default_factory=dict)
+    table: Table | None = None
+    notes: list[Note] = field(default_factory=list)
+    prose: str = ""
+    snippet: str = ""
+    editable: bool = False  # the page's own table of cells is shown, for editing
+
+    def note(self, text: str, level: str = "info") -> None:
+        if Note(text, level) not in self.notes:
+            self.notes.append(Note(text, level))

@@ -1,0 +1,36 @@
+"""Runnable Python that prints a page's numbers. Every value goes through `repr`, so a user's text stays text."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+_HEAD = '''"""Made by the Confidence Set Explorer. Needs the confset-explorer package."""
+
+import csv
+import sys
+
+import numpy as np
+
+from compute import {package}
+
+write = csv.writer(sys.stdout, lineterminator="\\n").writerow
+'''
+
+
+def literal(value: Any) -> str:
+    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def call(function: str, *arguments: Any, **keywords: Any) -> str:
+    given = [*map(literal, arguments), *(f"{name}={literal(v)}" for name, v in keywords.items() if v is not None)]
+    return f"{function}({', '.join(given)})"
+
+
+def mapping(name: str, expressions: Mapping[str, str]) -> str:
+    return "\n".join([f"{name} = {{", *(f"    {key!r}: {code}," for key, code in expressions.items()), "}"])
+
+
+def script(package: str, *lines: str | Iterable[str]) -> str:
+    flat = [line for part in lines for line in ([part] if isinstance(part, str) else part)]
+    return _HEAD.format(package=package) + "\n".join(flat) + "\n"

@@ -1,0 +1,1 @@
+"""Panel and Bokeh: the only code that knows a widget."""

@@ -1,0 +1,111 @@
+"""One visitor's state: their pages, the lesson they are in, and the link that restores it all."""
+
+from collections.abc import Callable
+from typing import Any
+
+from compute._checks import Number
+from compute.jobs.pool import Pool
+from compute.minimax.tasks import Source
+from explorer import links
+from explorer.fields import Flag, Option, Text
+from explorer.jobs import Jobs
+from explorer.lessons import Step, lessons
+from explorer.pages.minimax import MinimaxPage
+from explorer.pages.normal import NormalPage
+from explorer.pages.page import Page, Settings
+from explorer.pages.papers import PapersPage
+from explorer.pages.reliability import ReliabilityPage
+from explorer.pages.sweeps import SweepsPage
+from explorer.scene import Note, Scene
+
+PAGES: dict[str, Any] = {page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)}
+
+
+class Visit(Settings):
+    """Its own settings are those that every page shares."""
+
+    def __init__(self, pool: Pool | None = None, wake: Callable[[], Any] = lambda: None, model: Source | None = None):
+        self.lessons = lessons()
+        super().__init__(
+            [
+                Option("lesson", "Lesson", {"none": "No lesson"} | {name: each.title for name, each in self.lessons.items()}),
+                Number("step", "Step", 1, 999, 1, whole=True),
+                Flag("present", "Present"),
+                Text("focus", "Plot"),
+                Flag("dark", "Dark"),
+            ]
+        )
+        self._model, self.jobs = model, Jobs(pool, wake)
+        self._pages: dict[str, Page] = {}
+        self.notices: list[Note] = []  # shown until the next change
+        self.go("minimax" if model else "normal")
+
+    def _make(self, name: str, jobs: Jobs) -> Page:
+        extra = {"minimax": [self._model], "papers": [self._make]}.get(name, [])
+        return PAGES[name](jobs, *extra)
+
+    def go(self, name: str, values: dict[str, Any] | None = None) -> None:
+        """With `values`, the page starts from its defaults."""
+        if name not in PAGES:
+            raise ValueError(f"there is no page {name[:30]!r}; the pages are {', '.join(PAGES)}")
+        if name not in self._pages:
+            self._pages[name] = self._make(name, self.jobs)
+        self.page = self._pages[name]
+        if values is not None:
+            self.page.reset()
+            self.page.update({"model": "supernovae"} | values if name == "minimax" else values)
+
+    def set(self, name: str, value: Any) -> None:
+        before = self[name]
+        super().set(name, value)
+        if name in ("lesson", "step") and self[name] != before:
+            self.values["step"] = 1 if name == "lesson" else self["step"]
+            if step := self.step:
+                settings = dict(step.settings)
+                super().set("focus", settings.pop("focus", ""))
+                self.go(step.page, settings)
+
+    @property
+    def steps(self) -> list[Step]:
+        return self.lessons[self["lesson"]].steps if self["lesson"] != "none" else []
+
+    @property
+    def step(self) -> Step | None:
+        return self.steps[min(self["step"], len(self.steps)) - 1] if self.steps else None
+
+    def link(self) -> str:
+        return links.write(self.page.name, self.page.public() | self.public())
+
+    def open_link(self, text: str) -> None:
+        name, texts, problems = links.read(text)
+        try:
+            self.go(name or self.page.name)
+        except ValueError as error:
+            problems.append(str(error))
+        page = self.page
+        for name, value in texts.items():
+            owner = next((each for each in (page, self) if name in each.public()), None)
+            if owner is None:
+                problems.append(f"there is no setting {name[:30]!r}")
+            else:
+                owner.restore(name, value)
+        for owner in (page, self):
+            problems += [message.partition(". Still")[0] for message in owner.errors.values()]
+            owner.errors.clear()
+        if problems:
+            listed = "; ".join(problems[:5]) + "; and more" * (len(problems) > 5)
+            self.notices.append(Note(f"The link is damaged: {listed}. Its other settings were kept.", "error"))
+
+    def scene(self) -> Scene:
+        if self.page.destination:
+            destination, self.page.destination = self.page.destination, None
+            self.go(*destination)
+        scene = self.page.scene()
+        problem = self["lesson"] != "none" and self.lessons[self["lesson"]].problem
+        scene.notes[:0] = self.notices + ([Note(problem, "error")] if problem else [])
+        return scene
+
+    def close(self) -> None:
+        for page in self._pages.values():
+            page.close()
+        self._pages.clear()
