@@ -6,7 +6,13 @@ from functools import cache
 
 from explorer.assets import ASSETS
 
-_PARTS = {"idea": "", "formula": "", "proved": "**Guaranteed.** ", "checked": "**Only checked numerically.** ", "use": "**Use it** "}
+_PARTS = {
+    "idea": "",
+    "formula": "",
+    "proved": "**Guaranteed.** ",
+    "checked": "**Only checked numerically.** ",
+    "use": "**Use it** ",
+}
 
 
 @cache

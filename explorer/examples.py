@@ -63,7 +63,11 @@ BELYAEV_REASON = (
 )
 COMPONENTS = {
     "belyaev": Components(
-        tuple(f"Block {i}" for i in range(1, 21)), (0.0,) * 5 + (1.0,) * 15, (100.0,) * 20, (2.0,) * 20, "trials"
+        tuple(f"Block {i}" for i in range(1, 21)),
+        (0.0,) * 5 + (1.0,) * 15,
+        (100.0,) * 20,
+        (2.0,) * 20,
+        "trials",
     ),
     "pumps": Components(
         tuple(f"Pump {i}" for i in range(1, 11)),

@@ -18,17 +18,25 @@ from explorer.pages.reliability import ReliabilityPage
 from explorer.pages.sweeps import SweepsPage
 from explorer.scene import Note, Scene
 
-PAGES: dict[str, Any] = {page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)}
+PAGES: dict[str, Any] = {
+    page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)
+}
 
 
 class Visit(Settings):
     """Its own settings are those that every page shares."""
 
-    def __init__(self, pool: Pool | None = None, wake: Callable[[], Any] = lambda: None, model: Source | None = None):
+    def __init__(
+        self, pool: Pool | None = None, wake: Callable[[], Any] = lambda: None, model: Source | None = None
+    ):
         self.lessons = lessons()
         super().__init__(
             [
-                Option("lesson", "Lesson", {"none": "No lesson"} | {name: each.title for name, each in self.lessons.items()}),
+                Option(
+                    "lesson",
+                    "Lesson",
+                    {"none": "No lesson"} | {name: each.title for name, each in self.lessons.items()},
+                ),
                 Number("step", "Step", 1, 999, 1, whole=True),
                 Flag("present", "Present"),
                 Text("focus", "Plot"),
@@ -94,7 +102,9 @@ class Visit(Settings):
             owner.errors.clear()
         if problems:
             listed = "; ".join(problems[:5]) + "; and more" * (len(problems) > 5)
-            self.notices.append(Note(f"The link is damaged: {listed}. Its other settings were kept.", "error"))
+            self.notices.append(
+                Note(f"The link is damaged: {listed}. Its other settings were kept.", "error")
+            )
 
     def scene(self) -> Scene:
         if self.page.destination:

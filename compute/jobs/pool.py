@@ -15,6 +15,7 @@ from typing import Any, Protocol
 
 from loky import cpu_count
 
+from compute._checks import Number
 from compute.jobs.local import LocalEngine
 from compute.jobs.mailbox import Mailbox, Status
 from compute.jobs.progress import CancelledError
@@ -85,6 +86,7 @@ class Pool:
         cls, workers: int | None = None, scheduler: str | None = None, *, reserve: bool = False
     ) -> "Pool":
         """`reserve` adds a slot that background jobs may not take."""
+        workers = None if workers is None else Number("workers", "", 1, 256, whole=True).check(workers)
         if scheduler is None:
             return cls(LocalEngine((workers or min(cpu_count(), 16)) + reserve), reserve=reserve)
         from compute.jobs.cluster import ClusterEngine

@@ -72,7 +72,13 @@ def _solve(
 
 
 def build(
-    engine: Engine, method: str, alpha: float, seed: int, gap: float | None, progress: Progress, key: Any = None
+    engine: Engine,
+    method: str,
+    alpha: float,
+    seed: int,
+    gap: float | None,
+    progress: Progress,
+    key: Any = None,
 ) -> Rule:
     """`key` names a model in the disk cache. A built-in class has its own, which a subclass does not inherit."""
     if method in _RIVALS:
@@ -83,7 +89,11 @@ def build(
         key = engine.model.model._cache_key()
     compute = partial(_solve, engine, method, alpha, gap, seed, progress)
     with one_blas_thread():
-        solved = cache.remember(["rule", ALGORITHM_VERSION, key, method, alpha, gap, seed], compute) if key else compute()
+        solved = (
+            cache.remember(["rule", ALGORITHM_VERSION, key, method, alpha, gap, seed], compute)
+            if key
+            else compute()
+        )
     table = calibrated.Table(np.array(solved["table"][0]), solved["table"][1])
     if method == "lr":
         return calibrated.CalibratedRule(engine, method, alpha, seed, engine.profile(), table)

@@ -53,7 +53,9 @@ def judge(rule: Rule, theta: Array, number: int, seed: int) -> tuple[Array, Any]
 
 def gather(batches: Sequence[Sequence[tuple[Array, Any]]], count: int) -> Study:
     """From each rule's batches."""
-    return Study(*(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1)))
+    return Study(
+        *(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1))
+    )
 
 
 def simulation_study(

@@ -82,7 +82,11 @@ def _engine(source: Source) -> Engine:
     if source.survey is None:
         return solver.engine_for(MODELS[source.name].make(**dict(source.settings)))
     redshift, errors = map(np.frombuffer, source.survey)
-    given: dict[str, Any] = {"sigma": errors} if len(errors) == len(redshift) else {"covariance": errors.reshape(len(redshift), -1)}
+    given: dict[str, Any] = (
+        {"sigma": errors}
+        if len(errors) == len(redshift)
+        else {"covariance": errors.reshape(len(redshift), -1)}
+    )
     return solver.engine_for(Supernovae(redshift, **given, **space_of(**dict(source.settings))))
 
 
@@ -129,13 +133,19 @@ def region(problem: Problem, method: str, x: tuple[float, ...], progress: Progre
     return _rule(problem, method, _quiet(progress)).region(x)
 
 
-def data_set(source: Source, theta: tuple[float, ...], index: int, seed: int, progress: Progress = silent) -> tuple[float, ...]:
+def data_set(
+    source: Source, theta: tuple[float, ...], index: int, seed: int, progress: Progress = silent
+) -> tuple[float, ...]:
     model = _engine(source).model
     return tuple(study.data_set(model, model.points(theta), index, seed).tolist())
 
 
 def size_map(
-    problem: Problem, method: str | None, pair: tuple[int, ...], truth: tuple[float, ...], progress: Progress = silent
+    problem: Problem,
+    method: str | None,
+    pair: tuple[int, ...],
+    truth: tuple[float, ...],
+    progress: Progress = silent,
 ) -> SizeMap:
     """Expected sizes, or with no method the floor."""
     engine = _engine(problem.source)

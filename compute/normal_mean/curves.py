@@ -62,7 +62,9 @@ def curves(request: Request, end: float, progress: Progress = silent) -> Curves:
     def relay(fraction: float, note: str, preview: Any = None) -> None:
         progress(fraction, note, preview and (lambda: trace(preview(), end, provisional=True)))
 
-    with warnings.catch_warnings(action="ignore", category=CoverageWarning):  # the page says it in its own way
+    with warnings.catch_warnings(
+        action="ignore", category=CoverageWarning
+    ):  # the page says it in its own way
         made = registry.build(request, relay)
     progress(0.95, "tracing the curves")
     return trace(made, end)

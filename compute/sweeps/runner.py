@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from compute._checks import Number
 from compute.jobs.pool import Pool, Ticket
 from compute.jobs.progress import CancelledError
 from compute.sweeps import results
@@ -18,8 +17,6 @@ from compute.sweeps.spec import Spec
 
 if TYPE_CHECKING:
     import pandas as pd
-
-WORKERS = Number("workers", "", 1, 256, whole=True)
 
 
 class Sweep:
@@ -43,7 +40,9 @@ class Sweep:
         try:
             while not self.stop.is_set():
                 while len(running) < 2 * pool.background_slots and (entry := next(rows, None)):
-                    running[entry[0]] = ticket = pool.submit(compute_row, entry[1], visitor=visitor, background=True)
+                    running[entry[0]] = ticket = pool.submit(
+                        compute_row, entry[1], visitor=visitor, background=True
+                    )
                     ticket.future.add_done_callback(lambda _, index=entry[0]: done.put(index))  # type: ignore[misc]
                 if not running:
                     return
@@ -82,9 +81,8 @@ def run(
     of a Dask scheduler; otherwise `workers` local processes are used, one a core by default.
     """
     sweep = Sweep(Spec.of(spec))
-    workers = None if workers is None else WORKERS.check(workers)
     left, count = sum(sweep.missing()), sweep.spec.count
-    if left or scheduler:
+    if left or scheduler or workers is not None:
         with (
             Pool.open(workers, scheduler) as pool,
             tqdm(total=count, initial=count - left, unit="row", disable=not progress) as bar,

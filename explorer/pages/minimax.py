@@ -21,7 +21,12 @@ _INTRO = (
     r"Each $$\theta$$ is tested against a mixture $$\int f_\eta(x)\,\pi(d\eta)$$, and the prior $$\pi$$ is the one "
     "that makes the worst expected size (or the worst regret) least. Coverage does not rest on the prior."
 )
-_VIEWS = {"regions": "Regions", "sizes": "Size and regret", "sampling": "Repeated sampling", "cards": "About the methods"}
+_VIEWS = {
+    "regions": "Regions",
+    "sizes": "Size and regret",
+    "sampling": "Repeated sampling",
+    "cards": "About the methods",
+}
 _TITLES = {name: info.title for name, info in solver.METHODS.items()}
 
 
@@ -48,7 +53,12 @@ class MinimaxPage(SamplingPage):
                 Option("view", "View", _VIEWS),
                 *minimax_data.declared(own_model),
                 ALPHA,
-                Several("methods", "Methods", _TITLES, ("mes", "mr", "lr") if own_model else ("mes", "mr", "csq", "scr")),
+                Several(
+                    "methods",
+                    "Methods",
+                    _TITLES,
+                    ("mes", "mr", "lr") if own_model else ("mes", "mr", "csq", "scr"),
+                ),
                 Text("truth", "Truth (or click a plot)"),
                 Number("across", "Parameter across", 1, 5, 1, whole=True),
                 Number("up", "Parameter up", 1, 5, 2, whole=True),
@@ -68,7 +78,13 @@ class MinimaxPage(SamplingPage):
         view, count = self["view"], len(self._last.truth) if self._last else 0
         if view == "cards":
             return ["view", "methods"]
-        out: Layout = [("view", "model"), *["widen"] * self._pressed, *self._data.controls(), "alpha", "methods"]
+        out: Layout = [
+            ("view", "model"),
+            *["widen"] * self._pressed,
+            *self._data.controls(),
+            "alpha",
+            "methods",
+        ]
         out += ["across", "up"] * (count > 2) + ["mapped"] * (view == "sizes" and count > 1)
         if view == "sampling" or count > 2 or self["model"] == "file":
             out.append("truth")
@@ -95,12 +111,16 @@ class MinimaxPage(SamplingPage):
         count = len(model.names)
         pair = (self["across"] - 1, self["up"] - 1) if count > 2 else tuple(range(count))
         if max(pair) >= count or len(set(pair)) < len(pair):
-            raise ValueError(f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}")
+            raise ValueError(
+                f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}"
+            )
         truth = numbers_from("the truth", self["truth"], count) if self["truth"].strip() else model.center
         problem = Problem(chosen.source, self["alpha"], self["seed"])
         solves = {name: self.jobs.need(_TITLES[name], tasks.solve, problem, name) for name in self["methods"]}
         axes = plots.Axes(model, pair, (chosen.source, pair, self["methods"]))
-        self._last = context = _Context(chosen, problem, axes, truth, [name for name, o in solves.items() if o.done])
+        self._last = context = _Context(
+            chosen, problem, axes, truth, [name for name, o in solves.items() if o.done]
+        )
         if self["view"] == "regions":
             self._draw_regions(scene, context, {name: o.value for name, o in solves.items() if o.value})
         elif self["view"] == "sizes":
@@ -119,7 +139,10 @@ class MinimaxPage(SamplingPage):
         return outcome.value
 
     def _regions(self, context: _Context, x: Any) -> list[tuple[str, Any, Any]]:
-        found = [(name, x and self._result(_TITLES[name], tasks.region, context.problem, name, x)) for name in context.ready]
+        found = [
+            (name, x and self._result(_TITLES[name], tasks.region, context.problem, name, x))
+            for name in context.ready
+        ]
         return [(_TITLES[name], plots.STYLES[name], region) for name, region in found if region]
 
     def _draw_regions(self, scene: Scene, context: _Context, solved: dict[str, tasks.Solved]) -> None:
@@ -137,8 +160,12 @@ class MinimaxPage(SamplingPage):
             scene.pictures["data"] = plots.values(x, "Your data" if typed else "Simulated data")
         regions = self._regions(context, x)
         scene.pictures["regions"] = plots.regions(axes, "Confidence regions (+ best fit)", regions)
-        games = [(_TITLES[name], plots.STYLES[name], each) for name, each in solved.items() if len(each.history)]
-        scene.pictures["prior"] = plots.prior(axes, [(title, style, s.prior) for title, style, s in games if s.prior])
+        games = [
+            (_TITLES[name], plots.STYLES[name], each) for name, each in solved.items() if len(each.history)
+        ]
+        scene.pictures["prior"] = plots.prior(
+            axes, [(title, style, s.prior) for title, style, s in games if s.prior]
+        )
         scene.pictures["bounds"] = plots.closing_bounds(games, context.problem)
         if {"mes", "mr"} & set(self["methods"]):
             for name in ("prior", "bounds"):
@@ -146,12 +173,26 @@ class MinimaxPage(SamplingPage):
         if best:
             scene.pictures["regions"].add("Best fit", *axes.place(best.theta), INK, "cross", 14)
             self._note_fit(scene, context, best)
-        scene.table = Table([Column("Method"), Column("Size", ".4g"), Column("Pieces", "d"), Column("Extent"), Column("Guarantee")])
+        scene.table = Table(
+            [
+                Column("Method"),
+                Column("Size", ".4g"),
+                Column("Pieces", "d"),
+                Column("Extent"),
+                Column("Guarantee"),
+            ]
+        )
         for title, style, region in regions:
             name = next(name for name in _TITLES if _TITLES[name] == title)
-            extent = "; ".join(f"{low:.4g} to {high:.4g}" for low, high in region.extent) if region.pieces else "empty"
+            extent = (
+                "; ".join(f"{low:.4g} to {high:.4g}" for low, high in region.extent)
+                if region.pieces
+                else "empty"
+            )
             extent += ", touching the edge" * region.touches_boundary
-            scene.table.add(title, region.size, len(region.pieces), extent, _guarantee(name, solved[name]), style=style)
+            scene.table.add(
+                title, region.size, len(region.pieces), extent, _guarantee(name, solved[name]), style=style
+            )
             if region.reason:
                 scene.note(f"{title}: {region.reason}", "warning")
         scene.snippet = context.code(
@@ -163,7 +204,9 @@ class MinimaxPage(SamplingPage):
         )
 
     def _note_fit(self, scene: Scene, context: _Context, best: Any) -> None:
-        where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(context.axes.model.names, best.theta, strict=True))
+        where = ", ".join(
+            f"{name} = {value:.4g}" for name, value in zip(context.axes.model.names, best.theta, strict=True)
+        )
         if context.chosen.survey:
             where += f", chi-square {best.chi_square:.2f}"
         self._pressed = best.on_boundary and context.chosen.survey is not None
@@ -180,9 +223,14 @@ class MinimaxPage(SamplingPage):
         sizes = {name: each for name, each in zip(context.ready, maps, strict=True) if each and floor}
         regrets = {name: each._replace(values=each.values - floor.values) for name, each in sizes.items()}
         if len(axes.pair) == 1:
-            lines = [[(_TITLES[name], plots.STYLES[name], each) for name, each in kind.items()] for kind in (sizes, regrets)]
+            lines = [
+                [(_TITLES[name], plots.STYLES[name], each) for name, each in kind.items()]
+                for kind in (sizes, regrets)
+            ]
             lines[0] += [("Floor", GUIDE, floor)] if floor else []
-            scene.pictures["size"] = plots.size_curves(axes, "Expected size, over the floor (dotted)", lines[0])
+            scene.pictures["size"] = plots.size_curves(
+                axes, "Expected size, over the floor (dotted)", lines[0]
+            )
             scene.pictures["regret"] = plots.size_curves(axes, "Regret: the excess over the floor", lines[1])
         else:
             name = self["mapped"] if self["mapped"] in self["methods"] else next(iter(self["methods"]), "mes")
@@ -191,11 +239,20 @@ class MinimaxPage(SamplingPage):
             scene.pictures["regret"] = plots.size_map(axes, f"Regret: {_TITLES[name]}", regrets.get(name))
         sliced = " The maps are slices through the truth." * (len(through) > 2)
         scene.note(f"Click a plot to run the simulation study at that truth.{sliced}")
-        scene.table = Table([Column("Method"), Column("Worst size plotted", ".4g"), Column("Worst regret plotted", ".4g"), Column("Guarantee")])
+        scene.table = Table(
+            [
+                Column("Method"),
+                Column("Worst size plotted", ".4g"),
+                Column("Worst regret plotted", ".4g"),
+                Column("Guarantee"),
+            ]
+        )
         for name, each in sizes.items():
             if np.isfinite(each.values).any():
                 worst = np.nanmax(each.values), np.nanmax(regrets[name].values)
-                scene.table.add(_TITLES[name], *worst, solver.METHODS[name].guarantee, style=plots.STYLES[name])
+                scene.table.add(
+                    _TITLES[name], *worst, solver.METHODS[name].guarantee, style=plots.STYLES[name]
+                )
         if floor:
             scene.snippet = context.code(
                 f"theta = {snippets.literal(floor.theta[np.isfinite(floor.values)])}",
@@ -210,7 +267,16 @@ class MinimaxPage(SamplingPage):
         """One batch at a time, so that a long study holds one place in the queue."""
         batches = []
         for number in range(-(-self["draws"] // study.BATCH)):
-            batches.append(self._result(f"{_TITLES[name]}, batch {number + 1}", tasks.study_batch, context.problem, name, context.truth, number))
+            batches.append(
+                self._result(
+                    f"{_TITLES[name]}, batch {number + 1}",
+                    tasks.study_batch,
+                    context.problem,
+                    name,
+                    context.truth,
+                    number,
+                )
+            )
             if batches[-1] is None:
                 return None
         return batches
@@ -219,25 +285,36 @@ class MinimaxPage(SamplingPage):
         count, truth, source = self["draws"], context.truth, context.chosen.source
         picture = scene.pictures["draw"] = plots.regions(context.axes, "Click to set the truth (★)", [])
         x = self._result("Data", tasks.data_set, source, truth, max(count - 1, 0), self["seed"])
-        levels = {name: self._result(_TITLES[name], tasks.coverage, context.problem, name, truth) for name in context.ready}
+        levels = {
+            name: self._result(_TITLES[name], tasks.coverage, context.problem, name, truth)
+            for name in context.ready
+        }
         batches = {name: self._batches(context, name) for name in context.ready}
         names = [name for name in context.ready if levels[name] is not None and batches[name] is not None]
         result = study.gather([batches[name] or [] for name in names], count) if count and names else None
         titles = ("Mean size", "Coverage", "Wins", "Computed coverage")
-        scene.table = Table([Column("Method"), *(Column(title, ".4g") for title in titles), Column("Guarantee")])
+        scene.table = Table(
+            [Column("Method"), *(Column(title, ".4g") for title in titles), Column("Guarantee")]
+        )
         runs = []
         for i, name in enumerate(names):
             own = (result.covered[i], result.sizes[i]) if result else (np.empty(0, bool), np.empty(0))
             runs.append(sampling.Run(_TITLES[name], plots.STYLES[name], *own, levels[name]))
             numbers = (result.mean_size[i], result.coverage[i], result.wins[i]) if result else (None,) * 3
-            scene.table.add(_TITLES[name], *numbers, levels[name], solver.METHODS[name].guarantee, style=runs[-1].style)
+            scene.table.add(
+                _TITLES[name], *numbers, levels[name], solver.METHODS[name].guarantee, style=runs[-1].style
+            )
         if count:
-            picture = scene.pictures["draw"] = plots.regions(context.axes, f"Draw {count:,}", self._regions(context, x))
+            picture = scene.pictures["draw"] = plots.regions(
+                context.axes, f"Draw {count:,}", self._regions(context, x)
+            )
         sampling.mark_truth(picture, *context.axes.place(truth), runs)
         frame = (context.axes.frame, context.problem, truth)
         scene.pictures["running"] = sampling.running_coverage(runs, frame)
         scene.pictures["sizes"] = sampling.size_histogram(runs, "size", (frame, count > 20))
-        scene.note("Click the first plot to move the truth. A method wins when its region is the smallest of those that cover.")
+        scene.note(
+            "Click the first plot to move the truth. A method wins when its region is the smallest of those that cover."
+        )
         scene.snippet = context.code(
             f"truth, seed = {list(truth)!r}, {self['seed']}",
             f"study = minimax.simulation_study(list(rules.values()), truth, replications={max(count, 1)}, seed=seed)",
@@ -251,5 +328,9 @@ def _guarantee(name: str, solved: tasks.Solved) -> str:
     text = solver.METHODS[name].guarantee
     if len(solved.history):
         lower, upper = solved.history[-1]
-        text += f" Value {lower:.4g} to {upper:.4g} (± {solved.error:.1g})" + ", not closed" * (not solved.converged) + "."
+        text += (
+            f" Value {lower:.4g} to {upper:.4g} (± {solved.error:.1g})"
+            + ", not closed" * (not solved.converged)
+            + "."
+        )
     return text

@@ -52,7 +52,12 @@ class OwnData:
             return ["file", "pasted"]
         columns = [f"column_{role}" for role in self._roles]
         pairs = [tuple(columns[i : i + 2]) for i in range(0, len(columns), 2)]
-        return ["file", "pasted", *pairs, ("decimal", "sheet" if source.is_workbook(self.content) else "encoding")]
+        return [
+            "file",
+            "pasted",
+            *pairs,
+            ("decimal", "sheet" if source.is_workbook(self.content) else "encoding"),
+        ]
 
     def column(self, role: str) -> str | None:
         return self._page[f"column_{role}"] or None
@@ -65,9 +70,13 @@ class OwnData:
             if self._pasted.strip():
                 self.receive(self._pasted.encode(errors="replace"))
         if self.content is None:
-            scene.note("Open a file or paste a table. A link never holds the data, so it must be opened again.")
+            scene.note(
+                "Open a file or paste a table. A link never holds the data, so it must be opened again."
+            )
             return None
-        dialect = Dialect(page["encoding"].strip() or None, page["decimal"] or None, page["sheet"].strip() or None)
+        dialect = Dialect(
+            page["encoding"].strip() or None, page["decimal"] or None, page["sheet"].strip() or None
+        )
         outcome = page.jobs.need("Reading the table", read, reader, self.content, *arguments(), dialect)
         if outcome.error:
             raise ValueError(outcome.error)

@@ -14,7 +14,12 @@ from explorer.plots.picture import ALARM, GUIDE, Picture, style_at
 from explorer.scene import Column, Scene, Table
 
 _AT_ONCE = 4  # parts of a table in the queue
-_MARKS = {"agrees": (style_at(4), "circle"), "better": (style_at(6), "inverted_triangle"), "explained": (style_at(2), "square"), UNEXPLAINED: (ALARM, "x")}
+_MARKS = {
+    "agrees": (style_at(4), "circle"),
+    "better": (style_at(6), "inverted_triangle"),
+    "explained": (style_at(2), "square"),
+    UNEXPLAINED: (ALARM, "x"),
+}
 
 
 class PapersPage(Page):
@@ -59,12 +64,19 @@ class PapersPage(Page):
                 page.update(values | ({"sample": "riess-2007"} if real else {}))
         for number, (page, values) in enumerate(zip(self._panels[1], item.panels, strict=True)):
             page.draw(own := Scene())
-            varied = [name for name in values if name != "gamma" and any(p[name] != values[name] for p in item.panels)]
+            varied = [
+                name
+                for name in values
+                if name != "gamma" and any(p[name] != values[name] for p in item.panels)
+            ]
             for name in (name for name in item.pictures if name in own.pictures):
                 picture = scene.pictures[f"{name}-{number}"] = own.pictures[name]
-                picture.title = ", ".join(f"{n} = {values[n]:g}" for n in varied) or picture.title.replace(" (drag x)", "")
+                picture.title = ", ".join(f"{n} = {values[n]:g}" for n in varied) or picture.title.replace(
+                    " (drag x)", ""
+                )
                 picture.draggable, picture.frame = False, (self["item"], number)
             if number == 0:
+                scene.pictures |= {name: own.pictures[name] for name in item.extra if name in own.pictures}
                 scene.table, scene.notes, scene.snippet = own.table, scene.notes + own.notes, own.snippet
 
     def _draw_table(self, scene: Scene, item: catalogue.Item) -> None:
@@ -78,18 +90,32 @@ class PapersPage(Page):
                 scene.note(outcome.error, "error")
             elif not outcome.done and (waiting := waiting + 1) == _AT_ONCE:
                 break
-        scene.table = Table([Column("Value"), Column("Printed", ".6g"), Column("Ours", ".6g"), Column("Verdict"), Column("Why")])
+        scene.table = Table(
+            [
+                Column("Value"),
+                Column("Printed", ".6g"),
+                Column("Ours", ".6g"),
+                Column("Verdict"),
+                Column("Why"),
+            ]
+        )
         for row in rows:
             scene.table.add(*row, alarm=3 if row.verdict == UNEXPLAINED else None)
         if waiting:
             scene.note("More rows are on their way.")
         if any(row.ours is not None for row in rows):
             scene.pictures["comparison"] = _comparison(rows, self["item"])
-        scene.snippet = snippets.script("__version__", "import subprocess\n", f"subprocess.run([sys.executable, '-m', 'explorer', 'reproduce', '--only', {self['item']!r}])")
+        scene.snippet = snippets.script(
+            "__version__",
+            "import subprocess\n",
+            f"subprocess.run([sys.executable, '-m', 'explorer', 'reproduce', '--only', {self['item']!r}])",
+        )
 
 
 def _comparison(rows: list[Row], frame: str) -> Picture:
-    picture = Picture("Ours over the printed value", "row of the table", "ratio", frame, y_range=(0.99, 1.01), legend=True)
+    picture = Picture(
+        "Ours over the printed value", "row of the table", "ratio", frame, y_range=(0.99, 1.01), legend=True
+    )
     ratios = np.array([np.nan if row.ours is None else row.ours / row.printed for row in rows])
     picture.add("Equal", [0.5, len(rows) + 0.5], 1, GUIDE, size=1, legend=False)
     for verdict, (style, marker) in _MARKS.items():

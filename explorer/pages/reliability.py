@@ -23,7 +23,12 @@ _INTRO = (
     r"$$\lambda_i$$ is a lower confidence bound. The set may be a box, a simplex, or both at once."
 )
 _VIEWS = {"bounds": "Bounds", "simulate": "Choose a family", "cards": "About the method"}
-_DATA = {"belyaev": "Belyaev's example", "pumps": "Ten pumps", "two": "Two invented parts", "file": "Your own table"}
+_DATA = {
+    "belyaev": "Belyaev's example",
+    "pumps": "Ten pumps",
+    "two": "Two invented parts",
+    "file": "Your own table",
+}
 _PUMPS = "Ten pumps, in thousands of hours (Gaver and O'Muircheartaigh 1987). They come from several systems, so this layout is only an illustration."
 
 
@@ -37,7 +42,11 @@ class ReliabilityPage(Page):
             [
                 Option("view", "View", _VIEWS),
                 Option("data", "Components", _DATA),
-                Option("kind", "Exposure is", {"auto": "as the table says", "trials": "trials", "time": "time on test"}),
+                Option(
+                    "kind",
+                    "Exposure is",
+                    {"auto": "as the table says", "trials": "trials", "time": "time on test"},
+                ),
                 replace(MISSION_TIME, default=0.1, log=True),
                 CONFIDENCE,
                 SPLIT,
@@ -46,7 +55,15 @@ class ReliabilityPage(Page):
                 SEED,
             ],
         )
-        self._own = OwnData(self, {"name": "Name", "failures": "Failures", "exposure": "Trials or time", "redundancy": "Redundancy"})
+        self._own = OwnData(
+            self,
+            {
+                "name": "Name",
+                "failures": "Failures",
+                "exposure": "Trials or time",
+                "redundancy": "Redundancy",
+            },
+        )
         self._origin: Components | None = None
         self._by_time = False
         self.cells: list[list[str]] = []  # the editable table; a new list whenever its rows change
@@ -67,7 +84,11 @@ class ReliabilityPage(Page):
     def _load(self, scene: Scene) -> Components | None:
         own = self._own
         if self["data"] == "file":
-            origin = own.load(scene, read_components, lambda: (own.content, ComponentColumns(*map(own.column, ComponentColumns._fields))))
+            origin = own.load(
+                scene,
+                read_components,
+                lambda: (own.content, ComponentColumns(*map(own.column, ComponentColumns._fields))),
+            )
         else:
             origin = examples.COMPONENTS[self["data"]]
         if origin is not None and origin != self._origin:
@@ -83,7 +104,9 @@ class ReliabilityPage(Page):
             return
         scene.editable = True
         if self["kind"] == "auto" and origin.kind is None:
-            raise ValueError("the table does not say whether its exposure is trials or a time on test: choose which")
+            raise ValueError(
+                "the table does not say whether its exposure is trials or a time on test: choose which"
+            )
         self._by_time = (origin.kind if self["kind"] == "auto" else self["kind"]) == "time"
         edited = self.cells != _cells(origin)
         if edited and self["data"] != "file":
@@ -98,14 +121,22 @@ class ReliabilityPage(Page):
         if self["view"] == "simulate":
             self._draw_simulation(scene, system)
         else:
-            as_printed = self["data"] == "belyaev" and not edited and not self._by_time and self["confidence"] == 0.9
+            as_printed = (
+                self["data"] == "belyaev" and not edited and not self._by_time and self["confidence"] == 0.9
+            )
             self._draw_bounds(scene, system, tuple(failures.tolist()), as_printed)
 
     def _arguments(self, system: System) -> dict[str, Any]:
         shared = {"exposure": list(system.exposure), "redundancy": list(system.redundancy)}
-        return shared | {"confidence": self["confidence"], "split": self["split"], "mission_time": system.mission_time}
+        return shared | {
+            "confidence": self["confidence"],
+            "split": self["split"],
+            "mission_time": system.mission_time,
+        }
 
-    def _draw_bounds(self, scene: Scene, system: System, failures: tuple[float, ...], as_printed: bool) -> None:
+    def _draw_bounds(
+        self, scene: Scene, system: System, failures: tuple[float, ...], as_printed: bool
+    ) -> None:
         level, split, estimate = self["confidence"], self["split"], system.reliability(np.array(failures))
         scene.table = Table([Column("Family"), Column("Lower bound", ".6g"), Column("Point estimate", ".6g")])
         scene.table.columns += [Column("Printed", ".3f")] * as_printed + [Column("How it was found")]
@@ -116,7 +147,11 @@ class ReliabilityPage(Page):
                 scene.table.add_message(title, outcome.state, plots.STYLES[family])
                 continue
             bounds[family] = bound = outcome.value
-            how = "Exact." if bound.exact else f"Conservative: the search {'was stopped' if outcome.stopped else 'is not over'}."
+            how = (
+                "Exact."
+                if bound.exact
+                else f"Conservative: the search {'was stopped' if outcome.stopped else 'is not over'}."
+            )
             printed = [examples.BELYAEV_PRINTED[family]] * as_printed
             scene.table.add(title, bound.value, estimate, *printed, how, style=plots.STYLES[family])
         if as_printed:
@@ -141,11 +176,18 @@ class ReliabilityPage(Page):
 
     def _draw_simulation(self, scene: Scene, system: System) -> None:
         count, one = len(system.exposure), len(self["rates"].replace(",", " ").split()) == 1
-        rates = numbers_from("the rates", self["rates"], 1) * count if one else numbers_from("the rates", self["rates"], count)
+        rates = (
+            numbers_from("the rates", self["rates"], 1) * count
+            if one
+            else numbers_from("the rates", self["rates"], count)
+        )
         rows.column("rates", rates, None, "a number from 0 up", lambda rate: rate >= 0)
         options = self["confidence"], self["split"], self["replications"], self["seed"]
         outcome = self.jobs.need("Simulation", simulation.simulate, system, rates, *options)
-        scene.note("This uses the design of the tests and the rates that you suppose, not the failures seen. " + CHOOSE_FIRST)
+        scene.note(
+            "This uses the design of the tests and the rates that you suppose, not the failures seen. "
+            + CHOOSE_FIRST
+        )
         if outcome.error:
             raise ValueError(outcome.error)
         if (result := outcome.value) is None:
@@ -154,11 +196,18 @@ class ReliabilityPage(Page):
         titles = ["Family", "Coverage", "Mean bound", "True reliability"]
         scene.table = Table([Column(title, ".5g") for title in titles])
         for family, title in FAMILIES.items():
-            scene.table.add(title, result.coverage[family], result.mean_bound[family], result.reliability, style=plots.STYLES[family])
+            scene.table.add(
+                title,
+                result.coverage[family],
+                result.mean_bound[family],
+                result.reliability,
+                style=plots.STYLES[family],
+            )
         more = {"replications": self["replications"], "seed": self["seed"]}
         scene.snippet = snippets.script(
             "reliability",
-            "result = " + snippets.call("reliability.simulate_families", list(rates), **self._arguments(system), **more),
+            "result = "
+            + snippets.call("reliability.simulate_families", list(rates), **self._arguments(system), **more),
             f"write({titles!r})",
             f"for family, name in {FAMILIES!r}.items():",
             "    write([name, result.coverage[family], result.mean_bound[family], result.reliability])",
@@ -167,4 +216,7 @@ class ReliabilityPage(Page):
 
 def _cells(table: Components) -> list[list[str]]:
     redundancy = table.redundancy or (1.0,) * len(table.names)
-    return [list(map(to_text, row)) for row in zip(table.names, table.failures, table.exposure, redundancy, strict=True)]
+    return [
+        list(map(to_text, row))
+        for row in zip(table.names, table.failures, table.exposure, redundancy, strict=True)
+    ]

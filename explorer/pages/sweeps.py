@@ -53,7 +53,9 @@ def _compact(values: Sequence[Any]) -> str:
         start, stop = to_text(values[0]), to_text(values[-1])
         if np.allclose(values, np.linspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0):
             return f"{start}..{stop} in {len(values)}"
-        if min(values) > 0 and np.allclose(values, np.geomspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0):
+        if min(values) > 0 and np.allclose(
+            values, np.geomspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0
+        ):
             return f"{start}..{stop} in {len(values)} log"
     return ", ".join("none" if value is None else to_text(value) for value in values)
 
@@ -62,18 +64,33 @@ class SweepsPage(Page):
     name, title = "sweeps", "Sweeps"
 
     def __init__(self, jobs: Jobs) -> None:
-        every = [settings_of(method, None) for method in METHODS] + [settings_of("mes", model) for model in MODELS]
+        every = [settings_of(method, None) for method in METHODS] + [
+            settings_of("mes", model) for model in MODELS
+        ]
         self._names = list(dict.fromkeys(name for own in every for name in own))
         subjects = {"normal": "Normal mean"} | {name: entry.title for name, entry in MODELS.items()}
-        words = [{name: name.replace("_", " ") for name in quantities.names(of_models)} for of_models in (False, True)]
+        words = [
+            {name: name.replace("_", " ") for name in quantities.names(of_models)}
+            for of_models in (False, True)
+        ]
         super().__init__(
             jobs,
             [
                 Option("preset", "Preset", {"own": "Your own"} | PRESETS),
                 Option("subject", "Of", subjects),
-                Several("methods", "Methods", {name: m.title for name, m in METHODS.items()}, ("casella-hwang", "tseng-brown")),
-                Several("rules", "Methods", {name: m.title for name, m in solver.METHODS.items()}, ("mes", "mr")),
-                *(Text(name, name, "3..12" if name == "dim" else "", longest=20_000) for name in (*self._names, "gammas")),
+                Several(
+                    "methods",
+                    "Methods",
+                    {name: m.title for name, m in METHODS.items()},
+                    ("casella-hwang", "tseng-brown"),
+                ),
+                Several(
+                    "rules", "Methods", {name: m.title for name, m in solver.METHODS.items()}, ("mes", "mr")
+                ),
+                *(
+                    Text(name, name, "3..12" if name == "dim" else "", longest=20_000)
+                    for name in (*self._names, "gammas")
+                ),
                 Several("quantities", "Quantities", words[0], ("minimum_coverage", "volume_at_zero")),
                 Several("rule_quantities", "Quantities", words[1], ("game_value",)),
                 SEED,
@@ -110,21 +127,38 @@ class SweepsPage(Page):
         if len(spec.models) > 1:
             raise ValueError("the page sweeps one model at a time; the command takes several")
         model = spec.models[0]
-        texts = {name: _compact(spec.settings.get(name, ())) for name in self._names} | {"gammas": _compact(spec.gammas)}
+        texts = {name: _compact(spec.settings.get(name, ())) for name in self._names} | {
+            "gammas": _compact(spec.gammas)
+        }
         self.update(texts | {"subject": model or "normal", "seed": spec.seed, "plotted": ""})
-        self.update({"rules" if model else "methods": spec.methods, "rule_quantities" if model else "quantities": spec.quantities})
+        self.update(
+            {
+                "rules" if model else "methods": spec.methods,
+                "rule_quantities" if model else "quantities": spec.quantities,
+            }
+        )
 
     def _chosen(self) -> tuple[str | None, str, str, list[str]]:
         """The model, the fields that hold the methods and the quantities, and the settings in play."""
         model = None if self["subject"] == "normal" else self["subject"]
         methods, wanted = ("rules", "rule_quantities") if model else ("methods", "quantities")
         names = list(dict.fromkeys(name for method in self[methods] for name in settings_of(method, model)))
-        return model, methods, wanted, names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS))
+        return (
+            model,
+            methods,
+            wanted,
+            names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS)),
+        )
 
     def _spec(self) -> Spec:
         model, methods, wanted, names = self._chosen()
         given = {name: _parse(name, self[name]) for name in names if self[name].strip()}
-        fixed = {"version": FORMAT_VERSION, "method": self[methods], "quantities": self[wanted], "seed": self["seed"]}
+        fixed = {
+            "version": FORMAT_VERSION,
+            "method": self[methods],
+            "quantities": self[wanted],
+            "seed": self["seed"],
+        }
         return Spec.checked(given | fixed | ({"model": model} if model else {}))
 
     def controls(self) -> Layout:
@@ -172,7 +206,9 @@ class SweepsPage(Page):
         try:
             spec = self._spec()
             if spec.count > MAX_PAGE_ROWS:
-                raise ValueError(f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: download the spec for the command")
+                raise ValueError(
+                    f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: download the spec for the command"
+                )
             self._sweep = previous if previous and previous.spec == spec else Sweep(spec)
         finally:
             if self._sweep is not previous:
@@ -181,7 +217,13 @@ class SweepsPage(Page):
                     previous.stop.set()
         self._finished.update(self._sweep.journal.news())
         done = len(self._finished)
-        state = "Running." if self.playing else "Finished." if done == spec.count else "Press Run; finished rows are kept."
+        state = (
+            "Running."
+            if self.playing
+            else "Finished."
+            if done == spec.count
+            else "Press Run; finished rows are kept."
+        )
         scene.note(f"{done:,} of {spec.count:,} rows. {state}")
         if self._failure:
             scene.note(self._failure, "error")
@@ -191,17 +233,30 @@ class SweepsPage(Page):
         for record in records:
             scene.table.add(*map(record.get, names))
         scene.snippet = snippets.script(
-            "sweeps", "import tomllib\n", f"spec = tomllib.loads({spec.toml()!r})", "sweeps.run(spec).to_csv(sys.stdout, index=False)"
+            "sweeps",
+            "import tomllib\n",
+            f"spec = tomllib.loads({spec.toml()!r})",
+            "sweeps.run(spec).to_csv(sys.stdout, index=False)",
         )
         self._draw_plot(scene, spec, records)
 
     def _draw_plot(self, scene: Scene, spec: Spec, records: list[dict[str, Any]]) -> None:
         columns = spec.quantity_columns
-        self.fields["plotted"] = Option("plotted", "Plot", {"": "the first quantity"} | {name: name for name in columns})
-        quantity = self["plotted"] if self["plotted"] in columns else next((c for c in columns if "coverage" not in c), columns[0])
-        numeric = {name: v for name, v in spec.settings.items() if all(isinstance(each, int | float) for each in v)}
+        self.fields["plotted"] = Option(
+            "plotted", "Plot", {"": "the first quantity"} | {name: name for name in columns}
+        )
+        quantity = (
+            self["plotted"]
+            if self["plotted"] in columns
+            else next((c for c in columns if "coverage" not in c), columns[0])
+        )
+        numeric = {
+            name: v for name, v in spec.settings.items() if all(isinstance(each, int | float) for each in v)
+        }
         ranked = sorted(numeric, key=lambda name: -len(numeric[name])) or ["alpha"]
-        varied = ["method"] * (len(spec.methods) > 1) + [name for name, v in spec.settings.items() if len(v) > 1]
+        varied = ["method"] * (len(spec.methods) > 1) + [
+            name for name, v in spec.settings.items() if len(v) > 1
+        ]
         if len(varied) == 2 and all(len(numeric.get(name, ())) > 3 for name in varied):
             picture = plots.heat_map(records, {name: numeric[name] for name in varied}, quantity, spec.toml())
             self._plotted = records, varied[0], varied[1]
@@ -220,10 +275,17 @@ class SweepsPage(Page):
         points = np.array([[record[across], record[up]] for record in records] + [[x, y]], dtype=float)
         if self["log"] and up not in self._names:
             points[:, 1] = np.log(np.maximum(points[:, 1], 1e-300))
-        record = records[np.square((points[:-1] - points[-1]) / (np.ptp(points, axis=0) + 1e-300)).sum(axis=1).argmin()]
-        values = {name: record[name] for name in ("model", *self._names) if name in record} | {"methods": [record["method"]]}
+        record = records[
+            np.square((points[:-1] - points[-1]) / (np.ptp(points, axis=0) + 1e-300)).sum(axis=1).argmin()
+        ]
+        values = {name: record[name] for name in ("model", *self._names) if name in record} | {
+            "methods": [record["method"]]
+        }
         if "model" in record:
             self.destination = "minimax", values | {"seed": self["seed"]}
         else:
             values["methods"] += ["standard"]
-            self.destination = "normal", values | {"bounded": "bound" in record, "unknown_variance": "df" in record}
+            self.destination = (
+                "normal",
+                values | {"bounded": "bound" in record, "unknown_variance": "df" in record},
+            )

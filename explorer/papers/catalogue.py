@@ -24,13 +24,16 @@ class Item(NamedTuple):
     page: str = ""
     panels: tuple[dict[str, Any], ...] = ()
     pictures: tuple[str, ...] = ()
+    extra: tuple[str, ...] = ()
 
 
 def belyaev(progress: Progress = silent) -> list[Row]:
     table, rows = examples.COMPONENTS["belyaev"], []
     for family, printed in examples.BELYAEV_PRINTED.items():
         ours = reliability.system_bound(table.failures, table.exposure, 2, 0.9, family).value
-        rows.append(compare(f"family {family}", printed, ours, 5e-4, Known(printed, 0.002, examples.BELYAEV_REASON)))
+        rows.append(
+            compare(f"family {family}", printed, ours, 5e-4, Known(printed, 0.002, examples.BELYAEV_REASON))
+        )
     return rows
 
 
@@ -71,6 +74,7 @@ def items() -> dict[str, Item]:
             entry.get("page", ""),
             tuple(entry.get("settings", {}) | panel for panel in entry.get("panels", [{}])),
             tuple(entry.get("pictures", ())),
+            tuple(entry.get("extra", ())),
         )
         for name, entry in listed.items()
     }

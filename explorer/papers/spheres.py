@@ -8,35 +8,61 @@ _MISSED_DIP = "The printed value misses the bottom of the dip; an independent qu
 
 
 def _optimised(method: str, dim: int, df: int | None, printed: float, progress: Progress) -> Row:
-    made = registry.build(registry.make_request(method, dim=dim, alpha=0.05, df=df), lambda f, n, _=None: progress(f, n))
+    made = registry.build(
+        registry.make_request(method, dim=dim, alpha=0.05, df=df), lambda f, n, _=None: progress(f, n)
+    )
     floor = "" if df else f"; the floor is {volume_floor(0, dim=dim):.4g}"
     what = f"{method}, p = {dim}" + f", m = {df}" * bool(df) + ": expected volume at 0"
-    return at_most(what, printed, made.scaled_expected_volume(0), f"Lowest coverage {made.minimum_coverage().value:.7f}{floor}.")
+    return at_most(
+        what,
+        printed,
+        made.scaled_expected_volume(0),
+        f"Lowest coverage {made.minimum_coverage().value:.7f}{floor}.",
+    )
 
 
 def known_variance(method: str, dim: int, progress: Progress = silent) -> list[Row]:
     line = next(line for line in published("spheres_known_variance") if line["dim"] == dim)
     rival, found = confidence_set("casella-hwang", dim), line["casella_hwang_min_coverage_recomputed"]
-    lowest, volume, name = rival.minimum_coverage().value, rival.scaled_expected_volume(0), f"casella-hwang, p = {dim}"
+    lowest, volume, name = (
+        rival.minimum_coverage().value,
+        rival.scaled_expected_volume(0),
+        f"casella-hwang, p = {dim}",
+    )
     return [
-        compare(f"{name}: lowest coverage", line["casella_hwang_min_coverage_printed"], lowest, 1e-5, found and Known(found, 2e-6, _MISSED_DIP)),
+        compare(
+            f"{name}: lowest coverage",
+            line["casella_hwang_min_coverage_printed"],
+            lowest,
+            1e-5,
+            found and Known(found, 2e-6, _MISSED_DIP),
+        ),
         compare(f"{name}: expected volume at 0", line["casella_hwang_sev0_printed"], volume, 5e-5),
         _optimised(method, dim, None, line[f"{method.replace('-', '_')}_sev0_printed"], progress),
     ]
 
 
-def unknown_variance(method: str, dim: int, df: int, printed: float, progress: Progress = silent) -> list[Row]:
+def unknown_variance(
+    method: str, dim: int, df: int, printed: float, progress: Progress = silent
+) -> list[Row]:
     return [_optimised(method, dim, df, printed, progress)]
 
 
 def known_parts(method: str) -> list[Part]:
     lines = published("spheres_known_variance")
-    return [Part(known_variance, (method, int(line["dim"]))) for line in lines if line[f"{method.replace('-', '_')}_sev0_printed"]]
+    return [
+        Part(known_variance, (method, int(line["dim"])))
+        for line in lines
+        if line[f"{method.replace('-', '_')}_sev0_printed"]
+    ]
 
 
 def unknown_parts() -> list[Part]:
     return [
-        Part(unknown_variance, (f"optimized-{kind}", int(line["dim"]), int(line["df"]), line[f"optimized_{kind}_sev0_printed"]))
+        Part(
+            unknown_variance,
+            (f"optimized-{kind}", int(line["dim"]), int(line["df"]), line[f"optimized_{kind}_sev0_printed"]),
+        )
         for line in published("spheres_unknown_variance")
         for kind in ("radius", "sphere")
     ]

@@ -11,7 +11,9 @@ _CASELLA_HWANG = {
     6: (0.881, 0.881, 0.881, 0.943, 0.978, 0.989, 0.993, 0.998, 0.999),
     12: (0.821, 0.821, 0.821, 0.821, 0.941, 0.971, 0.983, 0.996, 0.999),
 }
-_OTHER_FORMULA = "This row is up to 0.011 from the formula that Abeysekera and Kabaila give; the cause is unknown."
+_OTHER_FORMULA = (
+    "This row is up to 0.011 from the formula that Abeysekera and Kabaila give; the cause is unknown."
+)
 _MISPRINT = "A misprint: an independent quadrature agrees with ours."
 
 
@@ -26,7 +28,15 @@ def smallest(progress: Progress = silent) -> list[Row]:
         ):
             assert ours is not None
             reason = "The printed A is conservative: the exact quantile c(b) allows a smaller one."
-            rows.append(compare(f"{setting}: least A for {name}", printed, ours, 0.01, Known(printed / 2, printed / 2, reason)))
+            rows.append(
+                compare(
+                    f"{setting}: least A for {name}",
+                    printed,
+                    ours,
+                    0.01,
+                    Known(printed / 2, printed / 2, reason),
+                )
+            )
     return rows
 
 
@@ -38,7 +48,9 @@ def thresholds(progress: Progress = silent) -> list[Row]:
 def quantile(progress: Progress = silent) -> list[Row]:
     egg = confidence_set("tseng-brown", 3, A=1, B=0.5)
     assert isinstance(egg, TsengBrown)
-    ours = egg.acceptance_ball([2**0.5, 0, 0]).radius ** 2  # where the ball is pushed furthest, so that lambda is 0.5
+    ours = (
+        egg.acceptance_ball([2**0.5, 0, 0]).radius ** 2
+    )  # where the ball is pushed furthest, so that lambda is 0.5
     return [compare("c(0.5) for p = 3", 8.4509, ours, 1e-4, Known(9.0588, 1e-4, _MISPRINT))]
 
 
@@ -48,12 +60,35 @@ def ratios(table: int, progress: Progress = silent) -> list[Row]:
         made = confidence_set("tseng-brown", int(line["dim"]), line["alpha"], A=line["A"], B=line["B"])
         what = f"p = {made.dim}, α = {made.alpha:g}, A = {line['A']:g}, B = {line['B']:.4g}, |x| = {line['norm_x']:g}"
         reason = "Printed to two decimals." if line["printed"] == 0.9 else _MISPRINT
-        rows.append(compare(what, line["printed"], made.radius_ratio(line["norm_x"]), _DIGIT, Known(line["recomputed"], 1e-4, reason)))
+        rows.append(
+            compare(
+                what,
+                line["printed"],
+                made.radius_ratio(line["norm_x"]),
+                _DIGIT,
+                Known(line["recomputed"], 1e-4, reason),
+            )
+        )
     for dim in {5: (6, 12), 6: (6,)}.get(table, ()):
         berger, sphere = confidence_set("berger", dim, 0.1), confidence_set("casella-hwang", dim, 0.1)
         for line in (line for line in published("berger_radius_ratio") if line["dim"] == dim):
-            rows.append(compare(f"berger, p = {dim}, |x| = {line['norm_x']:g}", line["printed"], berger.radius_ratio(line["norm_x"]), _DIGIT))
+            rows.append(
+                compare(
+                    f"berger, p = {dim}, |x| = {line['norm_x']:g}",
+                    line["printed"],
+                    berger.radius_ratio(line["norm_x"]),
+                    _DIGIT,
+                )
+            )
         for norm, printed in zip(_NORMS, _CASELLA_HWANG[dim], strict=True):
             known = Known(printed, 0.011 + _DIGIT, _OTHER_FORMULA)
-            rows.append(compare(f"casella-hwang, p = {dim}, |x| = {norm}", printed, sphere.radius_ratio(norm), _DIGIT, known))
+            rows.append(
+                compare(
+                    f"casella-hwang, p = {dim}, |x| = {norm}",
+                    printed,
+                    sphere.radius_ratio(norm),
+                    _DIGIT,
+                    known,
+                )
+            )
     return rows

@@ -35,7 +35,9 @@ def norm_label(shown: Sequence[Shown]) -> str:
 
 def _add_set(picture: Picture, each: Shown, rings: list[Array], row: int) -> None:
     if each.curves.made.dim == 1:  # intervals would hide one another, so each gets a line of its own
-        picture.add_rings(each.title, (ring[:2] + np.array([0, -0.3 * row]) for ring in rings), each.style, "line", size=5)
+        picture.add_rings(
+            each.title, (ring[:2] + np.array([0, -0.3 * row]) for ring in rings), each.style, "line", size=5
+        )
     else:
         picture.add_rings(each.title, rings, each.style)
     if not rings:
@@ -48,7 +50,9 @@ def _add_bound(picture: Picture, shown: Sequence[Shown]) -> None:
         picture.add("The bound", bound * np.cos(turn), bound * np.sin(turn), GUIDE, size=1)
 
 
-def sets(shown: Sequence[Shown], norm_x: float, angle: float, radius: float, frame: Hashable, drag: bool) -> Picture:
+def sets(
+    shown: Sequence[Shown], norm_x: float, angle: float, radius: float, frame: Hashable, drag: bool
+) -> Picture:
     title = "The sets in the plane of 0 and x" + (" (drag x)" if drag else "")
     picture = Picture(title, frame=frame, equal=True, draggable=drag, y_range=(-radius, radius))
     picture.x_range = (-radius, 2 * radius)
@@ -70,9 +74,17 @@ def coverage(shown: Sequence[Shown], alpha: float, end: float, frame: Hashable) 
         picture.add(each.title, gamma, values, each.style)
         if each.short:
             picture.title = "Coverage (▼ falls short)"
-            picture.add(f"{each.title}: short", gamma, np.where(values < level - SHORTFALL, values, np.nan), ALARM, size=4)
+            picture.add(
+                f"{each.title}: short",
+                gamma,
+                np.where(values < level - SHORTFALL, values, np.nan),
+                ALARM,
+                size=4,
+            )
             if each.curves.lowest.gamma <= end:
-                picture.add(f"{each.title}: lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12)
+                picture.add(
+                    f"{each.title}: lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12
+                )
     return picture
 
 
@@ -89,7 +101,9 @@ def volume(shown: Sequence[Shown], floor: Curve | None, end: float, log: bool, f
         kept = len(values) if log or values[0] > 3 else int(np.argmax(np.append(values, np.inf) > 3))
         picture.add(each.title, gamma[:kept], values[:kept], each.style)
         if kept < len(values):
-            picture.add(f"{each.title}: rises on", gamma[kept - 1], values[kept - 1], each.style, "triangle", 12)
+            picture.add(
+                f"{each.title}: rises on", gamma[kept - 1], values[kept - 1], each.style, "triangle", 12
+            )
             picture.title = "Expected volume (▲ rises on; see log scale)"
     return picture
 
@@ -99,7 +113,9 @@ def radius_ratio(shown: Sequence[Shown], norm_x: float, end: float, frame: Hasha
     for each in shown:
         picture.add(each.title, *each.curves.ratio, each.style)
         if norm_x <= end:
-            picture.add(f"{each.title}: at x", norm_x, each.curves.made.radius_ratio(norm_x), each.style, "circle")
+            picture.add(
+                f"{each.title}: at x", norm_x, each.curves.made.radius_ratio(norm_x), each.style, "circle"
+            )
     return picture
 
 
@@ -109,7 +125,9 @@ def inclusion(shown: Sequence[Shown], gamma: float, frame: Hashable) -> Picture:
     if shown:
         made = shown[0].curves.made
         middle, spread = math.sqrt(gamma**2 + made.dim - 1), 1 + 3 / math.sqrt(made.df or math.inf)
-        norms = np.linspace(max(middle - 5, 0) / spread, (middle + 5) * spread, 200 if made.df is None else 70)
+        norms = np.linspace(
+            max(middle - 5, 0) / spread, (middle + 5) * spread, 200 if made.df is None else 70
+        )
         density = np.pad(made.norm_density(gamma, norms), 1)
         picture.add("Density of the norm", np.pad(norms, 1, mode="edge"), density, INK, "area", 0.5)
         for each in shown:
@@ -123,7 +141,9 @@ def sphere_functions(shown: Sequence[Shown], end: float, frame: Hashable) -> Pic
     for each in shown:
         made, norms = each.curves.made, each.curves.ratio[0]
         if isinstance(made, Sphere):
-            picture.add(f"{each.title}: radius", norms, made.radius(norms) / made.standard_radius, each.style, size=3)
+            picture.add(
+                f"{each.title}: radius", norms, made.radius(norms) / made.standard_radius, each.style, size=3
+            )
             picture.add(f"{each.title}: centre", norms, made.center_factor(norms), each.style, size=1.2)
     picture.message = "" if picture.series else "None of these sets is a sphere."
     return picture
@@ -140,7 +160,9 @@ def priors(shown: Sequence[Shown], frame: Hashable) -> Picture:
     return picture
 
 
-def forest(labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, Intervals]], unit: str) -> Picture:
+def forest(
+    labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, Intervals]], unit: str
+) -> Picture:
     picture = Picture("Simultaneous intervals (+ the estimate)", unit, frame=object(), y_ticks=labels)
     rows = -np.arange(len(labels))
     picture.y_range = (-len(labels) + 0.5, 0.5)
@@ -152,9 +174,16 @@ def forest(labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, In
     return picture
 
 
-def latest_draw(shown: Sequence[Shown], draws: Draws, runs: Sequence[sampling.Run], radius: float, frame: Hashable) -> Picture:
+def latest_draw(
+    shown: Sequence[Shown], draws: Draws, runs: Sequence[sampling.Run], radius: float, frame: Hashable
+) -> Picture:
     gamma, count, reach = draws.theta[0], len(draws.x), 2 * radius
-    picture = Picture(f"Draw {count:,}" if count else "The truth", "along θ, in the plane of 0, θ and x", frame=frame, equal=True)
+    picture = Picture(
+        f"Draw {count:,}" if count else "The truth",
+        "along θ, in the plane of 0, θ and x",
+        frame=frame,
+        equal=True,
+    )
     picture.x_range, picture.y_range = (min(gamma - reach, 0), gamma + reach), (-reach, reach)
     _add_bound(picture, shown)
     if count:

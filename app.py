@@ -1,0 +1,5 @@
+"""The Confidence Set Explorer: panel serve app.py"""
+
+from explorer.ui.server import explorer
+
+explorer().servable()

@@ -1,0 +1,148 @@
+"""The confset command. Results go to standard output, and everything else to standard error."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from compute import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _reader(commands: Any, name: str, about: str, columns: dict[str, str]) -> Any:
+    parser = commands.add_parser(name, help=about, description=about)
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, aligned columns or xlsx; - for standard input"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    group = parser.add_argument_group("reading the file (a column is given by name, or by number from 1)")
+    for role, what in columns.items():
+        group.add_argument(f"--{role}-column", metavar="NAME", help=what)
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma"
+    )
+    group.add_argument("--encoding", help="such as cp1251")
+    group.add_argument("--sheet", help="of a workbook; by default the first with data")
+    return parser
+
+
+def _add_readers(commands: Any) -> None:
+    roles = {
+        "label": "labels, or the group of each observation",
+        "value": "estimates or observations",
+        "error": "standard errors",
+    }
+    means = _reader(commands, "means", "a confidence set for several means", roles)
+    means.add_argument("--method", help="by default one whose coverage is guaranteed")
+    means.add_argument("--alpha", type=float, default=0.05)
+    means.add_argument("--guess", metavar="V", default="0", help="the value, or the column, to shrink toward")
+    means.add_argument(
+        "--contrasts", action="store_true", help="estimate only the differences between the means"
+    )
+    means.add_argument("--layout", choices=("estimates", "long", "wide"))
+    means.add_argument(
+        "--bound", type=float, help="a known limit on the distance from the guess, in standard errors"
+    )
+    means.add_argument("--contains", metavar="VALUES", help="means to test, separated by commas")
+
+    roles = {"redshift": "redshifts", "modulus": "distance moduli", "error": "their standard errors"}
+    nova = _reader(commands, "supernovae", "confidence regions for omega_m and H0", roles)
+    nova.add_argument("--method", action="append", help="mes, mr, lr, csq, mle or scr; repeat it for several")
+    nova.add_argument("--alpha", type=float, default=0.05)
+    nova.add_argument("--covariance", metavar="F", help="a file with the covariance matrix")
+    nova.add_argument(
+        "--covariance-holds", choices=("total", "systematics"), help="systematics are added to the errors"
+    )
+    nova.add_argument(
+        "--offset",
+        metavar="MAG",
+        type=float,
+        default=0.0,
+        help="added to every modulus: -0.32 takes 0.32 off",
+    )
+    nova.add_argument("--min-z", metavar="Z", type=float, default=0.0, help="keep redshifts of at least this")
+    nova.add_argument("--where", metavar="COLUMN=VALUE", action="append", default=[], help="keep these rows")
+    nova.add_argument("--h0", nargs=2, type=float, default=(60, 90), metavar=("LOW", "HIGH"))
+    nova.add_argument(
+        "--omega-m-h0-squared", nargs=2, type=float, default=(500, 2500), metavar=("LOW", "HIGH")
+    )
+    nova.add_argument("--seed", type=int, default=0)
+
+    roles = {
+        "name": "names",
+        "failures": "failures",
+        "exposure": "trials or time on test",
+        "redundancy": "components in parallel",
+    }
+    system = _reader(commands, "reliability", "lower bounds on a system's reliability", roles)
+    system.add_argument("--confidence", metavar="C", type=float, default=0.9)
+    system.add_argument(
+        "--mission-time", metavar="T", type=float, help="in the unit of the column of times on test"
+    )
+    system.add_argument(
+        "--redundancy", type=int, default=1, help="of every block, where the table has no such column"
+    )
+    system.add_argument(
+        "--split", type=float, default=0.5, help="the share of alpha that family R gives to the box"
+    )
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="confset", description="Confidence sets that are smaller than the usual ones.")
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    serve = commands.add_parser("serve", help="serve the explorer")
+    serve.add_argument("--port", metavar="N", type=int, default=5006)
+    serve.add_argument(
+        "--model", metavar="FILE.py", help="a file that assigns your own model to the name model"
+    )
+    serve.add_argument("--lessons", metavar="FOLDER", help="more lessons, as Markdown files")
+    serve.add_argument(
+        "--address", default="127.0.0.1", help="the address to listen on; by default only this computer"
+    )
+    serve.add_argument(
+        "--allow-host",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="another name by which visitors reach it",
+    )
+    _add_readers(commands)
+    sweep = commands.add_parser("sweep", help="run or resume a parameter sweep")
+    sweep.add_argument("spec", metavar="SPEC.toml")
+    sweep.add_argument("--out", metavar="FILE", required=True, help="ending in .csv or .parquet")
+    reproduce = commands.add_parser("reproduce", help="compare with every value printed in the five papers")
+    reproduce.add_argument("--only", metavar="ITEM", action="append", help="one table, such as tb-table-4")
+    reproduce.add_argument("--supernovae", metavar="FILE", help="a copy of the Riess 2007 sample")
+    for command in (sweep, reproduce):
+        command.add_argument("--json", action="store_true", help="print JSON")
+    for command in (serve, sweep, reproduce):
+        command.add_argument("--workers", metavar="N", type=int, help="by default one a core")
+        command.add_argument(
+            "--scheduler", metavar="ADDRESS", help="of a Dask cluster to use in place of local workers"
+        )
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that lacks Greek letters is no reason to fail
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return importlib.import_module(f"explorer.commands.{options.command}").run(options) or 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, ArithmeticError, OSError) as error:
+        print(f"confset: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("confset: stopped", file=sys.stderr)
+        return 130

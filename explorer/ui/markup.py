@@ -1,0 +1,66 @@
+"""Notes and tables as HTML. Every piece of text is escaped."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from explorer.plots.picture import Style
+from explorer.scene import Note, Table
+
+MAX_ROWS = 400
+_DASHES = {"solid": "", "dashed": "6", "dotted": "2 4", "dotdash": "2 4 6 4", "dashdot": "6 4 2 4"}
+
+
+def _text(value: str) -> str:
+    # Panel unescapes its HTML once on the way, and typesets what stands between dollar signs.
+    return escape(value).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def notes(listed: Sequence[Note]) -> str:
+    return "".join(
+        f'<p class="note {note.level}" role="{"alert" if note.level == "error" else "status"}">{_text(note.text)}</p>'
+        for note in listed
+    )
+
+
+def _swatch(style: Style) -> str:
+    color = "currentColor" if style.color == "ink" else style.color
+    line = f'<line x1="0" y1="5" x2="34" y2="5" stroke="{color}" stroke-width="3" stroke-dasharray="{_DASHES[style.dash]}"/>'
+    return f'<svg width="34" height="10" aria-hidden="true">{line}</svg> '
+
+
+def _cell(value: Any, form: str) -> str:
+    if not isinstance(value, numbers.Real):
+        return "" if value is None else _text(str(value))
+    return "" if math.isnan(value) else "unbounded" if math.isinf(value) else format(value, form or ".6g")
+
+
+def table(content: Table) -> str:
+    kinds = [
+        "number" if any(isinstance(row[i], numbers.Real) for row in content.rows[:MAX_ROWS]) else ""
+        for i in range(len(content.columns))
+    ]
+    head = "".join(
+        f'<th class="{kind}">{_text(c.title)}</th>' for c, kind in zip(content.columns, kinds, strict=True)
+    )
+    lines = []
+    for r, (row, style) in enumerate(zip(content.rows[:MAX_ROWS], content.styles, strict=False)):
+        cells = [_cell(value, column.format) for value, column in zip(row, content.columns, strict=True)]
+        cells[0] = (_swatch(style) if style else "") + cells[0]
+        alarms = [(r, i) in content.alarms for i in range(len(cells))]
+        lines.append(
+            "".join(
+                f'<td class="{kind}{" alarm" * a}">{"▼ " * a}{cell}</td>'
+                for cell, kind, a in zip(cells, kinds, alarms, strict=True)
+            )
+        )
+    more = f"<p>The first {MAX_ROWS} of {len(content.rows):,} rows; the CSV has them all.</p>" * (
+        len(content.rows) > MAX_ROWS
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{line}</tr>' for line in lines)}</tbody></table>{more}"
+
+
+def progress(fraction: float, note: str) -> str:
+    return f'<progress value="{fraction:.2f}" aria-label="Progress"></progress> <span role="status">{_text(note)}</span>'
