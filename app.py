@@ -2,4 +2,4 @@
 
 from explorer.ui.server import explorer
 
-explorer().servable()
+explorer().servable(title="Confidence Set Explorer")

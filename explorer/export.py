@@ -2,14 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from explorer.plots.picture import Picture, Series
-from explorer.scene import Table
+from explorer.scene import Scene, Table
 
+Makers = dict[str, Callable[[], bytes]]
 _DASHES = {
     "solid": "-",
     "dashed": (0, (5, 3)),
@@ -139,3 +141,18 @@ def image(picture: Picture, kind: str) -> bytes:
             figure.legend(entries.values(), entries, loc="outside right upper", frameon=False)
         figure.savefig(out := io.BytesIO(), format=kind, dpi=200)
     return out.getvalue()
+
+
+def files(scene: Scene, picture: Picture | None) -> Makers:
+    """What can be exported of a scene and of one of its pictures, by file name."""
+    makers: Makers = {}
+    if picture is not None:
+        makers |= {f"plot.{kind}": partial(image, picture, kind) for kind in ("png", "svg")}
+        makers["plot.csv"] = partial(picture_csv, picture)
+        if code := picture.code:
+            makers["plot.py"] = lambda: code().encode()
+    if scene.table is not None:
+        makers["table.csv"] = partial(table_csv, scene.table)
+    if scene.snippet:
+        makers["table.py"] = scene.snippet.encode
+    return makers

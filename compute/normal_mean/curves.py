@@ -40,7 +40,7 @@ def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curv
     gamma, coverage = made._coverage_scan
     if not provisional:
         # The scan has both sides of every jump; an even grid fills its gaps.
-        extra = _points(last, 120 if made.df is None else 24)
+        extra = _points(last, (40 if end <= 40 else 120) if made.df is None else 24)
         extra = extra[np.abs(gamma - extra[:, None]).min(axis=1) > 1e-3 * last * (extra < last)]
         gamma, coverage = np.append(gamma, extra), np.append(coverage, made.coverage(extra))
     order = np.argsort(gamma)

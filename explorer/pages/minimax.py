@@ -18,14 +18,14 @@ from explorer.plots.picture import GUIDE, INK
 from explorer.scene import Column, Scene, Table
 
 _INTRO = (
-    r"Each $$\theta$$ is tested against a mixture $$\int f_\eta(x)\,\pi(d\eta)$$, and the prior $$\pi$$ is the one "
-    "that makes the worst expected size (or the worst regret) least. Coverage does not rest on the prior."
+    r"Each $$\theta$$ is tested against a mixture $$\textstyle\int f_\eta(x)\,\pi(d\eta)$$, and the prior $$\pi$$ is the one "
+    "that makes the worst expected size, or regret, least."
 )
 _VIEWS = {
     "regions": "Regions",
     "sizes": "Size and regret",
-    "sampling": "Repeated sampling",
-    "cards": "About the methods",
+    "sampling": "Sampling",
+    "cards": "Method cards",
 }
 _TITLES = {name: info.title for name, info in solver.METHODS.items()}
 
@@ -79,7 +79,8 @@ class MinimaxPage(SamplingPage):
         if view == "cards":
             return ["view", "methods"]
         out: Layout = [
-            ("view", "model"),
+            "view",
+            "model",
             *["widen"] * self._pressed,
             *self._data.controls(),
             "alpha",

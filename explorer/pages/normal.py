@@ -29,10 +29,10 @@ _INTRO = (
     r"whatever $$\theta$$ is. The standard sphere $$\|x-\theta\| \le d$$ is not the smallest that does."
 )
 _VIEWS = {
-    "sets": "Sets and curves",
-    "intervals": "Intervals from data",
-    "sampling": "Repeated sampling",
-    "cards": "About the methods",
+    "sets": "The sets",
+    "intervals": "Intervals",
+    "sampling": "Sampling",
+    "cards": "Method cards",
 }
 _OPENED = "Opened design"
 

@@ -18,7 +18,7 @@ FIELDS: list[Field] = [
         "data",
         "Data",
         {
-            "none": "None: choose p and x",
+            "none": "None",
             **{name: e.title for name, e in examples.MEANS.items()},
             "file": "Your own table",
         },
@@ -109,9 +109,7 @@ class MeansData:
                 scene.note(f"{each.title}: the set is empty, so it has no intervals.", "warning")
                 continue
             found.append((each, Intervals(*map(back, intervals))))
-            size = (
-                f"{each.title}: {made.radius_ratio(analysis.norm_x) ** made.dim:.1%} of the standard volume."
-            )
+            size = f"{each.title}: {made.radius_ratio(analysis.norm_x) ** made.dim:.3g} times the standard volume."
             if each.short:
                 size += f" Its coverage falls to {each.curves.lowest.value:.5f}."
             scene.note(size + self._verdict(scene, data, made), "warning" if each.short else "info")

@@ -30,15 +30,14 @@ class OwnData:
         self.content: bytes | None = None
         marks = _AUTO | {".": "point", ",": "comma"}
         for field in (
-            Text("pasted", "Or paste a table", private=True, lines=2, longest=5_000_000),
+            Text("pasted", "Or paste a table", private=True, lines=2),
             Option("decimal", "Decimal mark", marks, private=True),
             Text("encoding", "Encoding", private=True),
             Text("sheet", "Sheet", private=True),
             *(Option(f"column_{role}", label, _AUTO, private=True) for role, label in roles.items()),
         ):
             page.fields[field.name], page.values[field.name] = field, ""
-        page.tools["file"] = Upload("Drop a file, or browse", self.receive)
-        self._pasted = ""
+        page.tools["file"] = Upload("Open or drop a file", self.receive)
 
     def receive(self, content: bytes) -> None:
         source.check_size(len(content))
@@ -65,10 +64,6 @@ class OwnData:
     def load(self, scene: Scene, reader: Callable[..., Any], arguments: Callable[[], tuple[Any, ...]]) -> Any:
         """What `reader` makes of the table, or None while there is none. The notes say what was read."""
         page = self._page
-        if page["pasted"] != self._pasted:
-            self._pasted = page["pasted"]
-            if self._pasted.strip():
-                self.receive(self._pasted.encode(errors="replace"))
         if self.content is None:
             scene.note(
                 "Open a file or paste a table. A link never holds the data, so it must be opened again."

@@ -22,7 +22,8 @@ _INTRO = (
     r"Counts $$d_i \sim \mathrm{Poisson}(\lambda_i)$$. The least reliability over a confidence set for all the "
     r"$$\lambda_i$$ is a lower confidence bound. The set may be a box, a simplex, or both at once."
 )
-_VIEWS = {"bounds": "Bounds", "simulate": "Choose a family", "cards": "About the method"}
+_EDITED_ROWS = 100
+_VIEWS = {"bounds": "Bounds", "simulate": "Choose a family", "cards": "Method card"}
 _DATA = {
     "belyaev": "Belyaev's example",
     "pumps": "Ten pumps",
@@ -53,6 +54,7 @@ class ReliabilityPage(Page):
                 Text("rates", "Supposed failure rate (one, or one a row)", "0.01"),
                 Number("replications", REPLICATIONS.label, 10, 20_000, 500, whole=True, log=True),
                 SEED,
+                Text("first_row", "Edit from row", private=True),
             ],
         )
         self._own = OwnData(
@@ -66,7 +68,7 @@ class ReliabilityPage(Page):
         )
         self._origin: Components | None = None
         self._by_time = False
-        self.cells: list[list[str]] = []  # the editable table; a new list whenever its rows change
+        self.cells: list[list[str]] = []
         self.tools["add_row"] = Action("Add a row", self._add_row)
         self.tools["remove_row"] = Action("Remove the last", lambda: setattr(self, "cells", self.cells[:-1]))
 
@@ -74,11 +76,26 @@ class ReliabilityPage(Page):
         like = self.cells[-1][2:] if self.cells else ["100", "1"]
         self.cells = [*self.cells, [f"Row {len(self.cells) + 1}", "0", *like]]
 
+    def edit(self, row: int, column: int, text: str) -> None:
+        if 0 <= row < len(self.cells) and 0 <= column < len(self.HEADINGS):
+            self.cells[row][column] = text[:200]
+
+    def editor(self) -> dict[str, Any]:
+        """The stretch of the table that is shown for editing."""
+        asked = number_from(self["first_row"])
+        first = max(min(asked - 1 if isinstance(asked, int) else 0, len(self.cells) - _EDITED_ROWS), 0)
+        return {
+            "headings": list(self.HEADINGS),
+            "first": first,
+            "rows": [list(row) for row in self.cells[first : first + _EDITED_ROWS]],
+        }
+
     def controls(self) -> Layout:
         if self["view"] == "cards":
             return ["view"]
-        out: Layout = [("view", "data"), *(self._own.controls() if self["data"] == "file" else [])]
+        out: Layout = ["view", "data", *(self._own.controls() if self["data"] == "file" else [])]
         out += ["kind", *["mission_time"] * self._by_time, "confidence", "split", ("add_row", "remove_row")]
+        out += ["first_row"] * (len(self.cells) > _EDITED_ROWS)
         return out + ["rates", "replications", "seed"] * (self["view"] == "simulate")
 
     def _load(self, scene: Scene) -> Components | None:

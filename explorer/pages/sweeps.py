@@ -100,6 +100,7 @@ class SweepsPage(Page):
         )
         self._sweep: Sweep | None = None
         self._thread: threading.Thread | None = None
+        self._sound = False  # the controls make a valid spec
         self._failure: str | None = None
         self._finished: dict[int, dict[str, Any]] = {}
         self._plotted: tuple[list[dict[str, Any]], str, str] = [], "", ""
@@ -108,7 +109,7 @@ class SweepsPage(Page):
             "cancel": Action("Stop", self._stop),
             "open": Upload("Open a spec", lambda content: self.adopt(Spec.parse(content))),
             "spec": Download("Spec", "sweep.toml", lambda: self._spec().toml().encode()),
-            "csv": Download("Results CSV", "results.csv", lambda: self._file("to_csv")),
+            "csv": Download("CSV", "results.csv", lambda: self._file("to_csv")),
             "parquet": Download("Parquet", "results.parquet", lambda: self._file("to_parquet")),
         }
 
@@ -164,7 +165,8 @@ class SweepsPage(Page):
     def controls(self) -> Layout:
         _, methods, wanted, names = self._chosen()
         pairs = [tuple(names[i : i + 2]) for i in range(0, len(names), 2)]
-        top: Layout = [("preset", "subject"), ("run", "cancel"), ("spec", "csv", "parquet")]
+        top: Layout = [("preset", "subject"), ("run", "cancel")]
+        top += [("spec", "csv", "parquet")] * self._sound
         return [*top, methods, *pairs, wanted, ("plotted", "log"), "seed", "open"]
 
     def _start(self) -> None:
@@ -203,8 +205,9 @@ class SweepsPage(Page):
 
     def draw(self, scene: Scene) -> None:
         scene.intro, previous, self._sweep = _INTRO, self._sweep, None
+        self._sound = False
         try:
-            spec = self._spec()
+            spec, self._sound = self._spec(), True
             if spec.count > MAX_PAGE_ROWS:
                 raise ValueError(
                     f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: download the spec for the command"

@@ -88,7 +88,7 @@ def prior(axes: Axes, priors: Sequence[tuple[str, Style, Prior]]) -> Picture:
         if len(axes.pair) == 1:
             picture.add_segments(name, at[0], 0, at[0], weights, style)
             continue
-        sizes = np.round(14 * np.sqrt(weights / weights.max()))
+        sizes = np.round((7 if len(weights) > 200 else 14) * np.sqrt(weights / weights.max()))
         for size in np.unique(sizes[sizes > 0]):
             marker = "circle" if style == STYLES["mes"] else "diamond"
             picture.add(

@@ -20,7 +20,7 @@ class Run(NamedTuple):
 
 
 def running_coverage(runs: Sequence[Run], frame: Hashable) -> Picture:
-    picture = Picture("Running coverage, in its 95% Monte Carlo band", "data sets drawn", "share covered")
+    picture = Picture("Running coverage, and its 95% band", "data sets drawn", "share covered")
     count = len(runs[0].covered) if runs else 0
     end = max(10 ** int(np.ceil(np.log10(max(count, 2)))), 100)
     picture.frame, picture.x_range, picture.message = (frame, end), (0, end), "" if count else PROMPT

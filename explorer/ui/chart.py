@@ -51,29 +51,32 @@ class Chart:
         plot.background_fill_alpha = plot.border_fill_alpha = 0
         self._colors = models.LinearColorMapper("Viridis256")
         self._show_series(self._picture)
-        line = {"line_color": "color", "line_width": "size"}
-        heat = plot.patches(
-            "x",
-            "y",
-            source=self._sources["heat"],
-            fill_color={"field": "value", "transform": self._colors},
-            line_color=None,
-        )
-        plot.multi_polygons(
-            "x", "y", source=self._sources["areas"], fill_color="color", fill_alpha=0.1, line_color=None
-        )
-        self._lines = plot.multi_line("x", "y", source=self._sources["lines"], line_dash="dash", **line)
-        self._marks = plot.scatter(
-            "x",
-            "y",
-            source=self._sources["marks"],
-            marker="marker",
-            size="size",
-            color="color",
-            line_width=1.6,
-        )
-        # The ranges follow an invisible box, which is how Bokeh keeps an equal scale at any size.
-        box = plot.scatter("x", "y", source=self._sources["box"], size=0, alpha=0)
+        color = {"field": "value", "transform": self._colors}
+        glyphs = {
+            "heat": models.Patches(xs="x", ys="y", fill_color=color, line_color=color),
+            "areas": models.MultiPolygons(
+                xs="x", ys="y", fill_color="color", fill_alpha=0.1, line_color=None
+            ),
+            "lines": models.MultiLine(
+                xs="x", ys="y", line_dash="dash", line_color="color", line_width="size"
+            ),
+            "marks": models.Scatter(
+                marker="marker", size="size", fill_color="color", line_color="color", line_width=1.6
+            ),
+            # The ranges follow an invisible box, which is how Bokeh keeps an equal scale at any size.
+            "box": models.Scatter(size=0, fill_color=None, line_color=None),
+        }
+        plot.renderers = [
+            models.GlyphRenderer(
+                data_source=self._sources[name],
+                glyph=glyph,
+                selection_glyph=None,
+                nonselection_glyph=None,
+                muted_glyph=None,
+            )
+            for name, glyph in glyphs.items()
+        ]
+        heat, _, self._lines, self._marks, box = plot.renderers
         for axis in (plot.x_range, plot.y_range):
             axis.update(renderers=[box], range_padding=0)
         self._add_annotations(heat)
@@ -95,6 +98,8 @@ class Chart:
         plot.add_layout(self._bar, "right")
         plot.add_layout(self._legend, "right")
         plot.add_layout(self._message)
+        for axis in plot.axis:
+            axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
         self._plain = plot.yaxis[0].ticker, plot.yaxis[0].formatter
         self._log = models.BasicTicker(tags=[False], num_minor_ticks=0, desired_num_ticks=5)
         number = models.CustomJSHover(code=_HOVER, args={"log": self._log})

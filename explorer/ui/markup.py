@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -13,14 +14,9 @@ MAX_ROWS = 400
 _DASHES = {"solid": "", "dashed": "6", "dotted": "2 4", "dotdash": "2 4 6 4", "dashdot": "6 4 2 4"}
 
 
-def _text(value: str) -> str:
-    # Panel unescapes its HTML once on the way, and typesets what stands between dollar signs.
-    return escape(value).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
-
-
 def notes(listed: Sequence[Note]) -> str:
     return "".join(
-        f'<p class="note {note.level}" role="{"alert" if note.level == "error" else "status"}">{_text(note.text)}</p>'
+        f'<p class="note {note.level}" role="{"alert" if note.level == "error" else "status"}">{escape(note.text)}</p>'
         for note in listed
     )
 
@@ -33,7 +29,7 @@ def _swatch(style: Style) -> str:
 
 def _cell(value: Any, form: str) -> str:
     if not isinstance(value, numbers.Real):
-        return "" if value is None else _text(str(value))
+        return "" if value is None else escape(str(value))
     return "" if math.isnan(value) else "unbounded" if math.isinf(value) else format(value, form or ".6g")
 
 
@@ -43,7 +39,7 @@ def table(content: Table) -> str:
         for i in range(len(content.columns))
     ]
     head = "".join(
-        f'<th class="{kind}">{_text(c.title)}</th>' for c, kind in zip(content.columns, kinds, strict=True)
+        f'<th class="{kind}">{escape(c.title)}</th>' for c, kind in zip(content.columns, kinds, strict=True)
     )
     lines = []
     for r, (row, style) in enumerate(zip(content.rows[:MAX_ROWS], content.styles, strict=False)):
@@ -62,5 +58,8 @@ def table(content: Table) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{line}</tr>' for line in lines)}</tbody></table>{more}"
 
 
-def progress(fraction: float, note: str) -> str:
-    return f'<progress value="{fraction:.2f}" aria-label="Progress"></progress> <span role="status">{_text(note)}</span>'
+def markdown(text: str) -> str:
+    """Shield the TeX between $$ from Markdown, which would eat its backslashes and underscores."""
+    return re.sub(
+        r"\$\$.+?\$\$", lambda tex: re.sub(r"[\\_*<>\[\]]", r"\\\g<0>", tex[0]), text, flags=re.DOTALL
+    )

@@ -28,14 +28,14 @@ def warm_up(pool: Pool) -> None:
 
 def explorer() -> Any:
     """A new visitor's page."""
-    pn.extension("mathjax", "tabulator", "filedropper")
+    pn.extension("mathjax", respect_explicit_sizing=True)
     with _lock:
         _shared.pool = _shared.pool or Pool.open(reserve=True)
     link = pn.state.session_args.get("s", [b""])[0].decode(errors="replace")
     shell = Shell(_shared.pool, _shared.model, link)
     if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
         pn.state.on_session_destroyed(lambda _: shell.close())
-    return shell.page
+    return shell.frame
 
 
 def serve(pool: Pool, model: Source | None, address: str, port: int, hosts: list[str]) -> None:

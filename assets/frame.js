@@ -1,0 +1,135 @@
+// The window of explorer/ui/frame.py. It follows controls.js in one module.
+
+// The line to the server. A slider waits for each answer and then sends only its latest value, so a fast drag
+// leaves no backlog.
+function openLine(model) {
+  let serial = 0
+  const unsent = new Map()
+  const post = (message) => model.send_msg({...message, serial: ++serial})
+  const flush = () => {
+    for (const [set, text] of unsent) post({set, text})
+    unsent.clear()
+  }
+  const line = {
+    settled: () => model.answered >= serial && !unsent.size,
+    limit: () => model.header.limit,
+    send(message) {
+      flush()
+      post(message)
+      line.changed()
+    },
+    set(name, text) {
+      unsent.set(name, text)
+      if (model.answered >= serial) flush()
+      line.changed()
+    },
+  }
+  model.on("answered", () => { if (model.answered >= serial) flush() })
+  return line
+}
+
+function save({filename, data}) {
+  const href = URL.createObjectURL(new Blob([Uint8Array.from(atob(data), (c) => c.charCodeAt(0))]))
+  element("a", {href, download: filename}).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60000)
+}
+
+function makeHeader(model, line, root) {
+  const {title, pages, pressed} = model.header
+  const button = (label, message) => element("button", {onclick: () => line.send(message)}, label)
+  const links = pages.map(([name, label]) => [name, button(label, {go: name})])
+  const toggles = Object.keys(pressed).map((name) => [name, button(name[0].toUpperCase() + name.slice(1), {press: name})])
+  const fold = element("button", {"aria-label": "Show or hide the controls", onclick: () => root.classList.toggle("folded")}, "☰")
+  const show = () => {
+    for (const [name, link] of links) link.setAttribute("aria-current", name == model.header.page ? "page" : "false")
+    for (const [name, toggle] of toggles) {
+      toggle.setAttribute("aria-pressed", model.header.pressed[name])
+      root.classList.toggle(name, model.header.pressed[name])
+    }
+  }
+  const groups = [element("nav", {}, ...links.map((l) => l[1])), element("div", {}, ...toggles.map((t) => t[1]))]
+  document.title = title
+  return [element("header", {}, fold, element("h1", {}, title), ...groups), show]
+}
+
+function makeEditor(model, line) {
+  const el = element("div", {className: "editor"})
+  let inputs = []
+  const show = () => {
+    const {headings = [], rows = [], first = 0} = model.cells
+    el.hidden = !headings.length
+    if (inputs.length != rows.length || el.first != first) {
+      inputs = rows.map((row, r) => row.map((_, column) => element("input", {
+        "aria-label": `${headings[column]}, row ${first + r + 1}`,
+        onchange: (event) => line.send({row: first + r, column, text: event.target.value}),
+      })))
+      const head = element("tr", {}, ...["Row", ...headings].map((heading) => element("th", {}, heading)))
+      const body = inputs.map((row, r) => element("tr", {}, ...[String(first + r + 1), ...row].map((cell) => element("td", {}, cell))))
+      el.replaceChildren(element("table", {}, head, ...body))
+      el.first = first
+    }
+    inputs.forEach((row, r) => row.forEach((input, c) => { if (!input.matches(":focus")) input.value = rows[r][c] }))
+  }
+  return [el, show]
+}
+
+function makeStatus(model, line) {
+  const bar = element("progress", {"aria-label": "Progress"})
+  const text = element("span", {role: "status"})
+  const button = element("button", {onclick: () => line.send({press: model.status.name})})
+  const el = element("div", {className: "status"}, bar, text, button)
+  const show = () => {
+    el.hidden = !model.status.name
+    if (!el.hidden) [bar.value, text.textContent, button.textContent] = [model.status.fraction, model.status.text, model.status.label]
+  }
+  return [el, show]
+}
+
+export function render({model}) {
+  const line = openLine(model)
+  const root = element("div", {className: "frame"})
+  const forms = {
+    form: new Form(line, "aside", {"aria-label": "Controls"}),
+    lesson: new Form(line, "div", {className: "lesson"}),
+    tools: new Form(line, "div", {className: "tools"}),
+  }
+  const [header, showHeader] = makeHeader(model, line, root)
+  const [editor, showEditor] = makeEditor(model, line)
+  const [status, showStatus] = makeStatus(model, line)
+  const notes = element("div", {className: "notes"})
+  const table = element("div", {className: "results"})
+  const part = (className, child) => element("div", {className}, model.get_child(child))
+  const top = element("div", {className: "top"}, forms.lesson.el, part("intro", "intro"))
+  const middle = element("div", {className: "middle"}, editor, part("plots", "plots"))
+  root.append(header, forms.form.el, element("main", {}, top, forms.tools.el, notes, middle, table, part("prose", "prose")), status)
+
+  // Values are shown only once the server has caught up, or a slider would jump back under the hand.
+  line.changed = () => {
+    root.setAttribute("aria-busy", !line.settled() || model.status.name == "stop_jobs")
+    if (line.settled()) for (const form of Object.values(forms)) form.show(model.values)
+  }
+  let timer
+  const parts = {
+    header: showHeader,
+    cells: showEditor,
+    status: () => { showStatus(); line.changed() },
+    notes: () => { notes.innerHTML = model.notes },  // escaped by explorer/ui/markup.py
+    table: () => { table.innerHTML = model.table },
+    // The entry is replaced, not added, so that Back leaves the page; browsers limit how often that may be done.
+    link: () => { clearTimeout(timer); timer = setTimeout(() => history.replaceState(null, "", "?s=" + model.link), 100) },
+    values: line.changed,
+    answered: line.changed,
+  }
+  for (const [name, form] of Object.entries(forms)) {
+    parts[name] = () => { form.build(model[name], model.header.page); form.show(line.settled() ? model.values : {}) }
+  }
+  for (const [name, show] of Object.entries(parts)) {
+    model.on(name, show)
+    show()
+  }
+  model.on("msg:custom", save)
+  window.Bokeh.documents[0]?.on_event("connection_lost", () => {
+    notes.replaceChildren(element("p", {className: "note error", role: "alert"}, "The connection to the server was lost. Reload the page."))
+  })
+  return root
+}

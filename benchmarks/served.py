@@ -1,0 +1,100 @@
+"""A real server on loopback and a real browser, for the benchmarks and the browser tests."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+ROOT = Path(__file__).resolve().parents[1]
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+# How many points the named plot draws, or -1 if the page has no such plot.
+POINTS = """name => {
+    const plot = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find(m => m.name == name && m.type == "Figure")
+    if (!plot) return -1
+    const drawn = plot.renderers.map(r => r.data_source).filter(source => source.name != "box")
+    return drawn.flatMap(source => [...(source.data.x ?? [])]).reduce((sum, x) => sum + (x.length ?? 1), 0)
+}"""
+
+
+class Server(NamedTuple):
+    url: str
+    process: "subprocess.Popen[bytes]"
+    log: Path
+
+    def family(self) -> list[psutil.Process]:
+        parent = psutil.Process(self.process.pid)
+        return [parent, *parent.children(recursive=True)]
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def wait_for_port(port: int, process: Any) -> None:
+    deadline = time.monotonic() + 60
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+            return
+        time.sleep(0.05)
+    raise RuntimeError("the server did not start")
+
+
+@contextmanager
+def serving(
+    script: Path | None = None, options: Sequence[str] = (), folder: Path = ROOT, **environment: str
+) -> Iterator[Server]:
+    """`confset serve`, or with a `script` plain `panel serve`."""
+    port = free_port()
+    command = ["explorer", "serve", "--port", str(port), *options]
+    if script:
+        command = ["panel", "serve", str(script), "--port", str(port), "--address", "127.0.0.1"]
+        command += ["--allow-websocket-origin", f"127.0.0.1:{port}"]
+    inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    with tempfile.TemporaryDirectory() as scratch, (log := Path(scratch) / "log").open("wb") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-m", *command],
+            cwd=folder,
+            env=inherited | environment,
+            stdout=output,
+            stderr=output,
+        )
+        try:
+            wait_for_port(port, process)
+            yield Server(f"http://127.0.0.1:{port}/{script.stem if script else ''}", process, log)
+        finally:
+            if process.poll() is None:
+                process.send_signal(signal.SIGTERM if sys.platform == "win32" else signal.SIGINT)
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(10)
+                process.kill()
+
+
+def launch(playwright: Any) -> Any:
+    """The Chromium on PATH, or else the one that Playwright installed."""
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    return playwright.chromium.launch(executable_path=found, args=_QUIET)
+
+
+def wait_for_plot(page: Any, name: str, seconds: float = 90) -> None:
+    page.wait_for_function(
+        f"name => ({POINTS})(name) > 0 && Bokeh.documents[0].is_idle",
+        arg=name,
+        timeout=1000 * seconds,
+        polling=50,
+    )

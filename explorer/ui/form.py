@@ -1,0 +1,70 @@
+"""A page's fields and tools as plain data, from which the browser makes native controls."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from compute._checks import Number
+from explorer import fields
+from explorer.fields import Action, Field, Flag, Option, Several, Upload
+from explorer.pages.page import Page, Settings
+
+_MANTISSAS = (1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
+
+
+@cache
+def stops(field: Number) -> list[float]:
+    """The round values at which a slider rests. Any other can be typed. A seed has no slider."""
+    values: list[float]
+    if field.whole and field.high <= 100:
+        values = [*range(30), *range(30, 101, 5)]
+    elif field.log:
+        start = field.low or min(10, field.high)
+        powers = range(math.floor(math.log10(start)), math.ceil(math.log10(field.high)) + 1)
+        values = [m * 10.0**power for power in powers for m in _MANTISSAS if m * 10.0**power >= start]
+        values += list(np.linspace(0, start, 101)) * (field.low == 0)
+    elif field.high < 1e10:
+        step = 10.0 ** math.floor(math.log10((field.high - field.low) / 19))
+        values = list(step * np.arange(math.ceil(field.low / step), field.high / step))
+    else:
+        return []
+    rounded = {round(v) if field.whole else float(f"{v:.10g}") for v in (field.low, *values, field.high)}
+    return sorted(v for v in rounded if field.low <= v <= field.high)
+
+
+def control(field: Field) -> dict[str, Any]:
+    spec: dict[str, Any] = {"name": field.name, "label": field.label}
+    if isinstance(field, Number):
+        return spec | {"kind": "number", "stops": stops(field), "help": field.help}
+    if isinstance(field, Option | Several):
+        return spec | {
+            "kind": type(field).__name__.lower(),
+            "options": list(map(list, field.options.items())),
+        }
+    return spec | {"kind": "flag" if isinstance(field, Flag) else "text" if field.lines == 1 else "paste"}
+
+
+def rows(page: Page) -> list[list[dict[str, Any]]]:
+    def spec(name: str) -> dict[str, Any]:
+        if name in page.fields:
+            return control(page.fields[name])
+        tool = page.tools[name]
+        kind = "action" if isinstance(tool, Action) else "upload" if isinstance(tool, Upload) else "download"
+        return {"name": name, "label": tool.label, "kind": kind}
+
+    return [
+        [spec(name) for name in ([entry] if isinstance(entry, str) else entry)] for entry in page.controls()
+    ]
+
+
+def values(settings: Settings) -> dict[str, str | None]:
+    """As text. None marks a control that holds a bad entry, which stays there to be corrected."""
+
+    def text(name: str) -> str:
+        value = settings.displayed(name)
+        return f"{value:.6g}" if settings[name] is None else fields.to_text(value)
+
+    shown = (name for name, field in settings.fields.items() if getattr(field, "lines", 1) == 1)
+    return {name: None if name in settings.errors else text(name) for name in shown}
