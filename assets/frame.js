@@ -116,7 +116,7 @@ export function render({model}) {
     notes: () => { notes.innerHTML = model.notes },  // escaped by explorer/ui/markup.py
     table: () => { table.innerHTML = model.table },
     // The entry is replaced, not added, so that Back leaves the page; browsers limit how often that may be done.
-    link: () => { clearTimeout(timer); timer = setTimeout(() => history.replaceState(null, "", "?s=" + model.link), 100) },
+    address: () => { clearTimeout(timer); timer = setTimeout(() => history.replaceState(null, "", "?s=" + model.address), 100) },
     values: line.changed,
     answered: line.changed,
   }

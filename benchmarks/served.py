@@ -21,7 +21,7 @@ _QUIET = [
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-# How many points the named plot draws, or -1 if the page has no such plot.
+# How much the named plot draws, or -1 if the page has no such plot.
 POINTS = """name => {
     const plot = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find(m => m.name == name && m.type == "Figure")
     if (!plot) return -1
@@ -68,11 +68,7 @@ def serving(
     inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with tempfile.TemporaryDirectory() as scratch, (log := Path(scratch) / "log").open("wb") as output:
         process = subprocess.Popen(
-            [sys.executable, "-m", *command],
-            cwd=folder,
-            env=inherited | environment,
-            stdout=output,
-            stderr=output,
+            [sys.executable, "-m", *command], cwd=folder, env=inherited | environment, stdout=output, stderr=output
         )
         try:
             wait_for_port(port, process)
@@ -93,8 +89,5 @@ def launch(playwright: Any) -> Any:
 
 def wait_for_plot(page: Any, name: str, seconds: float = 90) -> None:
     page.wait_for_function(
-        f"name => ({POINTS})(name) > 0 && Bokeh.documents[0].is_idle",
-        arg=name,
-        timeout=1000 * seconds,
-        polling=50,
+        f"name => ({POINTS})(name) > 0 && Bokeh.documents[0].is_idle", arg=name, timeout=1000 * seconds, polling=50
     )

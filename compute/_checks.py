@@ -43,9 +43,7 @@ class Number:
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not (real and self.low <= value <= self.high and (not self.whole or value == int(value))):
             kind = "a whole number" if self.whole else "a number"
-            raise ValueError(
-                f"{self.name} must be {kind} from {self.low:.10g} to {self.high:.10g}, not {_show(value)}"
-            )
+            raise ValueError(f"{self.name} must be {kind} from {self.low:.10g} to {self.high:.10g}, not {_show(value)}")
         return int(value) if self.whole else float(value)
 
     def default_for(self, dim: int) -> Any:
@@ -63,9 +61,7 @@ class Choice:
 
     def check(self, value: Any) -> str:
         if not isinstance(value, str) or value not in self.values:
-            raise ValueError(
-                f"{self.name} must be one of {', '.join(map(repr, self.values))}, not {_show(value)}"
-            )
+            raise ValueError(f"{self.name} must be one of {', '.join(map(repr, self.values))}, not {_show(value)}")
         return value
 
     def default_for(self, dim: int) -> str:

@@ -17,16 +17,12 @@ class _Parser(argparse.ArgumentParser):
 
 def _reader(commands: Any, name: str, about: str, columns: dict[str, str]) -> Any:
     parser = commands.add_parser(name, help=about, description=about)
-    parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, aligned columns or xlsx; - for standard input"
-    )
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, aligned columns or xlsx; - for standard input")
     parser.add_argument("--json", action="store_true", help="print JSON")
     group = parser.add_argument_group("reading the file (a column is given by name, or by number from 1)")
     for role, what in columns.items():
         group.add_argument(f"--{role}-column", metavar="NAME", help=what)
-    group.add_argument(
-        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma"
-    )
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
     group.add_argument("--encoding", help="such as cp1251")
     group.add_argument("--sheet", help="of a workbook; by default the first with data")
     return parser
@@ -42,13 +38,9 @@ def _add_readers(commands: Any) -> None:
     means.add_argument("--method", help="by default one whose coverage is guaranteed")
     means.add_argument("--alpha", type=float, default=0.05)
     means.add_argument("--guess", metavar="V", default="0", help="the value, or the column, to shrink toward")
-    means.add_argument(
-        "--contrasts", action="store_true", help="estimate only the differences between the means"
-    )
+    means.add_argument("--contrasts", action="store_true", help="estimate only the differences between the means")
     means.add_argument("--layout", choices=("estimates", "long", "wide"))
-    means.add_argument(
-        "--bound", type=float, help="a known limit on the distance from the guess, in standard errors"
-    )
+    means.add_argument("--bound", type=float, help="a known limit on the distance from the guess, in standard errors")
     means.add_argument("--contains", metavar="VALUES", help="means to test, separated by commas")
 
     roles = {"redshift": "redshifts", "modulus": "distance moduli", "error": "their standard errors"}
@@ -60,18 +52,12 @@ def _add_readers(commands: Any) -> None:
         "--covariance-holds", choices=("total", "systematics"), help="systematics are added to the errors"
     )
     nova.add_argument(
-        "--offset",
-        metavar="MAG",
-        type=float,
-        default=0.0,
-        help="added to every modulus: -0.32 takes 0.32 off",
+        "--offset", metavar="MAG", type=float, default=0.0, help="added to every modulus: -0.32 takes 0.32 off"
     )
     nova.add_argument("--min-z", metavar="Z", type=float, default=0.0, help="keep redshifts of at least this")
     nova.add_argument("--where", metavar="COLUMN=VALUE", action="append", default=[], help="keep these rows")
     nova.add_argument("--h0", nargs=2, type=float, default=(60, 90), metavar=("LOW", "HIGH"))
-    nova.add_argument(
-        "--omega-m-h0-squared", nargs=2, type=float, default=(500, 2500), metavar=("LOW", "HIGH")
-    )
+    nova.add_argument("--omega-m-h0-squared", nargs=2, type=float, default=(500, 2500), metavar=("LOW", "HIGH"))
     nova.add_argument("--seed", type=int, default=0)
 
     roles = {
@@ -82,15 +68,9 @@ def _add_readers(commands: Any) -> None:
     }
     system = _reader(commands, "reliability", "lower bounds on a system's reliability", roles)
     system.add_argument("--confidence", metavar="C", type=float, default=0.9)
-    system.add_argument(
-        "--mission-time", metavar="T", type=float, help="in the unit of the column of times on test"
-    )
-    system.add_argument(
-        "--redundancy", type=int, default=1, help="of every block, where the table has no such column"
-    )
-    system.add_argument(
-        "--split", type=float, default=0.5, help="the share of alpha that family R gives to the box"
-    )
+    system.add_argument("--mission-time", metavar="T", type=float, help="in the unit of the column of times on test")
+    system.add_argument("--redundancy", type=int, default=1, help="of every block, where the table has no such column")
+    system.add_argument("--split", type=float, default=0.5, help="the share of alpha that family R gives to the box")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -99,19 +79,11 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     serve = commands.add_parser("serve", help="serve the explorer")
     serve.add_argument("--port", metavar="N", type=int, default=5006)
-    serve.add_argument(
-        "--model", metavar="FILE.py", help="a file that assigns your own model to the name model"
-    )
+    serve.add_argument("--model", metavar="FILE.py", help="a file that assigns your own model to the name model")
     serve.add_argument("--lessons", metavar="FOLDER", help="more lessons, as Markdown files")
+    serve.add_argument("--address", default="127.0.0.1", help="the address to listen on; by default only this computer")
     serve.add_argument(
-        "--address", default="127.0.0.1", help="the address to listen on; by default only this computer"
-    )
-    serve.add_argument(
-        "--allow-host",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="another name by which visitors reach it",
+        "--allow-host", metavar="NAME", action="append", default=[], help="another name by which visitors reach it"
     )
     _add_readers(commands)
     sweep = commands.add_parser("sweep", help="run or resume a parameter sweep")

@@ -36,7 +36,8 @@ _HITS = np.array([18, 17, 16, 15, 14, 14, 13, 12, 11, 11, 10, 10, 10, 10, 10, 9,
 MEANS = {
     "efron-morris": MeansExample(
         "18 batters",
-        "Hits in the first 45 at-bats of 1970 (Efron and Morris 1975), on the arcsine scale, where the variance is near 1.",
+        "Hits in the first 45 at-bats of 1970 (Efron and Morris 1975), on the arcsine scale, where the "
+        "variance is near 1.",
         Means([f"Batter {i}" for i in range(1, 19)], _stabilised(_HITS / 45), np.ones(18)),
         "batting average",
         0.25,
@@ -63,11 +64,7 @@ BELYAEV_REASON = (
 )
 COMPONENTS = {
     "belyaev": Components(
-        tuple(f"Block {i}" for i in range(1, 21)),
-        (0.0,) * 5 + (1.0,) * 15,
-        (100.0,) * 20,
-        (2.0,) * 20,
-        "trials",
+        tuple(f"Block {i}" for i in range(1, 21)), (0.0,) * 5 + (1.0,) * 15, (100.0,) * 20, (2.0,) * 20, "trials"
     ),
     "pumps": Components(
         tuple(f"Pump {i}" for i in range(1, 11)),

@@ -33,9 +33,7 @@ _MARKERS = {
 
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula, so it gets the mark that means text."""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
-    ):
+    if isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))):
         return "'" + value
     return value.item() if isinstance(value, np.generic) else value
 
@@ -59,20 +57,12 @@ def picture_csv(picture: Picture) -> bytes:
         for x, y, part in zip(series.x[drawn], series.y[drawn], parts[drawn], strict=True):
             named = picture.y_ticks and 0 <= -round(y) < len(picture.y_ticks)
             rows.append(
-                [
-                    series.label,
-                    x,
-                    y,
-                    part,
-                    picture.y_ticks[-round(y)] if picture.y_ticks and named else None,
-                    None,
-                ]
+                [series.label, x, y, part, picture.y_ticks[-round(y)] if picture.y_ticks and named else None, None]
             )
     if heat := picture.heat:
         drawn = np.isfinite(heat.values)
         rows += [
-            [heat.label, x, y, None, None, value]
-            for x, y, value in zip(*(a[drawn] for a in heat[1:]), strict=True)
+            [heat.label, x, y, None, None, value] for x, y, value in zip(*(a[drawn] for a in heat[1:]), strict=True)
         ]
     used = [i for i in range(6) if i < 3 or any(row[i] is not None for row in rows[1:])]
     return _csv([row[i] for i in used] for row in rows)
@@ -88,11 +78,7 @@ def _fill(series: Series, color: str) -> Any:
     paths = []
     for ring in filter(len, rings):
         hole = (
-            sum(
-                Path(other).contains_point(ring[len(ring) // 4])
-                for other in rings
-                if other is not ring and len(other)
-            )
+            sum(Path(other).contains_point(ring[len(ring) // 4]) for other in rings if other is not ring and len(other))
             % 2
         )
         clockwise = ring[:, 0] @ np.roll(ring[:, 1], -1) < ring[:, 1] @ np.roll(ring[:, 0], -1)
@@ -106,16 +92,12 @@ def image(picture: Picture, kind: str) -> bytes:
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(
-        {"text.parse_math": False, "svg.fonttype": "none", "axes.formatter.useoffset": False}
-    ):
+    with matplotlib.rc_context({"text.parse_math": False, "svg.fonttype": "none", "axes.formatter.useoffset": False}):
         figure = Figure((8, max(4.8, 0.2 * len(picture.y_ticks or ()))), layout="constrained")
         axes = figure.add_subplot(title=picture.title, xlabel=picture.x_label, ylabel=picture.y_label)
         if picture.heat:
             x, y, values = picture.heat.cells()
-            figure.colorbar(
-                axes.add_collection(PolyCollection(list(np.stack([x, y], axis=-1)), array=values))
-            )
+            figure.colorbar(axes.add_collection(PolyCollection(list(np.stack([x, y], axis=-1)), array=values)))
         entries: dict[str, Any] = {}
         for series in picture.series:
             color = "black" if series.style.color == "ink" else series.style.color

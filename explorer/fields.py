@@ -123,9 +123,7 @@ def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
     for bad in (value for value in values if isinstance(value, str)):
         raise ValueError(f"{name} must hold numbers, and {bad[:20]!r} is not one")
     if len(values) != count:
-        raise ValueError(
-            f"{name} must be {count} number(s), separated by spaces or commas, not {len(values)}"
-        )
+        raise ValueError(f"{name} must be {count} number(s), separated by spaces or commas, not {len(values)}")
     return tuple(map(float, values))
 
 

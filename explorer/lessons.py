@@ -32,9 +32,7 @@ def _step(section: str) -> Step:
     if block is None:
         raise ValueError(f"the step {title.strip()!r} has no ```toml block of settings")
     settings = tomllib.loads(block[1])
-    return Step(
-        title.strip(), _SETTING.sub("", body, 1).strip(), str(settings.pop("page", "normal")), settings
-    )
+    return Step(title.strip(), _SETTING.sub("", body, 1).strip(), str(settings.pop("page", "normal")), settings)
 
 
 def _read(path: Path) -> Lesson:
@@ -51,8 +49,4 @@ def _read(path: Path) -> Lesson:
 def lessons() -> dict[str, Lesson]:
     """The built-in ones, then those in CONFSET_LESSONS. A leading number in a file's name only sets the order."""
     folders = [ASSETS / "lessons", *map(Path, filter(None, [os.environ.get("CONFSET_LESSONS")]))]
-    return {
-        re.sub(r"^\d+-", "", path.stem): _read(path)
-        for folder in folders
-        for path in sorted(folder.glob("*.md"))
-    }
+    return {re.sub(r"^\d+-", "", path.stem): _read(path) for folder in folders for path in sorted(folder.glob("*.md"))}

@@ -21,21 +21,15 @@ class Link(NamedTuple):
 
 def _escape(text: str) -> str:
     """With * where an address would use %, so that nothing on the way decodes it too early."""
-    return re.sub(
-        r"[^A-Za-z0-9.,_-]", lambda m: "".join(f"*{b:02x}" for b in m[0].encode(errors="replace")), text
-    )
+    return re.sub(r"[^A-Za-z0-9.,_-]", lambda m: "".join(f"*{b:02x}" for b in m[0].encode(errors="replace")), text)
 
 
 def _unescape(text: str) -> str:
-    return re.sub(
-        r"(\*[0-9a-f]{2})+", lambda m: bytes.fromhex(m[0].replace("*", "")).decode(errors="replace"), text
-    )
+    return re.sub(r"(\*[0-9a-f]{2})+", lambda m: bytes.fromhex(m[0].replace("*", "")).decode(errors="replace"), text)
 
 
 def write(page: str, values: Mapping[str, Any]) -> str:
-    return "~".join(
-        [VERSION, page, *(f"{name}:{_escape(to_text(value))}" for name, value in values.items()), "end"]
-    )
+    return "~".join([VERSION, page, *(f"{name}:{_escape(to_text(value))}" for name, value in values.items()), "end"])
 
 
 def read(text: str) -> Link:

@@ -23,10 +23,7 @@ def literal(value: Any) -> str:
 
 
 def call(function: str, *arguments: Any, **keywords: Any) -> str:
-    given = [
-        *map(literal, arguments),
-        *(f"{name}={literal(v)}" for name, v in keywords.items() if v is not None),
-    ]
+    given = [*map(literal, arguments), *(f"{name}={literal(v)}" for name, v in keywords.items() if v is not None)]
     return f"{function}({', '.join(given)})"
 
 

@@ -18,9 +18,7 @@ from explorer.pages.reliability import ReliabilityPage
 from explorer.pages.sweeps import SweepsPage
 from explorer.scene import Note, Scene
 
-PAGES: dict[str, Any] = {
-    page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)
-}
+PAGES: dict[str, Any] = {page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)}
 
 
 class Visit(Settings):
@@ -28,7 +26,7 @@ class Visit(Settings):
 
     def __init__(
         self, pool: Pool | None = None, wake: Callable[[], Any] = lambda: None, model: Source | None = None
-    ):
+    ) -> None:
         self.lessons = lessons()
         super().__init__(
             [
@@ -49,8 +47,8 @@ class Visit(Settings):
         self.go("minimax" if model else "normal")
 
     def _make(self, name: str, jobs: Jobs) -> Page:
-        extra = {"minimax": [self._model], "papers": [self._make]}.get(name, [])
-        return PAGES[name](jobs, *extra)
+        extra: dict[str, list[Any]] = {"minimax": [self._model], "papers": [self._make]}
+        return PAGES[name](jobs, *extra.get(name, []))
 
     def go(self, name: str, values: dict[str, Any] | None = None) -> None:
         """With `values`, the page starts from its defaults."""
@@ -102,9 +100,7 @@ class Visit(Settings):
             owner.errors.clear()
         if problems:
             listed = "; ".join(problems[:5]) + "; and more" * (len(problems) > 5)
-            self.notices.append(
-                Note(f"The link is damaged: {listed}. Its other settings were kept.", "error")
-            )
+            self.notices.append(Note(f"The link is damaged: {listed}. Its other settings were kept.", "error"))
 
     def scene(self) -> Scene:
         if self.page.destination:

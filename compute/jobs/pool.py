@@ -75,16 +75,12 @@ class Pool:
         self._running: dict[int, _Job] = {}
         self._turns: Counter[Hashable] = Counter()
         for slot in range(engine.slots):
-            threading.Thread(
-                target=self._serve, args=(slot,), daemon=True, name=f"confset-slot-{slot}"
-            ).start()
+            threading.Thread(target=self._serve, args=(slot,), daemon=True, name=f"confset-slot-{slot}").start()
         # Python waits for loky's threads before it runs ordinary exit hooks, so a job would hold up Ctrl-C.
         threading._register_atexit(self.close)  # type: ignore[attr-defined]
 
     @classmethod
-    def open(
-        cls, workers: int | None = None, scheduler: str | None = None, *, reserve: bool = False
-    ) -> "Pool":
+    def open(cls, workers: int | None = None, scheduler: str | None = None, *, reserve: bool = False) -> "Pool":
         """`reserve` adds a slot that background jobs may not take."""
         workers = None if workers is None else Number("workers", "", 1, 256, whole=True).check(workers)
         if scheduler is None:
@@ -100,16 +96,10 @@ class Pool:
             if self._closed:
                 raise JobError("the server is shutting down")
             held = (
-                job
-                for job in self._jobs.values()
-                if not job.background
-                for t in job.tickets
-                if t.visitor == visitor
+                job for job in self._jobs.values() if not job.background for t in job.tickets if t.visitor == visitor
             )
             if not background and sum(1 for _ in held) >= MAX_FOREGROUND_JOBS:
-                raise JobError(
-                    f"there are already {MAX_FOREGROUND_JOBS} jobs of yours waiting: let some finish"
-                )
+                raise JobError(f"there are already {MAX_FOREGROUND_JOBS} jobs of yours waiting: let some finish")
             job = self._jobs.get((task, arguments))
             if job is None:
                 job = self._jobs[task, arguments] = _Job((task, arguments), visitor, background)
@@ -132,8 +122,9 @@ class Pool:
             waiting, self._waiting = self._waiting, []
             self._lock.notify_all()
         for job in list(self._running.values()):
-            with suppress(Exception):
-                job.mailbox and job.mailbox.cancel()
+            if job.mailbox is not None:
+                with suppress(Exception):
+                    job.mailbox.cancel()
         with self._lock:  # so that no slot is in the middle of starting a worker
             self._engine.close()
         for job in waiting:
@@ -165,9 +156,7 @@ class Pool:
         busy = Counter(job.visitor for job in self._running.values())
         room = sum(job.background for job in self._running.values()) < self.background_slots
         ready = (job for job in self._waiting if room or not job.background)
-        return min(
-            ready, key=lambda job: (job.background, busy[job.visitor], self._turns[job.visitor]), default=None
-        )
+        return min(ready, key=lambda job: (job.background, busy[job.visitor], self._turns[job.visitor]), default=None)
 
     def _serve(self, slot: int) -> None:
         while True:
@@ -181,6 +170,7 @@ class Pool:
                 self._turns[job.visitor] = max(self._turns.values(), default=0) + 1
                 self._turns = Counter({j.visitor: self._turns[j.visitor] for j in self._jobs.values()})
                 self._lock.notify_all()
+            finish: Callable[[Any], None]
             try:
                 finish, outcome = job.future.set_result, self._run(slot, job, job.mailbox)
             except BaseException as error:  # even a user's model that calls exit() is only a failed job

@@ -15,3 +15,12 @@ class Progress(Protocol):
 
 def silent(fraction: float, note: str, preview: Callable[[], Any] | None = None) -> None:
     """The progress of a caller who is not watching."""
+
+
+def mapped(progress: Progress, convert: Callable[[Any], Any] | None) -> Progress:
+    """The same progress with each preview converted, or with None dropped."""
+
+    def relay(fraction: float, note: str, preview: Callable[[], Any] | None = None) -> None:
+        progress(fraction, note, None if preview is None or convert is None else lambda: convert(preview()))
+
+    return relay

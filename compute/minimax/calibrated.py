@@ -57,7 +57,7 @@ class CalibratedRule(Rule):
 
     def __init__(
         self, engine: Engine, method: str, alpha: float, seed: int, reference: Reference, table: Table
-    ):
+    ) -> None:
         super().__init__(engine, method, alpha, seed)
         self._reference, self._doubt = reference, 3 * table.error + 0.03
         self._final: dict[bytes, float] = {}
@@ -74,9 +74,7 @@ class CalibratedRule(Rule):
         return self._grid.interpolate(self._table, self._engine.space.unit(theta))
 
     def _simulated(self, theta: Array) -> Array:
-        return self._reference.critical_values(
-            theta, self._engine.level(self.alpha), (self._seed, 4), final=True
-        )
+        return self._reference.critical_values(theta, self._engine.level(self.alpha), (self._seed, 4), final=True)
 
     def _features(self, theta: Array) -> Array:
         return np.column_stack([self._engine.features(theta), self._critical(theta)])
@@ -102,9 +100,7 @@ class CalibratedRule(Rule):
         if len(new):
             self._final.update(zip((point.tobytes() for point in new), self._simulated(new), strict=True))
         shift = np.zeros(len(theta))
-        shift[doubtful] = [self._final[point.tobytes()] for point in theta[doubtful]] - self._tabled(
-            theta[doubtful]
-        )
+        shift[doubtful] = [self._final[point.tobytes()] for point in theta[doubtful]] - self._tabled(theta[doubtful])
         return np.where(close, margins + shift[which], margins)
 
 
@@ -116,9 +112,7 @@ class MinimaxRule(CalibratedRule):
     `converged` says whether they came within the gap that was asked for.
     """
 
-    def __init__(
-        self, engine: Engine, method: str, alpha: float, seed: int, solution: Solution, table: Table
-    ):
+    def __init__(self, engine: Engine, method: str, alpha: float, seed: int, solution: Solution, table: Table) -> None:
         super().__init__(engine, method, alpha, seed, engine.mixture(solution.prior), table)
         self.prior, self.value_bounds = solution.prior, ValueBounds(solution.lower, solution.upper)
         self.monte_carlo_error, self.converged = solution.monte_carlo_error, solution.converged

@@ -24,9 +24,7 @@ def fit(engine: Engine, x: Array) -> Fit:
 
     space, model = engine.space, engine.model
     points = space.points(Density(1.0, 200, 5000))
-    start = space.unit(
-        points[engine.log_densities(engine.features(points), engine.summarise(x[None])).argmax()]
-    )
+    start = space.unit(points[engine.log_densities(engine.features(points), engine.summarise(x[None])).argmax()])
 
     def cost(unit: Array) -> float:
         allowed = space.allows(unit[None])[0]
@@ -49,7 +47,10 @@ def why_empty(engine: Engine, x: Array) -> str:
     best = fit(engine, x)
     where = engine.model.describe(best.theta)
     if best.on_boundary:
-        return f"The region is empty. The best fit is pressed against the edge, at {where}: the truth may lie outside the parameter space."
+        return (
+            f"The region is empty. The best fit is pressed against the edge, at {where}: the truth may lie "
+            "outside the parameter space."
+        )
     if best.chi_square is not None and chdtrc(len(x), best.chi_square) < 0.1:
         return (
             f"The region is empty. Even the best fit has chi-square {best.chi_square:.1f} for {len(x)} values: "

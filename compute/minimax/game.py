@@ -31,12 +31,7 @@ class Solution(NamedTuple):
 
 
 def climb(
-    risks: Risks,
-    offsets: Array,
-    logs: Array,
-    gap: float,
-    steps: int,
-    report: Callable[[float, float, float], None],
+    risks: Risks, offsets: Array, logs: Array, gap: float, steps: int, report: Callable[[float, float, float], None]
 ) -> Array:
     """The log weights that gave the smallest gap.
 
@@ -74,19 +69,13 @@ def _probes(engine: Engine, atoms: Array) -> Array:
     else:
         finer = space.points(Density(density.step / 2, 3 * density.least, 8 * density.most, density.widest))
     known = {point.tobytes() for point in space.unit(atoms).round(9) + 0.0}
-    return np.vstack(
-        [atoms, finer[[point.tobytes() not in known for point in space.unit(finer).round(9) + 0.0]]]
-    )
+    return np.vstack([atoms, finer[[point.tobytes() not in known for point in space.unit(finer).round(9) + 0.0]]])
 
 
-def solve_game(
-    engine: Engine, criterion: str, alpha: float, gap: float, seed: int, progress: Progress
-) -> Solution:
+def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: int, progress: Progress) -> Solution:
     progress(0.0, "placing atoms")
     count = engine.space.size(engine.plan.atoms)
-    engine.reserve(
-        count * 40_000
-    )  # far under the true need; it stops a hopeless size before any is allocated
+    engine.reserve(count * 40_000)  # far under the true need; it stops a hopeless size before any is allocated
     atoms = engine.atoms()
     probes, chosen = _probes(engine, atoms), np.arange(len(atoms))
     offsets = engine.floor(probes, alpha, (seed, 0)) if criterion == "mr" else np.zeros(len(probes))
@@ -118,14 +107,9 @@ def solve_game(
         # Past this point more atoms would only chase the noise.
         if upper - lower <= max(allowed, 4 * error if effort > 1 else 0):
             break
-        others = np.setdiff1d(
-            np.flatnonzero(payoffs > max(lower + allowed / 2, payoffs[chosen].max())), chosen
-        )
+        others = np.setdiff1d(np.flatnonzero(payoffs > max(lower + allowed / 2, payoffs[chosen].max())), chosen)
         added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
-        chosen, logs = (
-            np.append(chosen, added),
-            np.append(logs, np.full(len(added), np.log(np.exp(logs).mean()) - 2)),
-        )
+        chosen, logs = (np.append(chosen, added), np.append(logs, np.full(len(added), np.log(np.exp(logs).mean()) - 2)))
         if not len(added) or upper - lower <= 4 * error:
             if engine.exact or effort > 1:
                 break

@@ -44,9 +44,7 @@ class GaussianModel(Model):
         means = guarded("mean", self._mean, rows.copy())
         length = len(self._root) if self._root.ndim else None
         if means.ndim != 2 or len(means) != len(rows) or means.shape[1] != (length or max(means.shape[1], 1)):
-            raise ModelError(
-                f"the model's mean must return shape ({len(rows)}, {length or 'n'}), not {means.shape}"
-            )
+            raise ModelError(f"the model's mean must return shape ({len(rows)}, {length or 'n'}), not {means.shape}")
         if not np.isfinite(means).all():
             at = rows[~np.isfinite(means).all(axis=1)][0]
             raise ModelError(f"the model's mean gave NaN or infinity at theta = {at.tolist()}")
@@ -59,9 +57,7 @@ class GaussianModel(Model):
 
     def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
         white = self._whiten(np.asarray(x) - self.mean(theta))
-        scales = (
-            self._root.diagonal() if self._root.ndim == 2 else np.broadcast_to(self._root, white.shape[-1])
-        )
+        scales = self._root.diagonal() if self._root.ndim == 2 else np.broadcast_to(self._root, white.shape[-1])
         return -np.square(white).sum(axis=-1) / 2 - np.log(scales * math.sqrt(2 * math.pi)).sum()
 
     def _whiten(self, x: Array, transposed: bool = False) -> Array:

@@ -48,15 +48,11 @@ def guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 def bounds_of(parameters: Any) -> tuple[tuple[str, ...], Array, Array]:
     if not isinstance(parameters, Mapping) or not 1 <= len(parameters) <= MAX_PARAMETERS:
-        raise ModelError(
-            f"a model's parameters must be a dict of 1 to {MAX_PARAMETERS} names, each with (low, high)"
-        )
+        raise ModelError(f"a model's parameters must be a dict of 1 to {MAX_PARAMETERS} names, each with (low, high)")
     for name, pair in parameters.items():
         ends = finite_array(f"the bounds of {name}", pair)
         if ends.shape != (2,) or not ends[0] < ends[1]:
-            raise ModelError(
-                f"the parameter space is empty: {name} needs (low, high) with low < high, not {pair}"
-            )
+            raise ModelError(f"the parameter space is empty: {name} needs (low, high) with low < high, not {pair}")
     low, high = np.array(list(parameters.values()), dtype=float).T
     return tuple(map(str, parameters)), low, high
 
@@ -75,7 +71,7 @@ class Checked:
     def allows(self, theta: Array) -> Any:
         # A point computed to lie on the edge can round to just outside it.
         slack = 1e-12 * np.maximum(np.abs(self.low), np.abs(self.high))
-        inside = ((theta >= self.low - slack) & (theta <= self.high + slack)).all(axis=-1)
+        inside: Any = ((theta >= self.low - slack) & (theta <= self.high + slack)).all(axis=-1)
         if getattr(self.model, "constraint", None) is not None and inside.any():
             answer = guarded("constraint", self.model.constraint, theta[inside])
             self._expect("constraint", answer, (int(inside.sum()),))

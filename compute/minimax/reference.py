@@ -80,10 +80,7 @@ class PaperGame:
     def _payoffs(self, weights: Array) -> Array:
         """What each atom earns against the statistician's best reply to `weights`."""
         q, n, p = self._ratios.shape
-        mixed, shares = (
-            (self._ratios.reshape(-1, p) @ weights.astype(np.float32)).reshape(q, n),
-            self._shares(),
-        )
+        mixed, shares = ((self._ratios.reshape(-1, p) @ weights.astype(np.float32)).reshape(q, n), self._shares())
         order = np.argpartition(mixed, min(int(shares.sum()), n - 1), axis=1)
         decision = np.empty((q, n), np.float32)
         np.put_along_axis(decision, order, (self._volumes[:, None] * shares / n).astype(np.float32), axis=1)
@@ -98,9 +95,7 @@ class PaperGame:
             earned += (payoffs - earned) / step
             if weights @ payoffs > bounds.lower:
                 self.prior = Prior(self.atoms, weights)
-            bounds = ValueBounds(
-                max(bounds.lower, float(weights @ payoffs)), min(bounds.upper, float(earned.max()))
-            )
+            bounds = ValueBounds(max(bounds.lower, float(weights @ payoffs)), min(bounds.upper, float(earned.max())))
             yield bounds
             weights = weights + ((np.arange(len(weights)) == earned.argmax()) - weights) / (step + 1)
 
@@ -120,9 +115,7 @@ class PaperGame:
         values = []
         for ratios in self._ratios[: Number("count", "", 1, 1e6, whole=True).check(count)]:
             # Z is the least total weight with which the atoms' mixture is above the null's density at every draw.
-            found = linprog(
-                np.ones(ratios.shape[1]), A_ub=-np.minimum(ratios, 1e9), b_ub=-np.ones(len(ratios))
-            )
+            found = linprog(np.ones(ratios.shape[1]), A_ub=-np.minimum(ratios, 1e9), b_ub=-np.ones(len(ratios)))
             values.append(found.fun if found.success else math.inf)
         order = np.argsort(values)[::-1]
         return Diagnostic(self.nulls[order], np.array(values)[order])
@@ -131,15 +124,11 @@ class PaperGame:
         """The Bayes rule for the prior so far, calibrated on fresh draws. Its bounds hold at the atoms only."""
         lower, upper = self.history[-1] if self.history else self.play()
         engine, heaviest = self._engine, self.atoms[[self.prior.weights.argmax()]]
-        table = calibrated.tabulate(
-            engine, engine.mixture(self.prior), self._alpha, self._seed, heaviest, silent
-        )
+        table = calibrated.tabulate(engine, engine.mixture(self.prior), self._alpha, self._seed, heaviest, silent)
         # A rough figure: the spread of the nulls' own contributions, as if they were independent.
         parts = self._volumes * (np.sort(self._ratios @ self.prior.weights, axis=1) @ self._shares())
         error = float(parts.std() * math.sqrt(len(parts)) / self._ratios.shape[1])
-        solution = Solution(
-            self.prior, lower, upper, error, upper - lower <= 0.01 * upper, list(self.history)
-        )
+        solution = Solution(self.prior, lower, upper, error, upper - lower <= 0.01 * upper, list(self.history))
         return calibrated.MinimaxRule(engine, self._method, self._alpha, self._seed, solution, table)
 
 

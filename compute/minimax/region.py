@@ -59,9 +59,7 @@ class Region:
             return self._shadows[first, second]
         if (second, first) in self._shadows:
             return [[ring[:, ::-1] for ring in polygon] for polygon in self._shadows[second, first]]
-        raise ValueError(
-            f"first and second must be the positions of two parameters, not {first} and {second}"
-        )
+        raise ValueError(f"first and second must be the positions of two parameters, not {first} and {second}")
 
 
 def _area(ring: Array) -> float:
@@ -114,9 +112,7 @@ class Mapper:
             on_edge = theta[self._edge & (full > 0)]
             return Region([self._planar(rings, on_edge) for rings in polygons], None, {(0, 1): polygons})
         labels, _ = ndimage.label(full > 0, np.ones((3,) * count))
-        pieces = [
-            self._solid(full, labels == i + 1, box) for i, box in enumerate(ndimage.find_objects(labels))
-        ]
+        pieces = [self._solid(full, labels == i + 1, box) for i, box in enumerate(ndimage.find_objects(labels))]
         shadows = {}
         for second in range(count):
             for first in range(second):
@@ -132,9 +128,7 @@ class Mapper:
         return self.region(margins).size if self._space.count == 1 else float(self._shares(full).sum())
 
     def _axis(self, index: int) -> Array:
-        return self.grid.theta[(0,) * index + (slice(None),) + (0,) * (self._space.count - index - 1)][
-            :, index
-        ]
+        return self.grid.theta[(0,) * index + (slice(None),) + (0,) * (self._space.count - index - 1)][:, index]
 
     @staticmethod
     def _greatest(full: Array, *kept: int) -> Array:
@@ -149,19 +143,14 @@ class Mapper:
         extent = np.column_stack([rings[0].min(axis=0), rings[0].max(axis=0)])
         # An accepted node on the space's edge is a corner of its own piece, or half a step from one.
         steps = self._space.unit(np.vstack(rings))[:, None] - self._space.unit(on_edge)
-        reach = np.array([np.diff(axis).max() for axis in self.grid.axes]) * (
-            0.6 if self._space.masked else 1e-6
-        )
+        reach = np.array([np.diff(axis).max() for axis in self.grid.axes]) * (0.6 if self._space.masked else 1e-6)
         touches = bool((np.abs(steps) <= reach).all(axis=-1).any())
         return Piece(_area(rings[0]) - sum(map(_area, rings[1:])), extent, touches, rings)
 
     def _solid(self, full: Array, own: Any, box: tuple[slice, ...]) -> Piece:
         alone = np.where(own | (full <= 0), full, -full)
         extent = np.array(
-            [
-                _span(self._axis(i), self._greatest(alone, i), part.start, part.stop)
-                for i, part in enumerate(box)
-            ]
+            [_span(self._axis(i), self._greatest(alone, i), part.start, part.stop) for i, part in enumerate(box)]
         )
         if full.ndim == 1:
             size = float(np.ptp(extent))

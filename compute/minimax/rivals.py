@@ -33,9 +33,7 @@ def _widths(below: Array, above: Array) -> Array:
 def _tangents(engine: GaussianEngine, theta: Array) -> Array:
     """(m, k, rank): the derivative of the whitened mean in each parameter."""
     below, above = _neighbours(engine, theta)
-    rise = engine.features(above.reshape(-1, theta.shape[1])) - engine.features(
-        below.reshape(-1, theta.shape[1])
-    )
+    rise = engine.features(above.reshape(-1, theta.shape[1])) - engine.features(below.reshape(-1, theta.shape[1]))
     return rise.reshape(*theta.shape, -1) / _widths(below, above)[..., None]
 
 
@@ -54,9 +52,7 @@ class ChiSquare(Rule):
 
     def __init__(self, engine: Engine, method: str, alpha: float, seed: int) -> None:
         if not isinstance(engine, GaussianEngine):
-            raise NotApplicableError(
-                "csq needs a model with Gaussian errors; for counts, scr is Pearson's test"
-            )
+            raise NotApplicableError("csq needs a model with Gaussian errors; for counts, scr is Pearson's test")
         super().__init__(engine, method, alpha, seed)
 
     def _features(self, theta: Array) -> Array:
@@ -77,9 +73,7 @@ class _Informed(Rule):
     def _scores(self, theta: Array, x: Array) -> Array:
         """(m, k, data sets), by differences. A density that vanishes gives a huge score."""
         below, above = _neighbours(self._engine, theta)
-        low, high = (
-            self._model.log_densities(side.reshape(-1, theta.shape[1]), x) for side in (below, above)
-        )
+        low, high = (self._model.log_densities(side.reshape(-1, theta.shape[1]), x) for side in (below, above))
         rise = np.maximum(high, -1e6) - np.maximum(low, -2e6)
         return rise.reshape(*theta.shape, -1) / _widths(below, above)[..., None]
 
@@ -93,9 +87,7 @@ class _Informed(Rule):
 
     @cached_property
     def _information_table(self) -> tuple[Any, Array]:
-        grid = self._engine.space.grid(
-            self._engine.plan.table if self._engine.exact else self._engine.plan.atoms
-        )
+        grid = self._engine.space.grid(self._engine.plan.table if self._engine.exact else self._engine.plan.atoms)
         return grid, grid.fill(self._simulated_information(grid.points).reshape(len(grid.points), -1))
 
     def _information(self, theta: Array) -> Array:
@@ -131,26 +123,20 @@ class MaximumLikelihood(_Informed):
     @cached_property
     def _candidates(self) -> tuple[Array, Any]:
         points = self._engine.space.points(self._engine.plan.region)
-        return points, KDTree(self._engine.features(points)) if isinstance(
-            self._engine, GaussianEngine
-        ) else None
+        return points, KDTree(self._engine.features(points)) if isinstance(self._engine, GaussianEngine) else None
 
     def _summarise(self, data: Array) -> Array:
         points, tree = self._candidates
         if not isinstance(self._engine, GaussianEngine):
             parts = chunks(len(data), 2e7 / len(points))
-            return points[
-                np.concatenate([self._engine.log_densities(points, data[p]).argmax(axis=0) for p in parts])
-            ]
+            return points[np.concatenate([self._engine.log_densities(points, data[p]).argmax(axis=0) for p in parts])]
         nearest = tree.query(data[:, :-1])[1]
         # One Gauss-Newton step from the nearest node, kept where it stays in the space and fits better.
         residual, tangents = data[:, :-1] - tree.data[nearest], _tangents(self._engine, points[nearest])
         root = _inverse_root(tangents @ tangents.transpose(0, 2, 1))
         moved = points[nearest] + (root.transpose(0, 2, 1) @ root @ tangents @ residual[..., None])[..., 0]
         moved = np.where(self._model.allows(moved)[:, None], moved, points[nearest])
-        better = np.square(data[:, :-1] - self._engine.features(moved)).sum(axis=1) < np.square(residual).sum(
-            axis=1
-        )
+        better = np.square(data[:, :-1] - self._engine.features(moved)).sum(axis=1) < np.square(residual).sum(axis=1)
         return np.where(better[:, None], moved, points[nearest])
 
     def _features(self, theta: Array) -> Array:

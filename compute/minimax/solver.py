@@ -40,7 +40,7 @@ METHODS = {
     "scr": MethodInfo("Score", "Exact for Gaussian errors; otherwise right only in large samples."),
 }
 METHOD = Choice("method", "Method", tuple(METHODS))
-_RIVALS = {"csq": rivals.ChiSquare, "mle": rivals.MaximumLikelihood, "scr": rivals.Score}
+_RIVALS: dict[str, Any] = {"csq": rivals.ChiSquare, "mle": rivals.MaximumLikelihood, "scr": rivals.Score}
 
 
 def engine_for(model: Any, memory_limit: float = MEMORY_LIMIT) -> Engine:
@@ -49,14 +49,10 @@ def engine_for(model: Any, memory_limit: float = MEMORY_LIMIT) -> Engine:
     theta = space.theta(space.sample[0])
     checked.log_density(theta, checked.simulate(theta, 3, np.random.default_rng(0)))
     with one_blas_thread():
-        return (GaussianEngine if isinstance(model, GaussianModel) else SampledEngine)(
-            checked, space, memory_limit
-        )
+        return (GaussianEngine if isinstance(model, GaussianModel) else SampledEngine)(checked, space, memory_limit)
 
 
-def _solve(
-    engine: Engine, method: str, alpha: float, gap: float, seed: int, progress: Progress
-) -> dict[str, Any]:
+def _solve(engine: Engine, method: str, alpha: float, gap: float, seed: int, progress: Progress) -> dict[str, Any]:
     if method == "lr":
         corners = engine.space.grid(engine.plan.table).points[[0, -1]]
         table = calibrated.tabulate(engine, engine.profile(), alpha, seed, corners, progress)
@@ -72,13 +68,7 @@ def _solve(
 
 
 def build(
-    engine: Engine,
-    method: str,
-    alpha: float,
-    seed: int,
-    gap: float | None,
-    progress: Progress,
-    key: Any = None,
+    engine: Engine, method: str, alpha: float, seed: int, gap: float | None, progress: Progress, key: Any = None
 ) -> Rule:
     """`key` names a model in the disk cache. A built-in class has its own, which a subclass does not inherit."""
     if method in _RIVALS:
@@ -90,9 +80,7 @@ def build(
     compute = partial(_solve, engine, method, alpha, gap, seed, progress)
     with one_blas_thread():
         solved = (
-            cache.remember(["rule", ALGORITHM_VERSION, key, method, alpha, gap, seed], compute)
-            if key
-            else compute()
+            cache.remember(["rule", ALGORITHM_VERSION, key, method, alpha, gap, seed], compute) if key else compute()
         )
     table = calibrated.Table(np.array(solved["table"][0]), solved["table"][1])
     if method == "lr":
@@ -131,9 +119,7 @@ def size_floor(model: Any, theta: ArrayLike, alpha: float = 0.05, *, seed: int =
     engine, alpha, seed = engine_for(model), ALPHA.check(alpha), SEED.check(seed)
     theta = engine.model.points(theta)
     engine.reserve(engine.space.size(engine.plan.nulls) * 4000)
-    return scalar_or_array(
-        engine.floor(theta.reshape(-1, theta.shape[-1]), alpha, (seed, 0)).reshape(theta.shape[:-1])
-    )
+    return scalar_or_array(engine.floor(theta.reshape(-1, theta.shape[-1]), alpha, (seed, 0)).reshape(theta.shape[:-1]))
 
 
 def best_fit(model: Any, x: ArrayLike) -> Fit:

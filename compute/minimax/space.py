@@ -47,9 +47,7 @@ class Grid(NamedTuple):
         full[self.valid] = values
         if self.valid.all():
             return full
-        return full[
-            tuple(ndimage.distance_transform_edt(~self.valid, return_distances=False, return_indices=True))
-        ]
+        return full[tuple(ndimage.distance_transform_edt(~self.valid, return_distances=False, return_indices=True))]
 
     def interpolate(self, full: Array, unit: Array) -> Array:
         index = [np.interp(u, axis, np.arange(len(axis))) for u, axis in zip(unit.T, self.axes, strict=True)]
@@ -98,15 +96,9 @@ class Space:
         start = self.sample[:count]
         for axis, direction in enumerate(np.eye(self.count)):
             for step in 0.02 / 8.0 ** np.arange(6):
-                end = (
-                    start + step * direction * np.where(self.allows(start + step * direction), 1, -1)[:, None]
-                )
+                end = start + step * direction * np.where(self.allows(start + step * direction), 1, -1)[:, None]
                 usable = self.allows(end)
-                rate = (
-                    distance(self.theta(start[usable]), self.theta(end[usable]))
-                    if usable.any()
-                    else np.zeros(0)
-                )
+                rate = distance(self.theta(start[usable]), self.theta(end[usable])) if usable.any() else np.zeros(0)
                 if usable.any() and np.quantile(rate, 0.9) < 2:
                     break
             peak = np.zeros(_BINS)
@@ -138,18 +130,14 @@ class Space:
     def _axes(self, cells: Any) -> tuple[Array, ...]:
         knots = np.linspace(0, 1, _BINS + 1)
         pairs = zip(cells, self._lengths, strict=True)
-        return tuple(
-            np.interp(np.linspace(0, lengths[-1], count + 1), lengths, knots) for count, lengths in pairs
-        )
+        return tuple(np.interp(np.linspace(0, lengths[-1], count + 1), lengths, knots) for count, lengths in pairs)
 
     def grid(self, density: Density, refine: int = 1) -> Grid:
         axes = self._axes(self.cells(density) * refine)
         unit = _mesh(axes)
         grid = Grid(axes, self.theta(unit), self.allows(unit))
         if not grid.valid.any():
-            raise ModelError(
-                "the constraint leaves too thin a part of the bounds: tighten the bounds around it"
-            )
+            raise ModelError("the constraint leaves too thin a part of the bounds: tighten the bounds around it")
         return grid
 
     def points(self, density: Density, refine: int = 1) -> Array:
@@ -186,8 +174,6 @@ class Space:
             share = allowed.mean(axis=1)
             centroid = (trials * allowed[..., None]).mean(axis=1) / np.maximum(share, 1e-9)[:, None]
             unit = np.where((share < 1)[:, None], centroid, unit)
-            unit = np.where(
-                self.allows(unit)[:, None], unit, trials[np.arange(len(unit)), allowed.argmax(axis=1)]
-            )
+            unit = np.where(self.allows(unit)[:, None], unit, trials[np.arange(len(unit)), allowed.argmax(axis=1)])
             unit, volumes = unit[share > 0], (volumes * share)[share > 0]
         return self.theta(unit), volumes

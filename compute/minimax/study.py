@@ -53,14 +53,10 @@ def judge(rule: Rule, theta: Array, number: int, seed: int) -> tuple[Array, Any]
 
 def gather(batches: Sequence[Sequence[tuple[Array, Any]]], count: int) -> Study:
     """From each rule's batches."""
-    return Study(
-        *(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1))
-    )
+    return Study(*(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1)))
 
 
-def simulation_study(
-    rules: Sequence[Rule], theta: ArrayLike, *, replications: int = 1000, seed: int = 0
-) -> Study:
+def simulation_study(rules: Sequence[Rule], theta: ArrayLike, *, replications: int = 1000, seed: int = 0) -> Study:
     """Simulate data sets at one `theta` and give every rule the same ones. The rules must share a model."""
     if not rules or not all(isinstance(rule, Rule) and rule.model is rules[0].model for rule in rules):
         raise ValueError("rules must be one or more rules that were solved for the same model")

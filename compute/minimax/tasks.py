@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compute._kernel import Array
-from compute.jobs.progress import Progress, silent
+from compute.jobs.progress import Progress, mapped, silent
 from compute.minimax import solver, study
 from compute.minimax.calibrated import MinimaxRule
 from compute.minimax.engines.base import Engine, Prior
@@ -83,9 +83,7 @@ def _engine(source: Source) -> Engine:
         return solver.engine_for(MODELS[source.name].make(**dict(source.settings)))
     redshift, errors = map(np.frombuffer, source.survey)
     given: dict[str, Any] = (
-        {"sigma": errors}
-        if len(errors) == len(redshift)
-        else {"covariance": errors.reshape(len(redshift), -1)}
+        {"sigma": errors} if len(errors) == len(redshift) else {"covariance": errors.reshape(len(redshift), -1)}
     )
     return solver.engine_for(Supernovae(redshift, **given, **space_of(**dict(source.settings))))
 
@@ -101,10 +99,6 @@ def _rule(problem: Problem, method: str, progress: Progress) -> Rule:
     return rule
 
 
-def _quiet(progress: Progress) -> Progress:
-    return lambda fraction, note, preview=None: progress(fraction, note)
-
-
 def describe(source: Source, progress: Progress = silent) -> Description:
     engine = _engine(source)
     space, grid = engine.space, engine.space.grid(Density(1.0, 3000, 20_000))
@@ -116,10 +110,7 @@ def describe(source: Source, progress: Progress = silent) -> Description:
 
 
 def solve(problem: Problem, method: str, progress: Progress = silent) -> Solved:
-    def relay(fraction: float, note: str, preview: Any = None) -> None:
-        progress(fraction, note, preview and (lambda: Solved(history=preview())))
-
-    rule = _rule(problem, method, relay)
+    rule = _rule(problem, method, mapped(progress, lambda history: Solved(history=history)))
     if isinstance(rule, MinimaxRule):
         return Solved(rule.prior, rule._history, rule.monte_carlo_error, rule.converged)
     return Solved()
@@ -130,7 +121,7 @@ def best_fit(source: Source, x: tuple[float, ...], progress: Progress = silent) 
 
 
 def region(problem: Problem, method: str, x: tuple[float, ...], progress: Progress = silent) -> Region:
-    return _rule(problem, method, _quiet(progress)).region(x)
+    return _rule(problem, method, mapped(progress, None)).region(x)
 
 
 def data_set(
@@ -141,11 +132,7 @@ def data_set(
 
 
 def size_map(
-    problem: Problem,
-    method: str | None,
-    pair: tuple[int, ...],
-    truth: tuple[float, ...],
-    progress: Progress = silent,
+    problem: Problem, method: str | None, pair: tuple[int, ...], truth: tuple[float, ...], progress: Progress = silent
 ) -> SizeMap:
     """Expected sizes, or with no method the floor."""
     engine = _engine(problem.source)
@@ -157,7 +144,7 @@ def size_map(
     if method is None:
         values[valid] = engine.floor(points, problem.alpha, (problem.seed, 0)) if len(points) else []
         return SizeMap(theta, values)
-    rule, sizes = _rule(problem, method, _quiet(progress)), []
+    rule, sizes = _rule(problem, method, mapped(progress, None)), list[float]()
     for point in points:
         progress(len(sizes) / len(points), "expected sizes")
         sizes.append(rule.expected_size(point, seed=problem.seed))
@@ -166,11 +153,11 @@ def size_map(
 
 
 def coverage(problem: Problem, method: str, theta: tuple[float, ...], progress: Progress = silent) -> float:
-    return _rule(problem, method, _quiet(progress)).coverage(theta, seed=problem.seed)
+    return _rule(problem, method, mapped(progress, None)).coverage(theta, seed=problem.seed)
 
 
 def study_batch(
     problem: Problem, method: str, theta: tuple[float, ...], number: int, progress: Progress = silent
 ) -> tuple[Array, Any]:
-    rule = _rule(problem, method, _quiet(progress))
+    rule = _rule(problem, method, mapped(progress, None))
     return study.judge(rule, rule._model.points(theta), number, problem.seed)

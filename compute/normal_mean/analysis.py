@@ -42,34 +42,26 @@ class Analysis:
 
     def __init__(
         self, estimates: ArrayLike, errors: ArrayLike, *, guess: ArrayLike = 0, contrasts: bool = False
-    ):
+    ) -> None:
         estimates, errors = finite_array("estimates", estimates), finite_array("errors", errors)
         guess = finite_array("guess", guess)
         if estimates.ndim != 1 or {errors.shape, guess.shape} - {(), estimates.shape} or (errors <= 0).any():
-            raise ValueError(
-                "estimates must be a list, with a positive error and a guess for all or for each"
-            )
+            raise ValueError("estimates must be a list, with a positive error and a guess for all or for each")
         self.dim = len(estimates) - bool(contrasts)
         if not 1 <= self.dim <= DIM.high:
             least = 1 + bool(contrasts)
-            raise ValueError(
-                f"there must be from {least} to {least + DIM.high - 1:g} means, not {len(estimates):,}"
-            )
+            raise ValueError(f"there must be from {least} to {least + DIM.high - 1:g} means, not {len(estimates):,}")
         self._errors = np.broadcast_to(errors, estimates.shape)
         self._basis, level = np.eye(len(estimates)), np.zeros(len(estimates))
         if contrasts:
             self._basis = np.linalg.svd((self._errors.min() / self._errors)[None])[2][1:]
-            level = (self._errors.min() / self._errors) ** 2 / np.square(
-                self._errors.min() / self._errors
-            ).sum()
+            level = (self._errors.min() / self._errors) ** 2 / np.square(self._errors.min() / self._errors).sum()
         self._guess = guess - (level * guess).sum() + np.zeros(len(estimates))
         self.targets = estimates - level @ estimates
         self._x = self._basis @ ((self.targets - self._guess) / self._errors)
         self.norm_x = float(np.linalg.norm(self._x))
         if self.norm_x > 1e6:
-            raise ValueError(
-                "the estimates are over a million standard errors from the guess: check the units"
-            )
+            raise ValueError("the estimates are over a million standard errors from the guess: check the units")
 
     def intervals(self, made: ConfidenceSet) -> Intervals | None:
         """The set's shadow on each mean's axis, or None if the set is empty."""

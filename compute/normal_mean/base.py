@@ -177,9 +177,7 @@ class ConfidenceSet(ABC):
         return integrals.coverage(self._shape, self.dim, gamma)
 
     def _radius_ratio(self, r: Array) -> Array:
-        return (
-            integrals.effective_radius(self._shape, self.dim, r, *self._gamma_range(r)) / self.standard_radius
-        )
+        return integrals.effective_radius(self._shape, self.dim, r, *self._gamma_range(r)) / self.standard_radius
 
     def _scaled_volume(self, r: Array) -> Array:
         return self._power(self._radius_ratio(r), "gamma")

@@ -3,12 +3,12 @@
 import math
 import warnings
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from compute._kernel import Array
-from compute.jobs.progress import Progress, silent
+from compute.jobs.progress import Progress, mapped, silent
 from compute.normal_mean import registry
 from compute.normal_mean.base import ConfidenceSet, Extreme
 from compute.normal_mean.families.tseng_brown import Dominance, TsengBrown
@@ -59,12 +59,8 @@ def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curv
 
 
 def curves(request: Request, end: float, progress: Progress = silent) -> Curves:
-    def relay(fraction: float, note: str, preview: Any = None) -> None:
-        progress(fraction, note, preview and (lambda: trace(preview(), end, provisional=True)))
-
-    with warnings.catch_warnings(
-        action="ignore", category=CoverageWarning
-    ):  # the page says it in its own way
+    relay = mapped(progress, lambda made: trace(made, end, provisional=True))
+    with warnings.catch_warnings(action="ignore", category=CoverageWarning):  # the page says it in its own way
         made = registry.build(request, relay)
     progress(0.95, "tracing the curves")
     return trace(made, end)

@@ -44,9 +44,7 @@ def volume_floor(gamma: ArrayLike, *, dim: int, alpha: float = 0.05, bound: floa
     edges = np.sort(np.hstack([kinks, np.tile(np.linspace(0, end, 4), (len(distances), 1))]), axis=1)
 
     def integrand(row: Any, radius: Array) -> Array:
-        inside = (
-            (radius / unit) ** dim if bound is None else _overlap(dim, radius, bound, distances[row], unit)
-        )
+        inside = (radius / unit) ** dim if bound is None else _overlap(dim, radius, bound, distances[row], unit)
         return inside * np.exp(-((radius - z) ** 2) / 2) / math.sqrt(2 * math.pi)
 
     floor = adaptive(integrand, edges, rtol=1e-8).totals(len(distances))

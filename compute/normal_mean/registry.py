@@ -40,13 +40,7 @@ def method_names() -> tuple[str, ...]:
 
 
 def confidence_set(
-    method: str,
-    dim: int,
-    alpha: float = 0.05,
-    *,
-    bound: float | None = None,
-    df: int | None = None,
-    **parameters: Any,
+    method: str, dim: int, alpha: float = 0.05, *, bound: float | None = None, df: int | None = None, **parameters: Any
 ) -> ConfidenceSet:
     """A 1 - alpha confidence set for theta, from one observation X ~ N(theta, I) in `dim` dimensions.
 

@@ -29,9 +29,7 @@ class Request:
         for name in given.keys() - names:
             takes = ", ".join(["dim", "alpha", "bound", *(["df"] if method.dfs else []), *names])
             raise ValueError(f"{method.name} has no parameter {name[:40]!r}; it takes {takes}")
-        parameters = tuple(
-            (p.name, p.check(given.get(p.name, p.default_for(dim)))) for p in method.parameters
-        )
+        parameters = tuple((p.name, p.check(given.get(p.name, p.default_for(dim)))) for p in method.parameters)
         _check_applies(method, dim, bound, df)
         return cls(method.name, dim, alpha, bound, df, parameters)
 
@@ -40,13 +38,7 @@ class Request:
 
     def settings(self) -> dict[str, Any]:
         """The arguments of `confidence_set` that give this request."""
-        shared = {
-            "method": self.method,
-            "dim": self.dim,
-            "alpha": self.alpha,
-            "bound": self.bound,
-            "df": self.df,
-        }
+        shared = {"method": self.method, "dim": self.dim, "alpha": self.alpha, "bound": self.bound, "df": self.df}
         return shared | dict(self.parameters)
 
     @property

@@ -20,9 +20,7 @@ class Draws(NamedTuple):
         theta = gamma * np.eye(dim)[0]
         x = theta + np.random.default_rng([seed, 0]).standard_normal((count, dim))
         return cls(
-            theta,
-            x,
-            None if df is None else np.sqrt(np.random.default_rng([seed, 1]).chisquare(df, count) / df),
+            theta, x, None if df is None else np.sqrt(np.random.default_rng([seed, 1]).chisquare(df, count) / df)
         )
 
     @property
@@ -34,9 +32,7 @@ class Draws(NamedTuple):
         """Each x in its own plane through 0, theta and x, so that every distance there is a true one."""
         if self.x.shape[1] == 1:
             return np.column_stack([self.x, np.zeros(len(self.x))])
-        return np.column_stack(
-            [self.x[:, 0], np.copysign(np.linalg.norm(self.x[:, 1:], axis=1), self.x[:, 1])]
-        )
+        return np.column_stack([self.x[:, 0], np.copysign(np.linalg.norm(self.x[:, 1:], axis=1), self.x[:, 1])])
 
     def covered(self, made: ConfidenceSet) -> Any:
         return made.contains(self.theta, self.x, self.s)

@@ -23,17 +23,7 @@ _FAILURES = (
     "d",
 )
 _TRIALS = ("trials", "tests", "demands", "cycles", "ntrials", "numberoftrials", "n")
-_TIME = (
-    "hours",
-    "thousandhours",
-    "time",
-    "timeontest",
-    "testhours",
-    "operatinghours",
-    "testtime",
-    "days",
-    "years",
-)
+_TIME = ("hours", "thousandhours", "time", "timeontest", "testhours", "operatinghours", "testtime", "days", "years")
 _REDUNDANCY = ("redundancy", "parallel", "copies")
 _VOCABULARY = frozenset((*_NAME, *_FAILURES, *_TRIALS, *_TIME, *_REDUNDANCY, "exposure"))
 
@@ -55,9 +45,7 @@ class Components(NamedTuple):
     kind: str | None
 
 
-def read_components(
-    content: bytes, columns: ComponentColumns, dialect: Dialect, report: Report
-) -> Components:
+def read_components(content: bytes, columns: ComponentColumns, dialect: Dialect, report: Report) -> Components:
     table = Table(content, _VOCABULARY, dialect, report)
     table.require_full_rows()
     if len(table.lines) > MAX_COMPONENTS:
@@ -68,19 +56,13 @@ def read_components(
     exposure = table.use("trials or time", table.find(columns.exposure, (*_TRIALS, *_TIME, "exposure")))
     name, redundancy = table.find(columns.name, _NAME), table.find(columns.redundancy, _REDUNDANCY)
     if name is None:
-        name = next(
-            (i for i in range(len(table.names)) if not table.is_numeric(i) and not table.is_empty(i)), None
-        )
+        name = next((i for i in range(len(table.names)) if not table.is_numeric(i) and not table.is_empty(i)), None)
     names = table.labels(None if name is None else table.use("names", name))
-    counts = table.numbers(
-        failures, "a whole number from 0 up", lambda v: (v >= 0) & (v == np.round(v)) & (v <= 1e12)
-    )
+    counts = table.numbers(failures, "a whole number from 0 up", lambda v: (v >= 0) & (v == np.round(v)) & (v <= 1e12))
     amounts, copies = table.numbers(exposure, "positive", lambda v: v > 1e-99), None
     if redundancy is not None:
         table.use("redundancy", redundancy)
-        whole = table.numbers(
-            redundancy, "a whole number from 1 to 100", lambda v: np.isin(v, np.arange(1, 101))
-        )
+        whole = table.numbers(redundancy, "a whole number from 1 to 100", lambda v: np.isin(v, np.arange(1, 101)))
         copies = tuple(whole.tolist())
     heading = key(table.names[exposure])
     kind = "trials" if heading in _TRIALS else "time" if heading in _TIME else None

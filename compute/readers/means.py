@@ -1,7 +1,7 @@
 """Means to be estimated: a table of estimates with standard errors, or raw observations by group."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,43 +11,10 @@ from compute.readers.source import ReadError
 from compute.readers.table import Dialect, Report, Table, shown
 
 LAYOUTS = ("estimates", "long", "wide")
-_ESTIMATE = (
-    "estimate",
-    "estimates",
-    "est",
-    "effect",
-    "effectsize",
-    "coef",
-    "coefficient",
-    "beta",
-    "mean",
-    "yi",
-)
-_ERROR = (
-    "se",
-    "standarderror",
-    "standarderrors",
-    "stderr",
-    "stderror",
-    "sem",
-    "sei",
-    "sigma",
-    "error",
-    "err",
-)
+_ESTIMATE = ("estimate", "estimates", "est", "effect", "effectsize", "coef", "coefficient", "beta", "mean", "yi")
+_ERROR = ("se", "standarderror", "standarderrors", "stderr", "stderror", "sem", "sei", "sigma", "error", "err")
 _VALUE = ("value", "values", "response", "measurement", "observation", "outcome", "result", "score", "y", "x")
-_GROUP = (
-    "group",
-    "groups",
-    "treatment",
-    "condition",
-    "arm",
-    "level",
-    "factor",
-    "category",
-    "variable",
-    "dose",
-)
+_GROUP = ("group", "groups", "treatment", "condition", "arm", "level", "factor", "category", "variable", "dose")
 _LABEL = ("label", "name", "term", "study", "parameter", *_GROUP)
 _CASE = ("id", "replicate", "rep", "subject", "obs", "run", "sample")
 _SPREAD = ("sd", "stdev", "std", "standarddeviation", "variance", "var")
@@ -77,11 +44,7 @@ def read_means(content: bytes, columns: MeansColumns, dialect: Dialect, report: 
             raise ReadError("a table with a column for each group has no place for a column of guesses")
         return _wide(table, [i for i in used if i != case and (i in numeric or i > 0)])
     label = table.find(columns.label, _LABEL if layout == "estimates" else _GROUP)
-    if (
-        label is None
-        and text
-        and (layout == "estimates" or len(text := [i for i in text if i != case] or text) == 1)
-    ):
+    if label is None and text and (layout == "estimates" or len(text := [i for i in text if i != case] or text) == 1):
         label = text[0]
     error = table.use("standard errors", table.find(columns.error, _ERROR)) if layout == "estimates" else None
     rest = [i for i in numeric if i not in (label, error)]
@@ -105,12 +68,7 @@ def _layout(table: Table, columns: MeansColumns, numeric: list[int], text: list[
             "the table has standard deviations or variances, not standard errors: add a column se "
             "(sd / sqrt(n) for a mean), or choose the column that holds the standard errors"
         )
-    if (
-        columns.label
-        or columns.value
-        or table.find(None, _GROUP) is not None
-        or (len(text), len(numeric)) == (1, 1)
-    ):
+    if columns.label or columns.value or table.find(None, _GROUP) is not None or (len(text), len(numeric)) == (1, 1):
         return "long"
     if table.headed and not text and len(numeric) > 1 and table.find(None, _ESTIMATE) is None:
         return "wide"
@@ -128,12 +86,8 @@ def _long(table: Table, group: int, value: int, guess: int | None) -> Means:
         if cell not in numbers:
             if not cell or cell == "NA":
                 raise table.bad_cell(i, group, "the group is missing")
-            for twin in (
-                label for label in labels[:200] if label.casefold().split() == cell.casefold().split()
-            ):
-                raise table.bad_cell(
-                    i, group, f"{shown(cell)} differs from {shown(twin)} only in case or spaces"
-                )
+            for twin in (label for label in labels[:200] if label.casefold().split() == cell.casefold().split()):
+                raise table.bad_cell(i, group, f"{shown(cell)} differs from {shown(twin)} only in case or spaces")
             numbers[cell] = len(labels)
             labels.append(cell)
     table.labels(group)
@@ -141,7 +95,7 @@ def _long(table: Table, group: int, value: int, guess: int | None) -> Means:
     if guess is not None:
         each, guesses = table.numbers(guess), np.empty(len(labels))
         guesses[members[::-1]] = each[::-1]
-        for i in np.flatnonzero(guesses[members] != each):
+        for i in np.flatnonzero(guesses[members] != each).tolist():
             raise table.bad_cell(i, guess, "the guess must be the same throughout a group")
     table.report.rows = len(cells)
     return _pooled(labels, members, table.numbers(value), guesses)
@@ -164,13 +118,10 @@ def _wide(table: Table, groups: list[int]) -> Means:
     return _pooled(labels, members[~np.isnan(values)], values[~np.isnan(values)], None)
 
 
-def _pooled(labels: list[str], members: Array, values: Array, guesses: Array | None) -> Means:
-    members = members.astype(int)
+def _pooled(labels: list[str], members: Any, values: Array, guesses: Array | None) -> Means:
     counts, df = np.bincount(members), len(values) - len(labels)
     if df < 1:
-        raise ReadError(
-            "each group has only one value, so there is no variance: give standard errors, or more rows"
-        )
+        raise ReadError("each group has only one value, so there is no variance: give standard errors, or more rows")
     means = np.bincount(members, values) / counts
     deviation = math.sqrt(np.square(values - means[members]).sum() / df)
     if deviation <= 1e-14 * np.abs(values).max() + 1e-100:

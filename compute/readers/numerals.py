@@ -42,7 +42,5 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str
                 unclear = unclear or (line, cell, point, comma)
     if unclear:
         line, cell, point, comma = unclear
-        raise ReadError(
-            f"{cell} in row {line} could be {point:g} or {comma:g}: say which mark is the decimal one"
-        )
+        raise ReadError(f"{cell} in row {line} could be {point:g} or {comma:g}: say which mark is the decimal one")
     return "," if delimiter == ";" else "."

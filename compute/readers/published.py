@@ -24,8 +24,7 @@ SAMPLES = {
     "riess-2007": Sample(
         "Riess et al. (2007), Gold",
         "SN.txt",
-        _HOST
-        + "misho104-obsolete/StatisticsWorkshop/c37192a1045e61c0de031d1b857c8936ff05b6a8/Heavens/SN.txt",
+        _HOST + "misho104-obsolete/StatisticsWorkshop/c37192a1045e61c0de031d1b857c8936ff05b6a8/Heavens/SN.txt",
         "fbc47039bff7611b62deca16ef40917e35d54d5aa69bf9ab500fdefeb90f1392",
         SupernovaOptions(where=("quality=Gold",), min_z=0.0233, offset=-0.32),
     ),

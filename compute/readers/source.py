@@ -75,17 +75,11 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             f"the file is not valid {chosen} text" if known else f"{chosen[:30]!r} is no encoding"
         ) from None
     if legacy:
-        notes.append(
-            f"The file is not Unicode, and was read as {chosen}; if labels look wrong, give the encoding."
-        )
+        notes.append(f"The file is not Unicode, and was read as {chosen}; if labels look wrong, give the encoding.")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        raise ReadError(
-            "the file is not a table: it holds binary data. Use CSV, TSV, aligned columns or xlsx"
-        )
-    return re.sub(
-        r"\r+", lambda run: "" if text[run.end() : run.end() + 1] == "\n" else "\n" * len(run[0]), text
-    )
+        raise ReadError("the file is not a table: it holds binary data. Use CSV, TSV, aligned columns or xlsx")
+    return re.sub(r"\r+", lambda run: "" if text[run.end() : run.end() + 1] == "\n" else "\n" * len(run[0]), text)
 
 
 def is_workbook(content: bytes) -> bool:

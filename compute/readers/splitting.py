@@ -28,9 +28,7 @@ def _columns(line: str) -> list[str]:
 
 def _fields(line: str, delimiter: str) -> list[str]:
     try:
-        return [
-            cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     except csv.Error:
         return [line]
 
@@ -60,12 +58,8 @@ def _delimiter(lines: list[str]) -> str | None:
             continue
         # Commas between aligned columns' digits are decimal marks, unless the header has them too.
         width = Counter(map(len, split)).most_common(1)[0][0]
-        headed = any(
-            not re.search(r",\s*\d", line) and len(_fields(line, ",")) == width for line in lines[:30]
-        )
-        spaced = (
-            all(len(_words(line)) > 1 and re.search(r"\d,\d", line) for line in sample[-3:]) and by_space > 0
-        )
+        headed = any(not re.search(r",\s*\d", line) and len(_fields(line, ",")) == width for line in lines[:30])
+        spaced = all(len(_words(line)) > 1 and re.search(r"\d,\d", line) for line in sample[-3:]) and by_space > 0
         if delimiter != "," or headed or (numbers >= by_space and not (spaced and by_space >= len(sample))):
             return delimiter
     return None
@@ -79,10 +73,7 @@ def _aligned(lines: list[str]) -> Callable[[str], list[str]]:
     headed = start == 0 or not any(map(looks_numeric, wide[start])) or len(wide[start - 1]) == width - 1
     whole = all(len(row) == width and not _runs_together(row) for row in wide[start:])
     glued = any(
-        looks_numeric(_words(cell)[-1]) and " " in cell
-        for row in wide[start + 1 :]
-        for cell in row[1:]
-        if _words(cell)
+        looks_numeric(_words(cell)[-1]) and " " in cell for row in wide[start + 1 :] for cell in row[1:] if _words(cell)
     )
     return _columns if width > 1 and headed and whole and not glued else _words
 
@@ -99,20 +90,14 @@ def split_text(text: str) -> tuple[list[Row], list[Row], str | None]:
     if not content:
         raise ReadError("the file has no data")
     delimiter = stated[1] if stated else _delimiter(content)
-    check_shape(
-        len(content), sum(map(text.count, delimiter or "")) or sum(len(line.split()) for line in content)
-    )
+    check_shape(len(content), sum(map(text.count, delimiter or "")) or sum(len(line.split()) for line in content))
     if delimiter is None:
         split = _aligned(content)
         rows = [(i, split(line)) for i, line in enumerate(lines, 1) if line.strip()]
     else:
         rows = _delimited(lines, delimiter)
     bare = {i + 1: line.strip().lstrip('"#/%').strip() for i, line in comments.items()}
-    return (
-        rows,
-        [(i, _fields(line, delimiter) if delimiter else _words(line)) for i, line in bare.items()],
-        delimiter,
-    )
+    return (rows, [(i, _fields(line, delimiter) if delimiter else _words(line)) for i, line in bare.items()], delimiter)
 
 
 def _delimited(lines: list[str], delimiter: str) -> list[Row]:
@@ -120,16 +105,12 @@ def _delimited(lines: list[str], delimiter: str) -> list[Row]:
     rows, start = [], 1
     try:
         for cells in reader:
-            if (
-                reader.line_num > start
-            ):  # a label may run over lines, but an unclosed quote swallows whole rows
+            if reader.line_num > start:  # a label may run over lines, but an unclosed quote swallows whole rows
                 if any(delimiter in part for cell in cells for part in cell.split("\n")[1:]):
                     raise csv.Error
                 cells = [" ".join(cell.split()) for cell in cells]
             rows.append((start, [cell.strip() for cell in cells]))
             start = reader.line_num + 1
     except csv.Error:
-        raise ReadError(
-            f"row {start} has a quotation mark that is never closed, or a cell that is too long"
-        ) from None
+        raise ReadError(f"row {start} has a quotation mark that is never closed, or a cell that is too long") from None
     return rows

@@ -18,20 +18,7 @@ MATRIX_KINDS = ("total", "systematics")
 _REDSHIFT = ("z", "redshift", "zhd", "zcmb", "zb", "zhel")
 _MODULUS = ("mu", "μ", "distancemodulus", "modulus", "distmod", "mush0es", "mub", "muobs", "dm")
 _APPARENT = ("mbcorr", "mb")
-_ERROR = (
-    "sigma",
-    "σ",
-    "sigmamu",
-    "muerr",
-    "muerrfinal",
-    "muerror",
-    "dmu",
-    "emu",
-    "error",
-    "err",
-    "uncertainty",
-    "se",
-)
+_ERROR = ("sigma", "σ", "sigmamu", "muerr", "muerrfinal", "muerror", "dmu", "emu", "error", "err", "uncertainty", "se")
 _OWN_ERROR = {"mush0es": "mush0eserrdiag", "mbcorr": "mbcorrerrdiag", "mb": "dmb"}
 _VOCABULARY = frozenset((*_REDSHIFT, *_MODULUS, *_APPARENT, *_ERROR, "name", "sn"))
 
@@ -78,9 +65,7 @@ def read_supernovae(
     if not 2 <= len(z) <= MAX_SUPERNOVAE:
         raise ReadError(f"the model takes from 2 to {MAX_SUPERNOVAE:,} supernovae, not {len(z):,}")
     if key(table.names[modulus]) in _APPARENT and not options.offset:
-        report.notes.append(
-            f"{table.names[modulus]} is an apparent magnitude: H₀ needs an offset, of about 19.35."
-        )
+        report.notes.append(f"{table.names[modulus]} is an apparent magnitude: H₀ needs an offset, of about 19.35.")
     if key(table.names[modulus]) in ("mush0es", "mbcorr") and matrix is None:
         report.notes.append("The authors of Pantheon+ warn against a fit with the diagonal errors alone.")
     sigma = None
@@ -99,11 +84,7 @@ def _columns(table: Table, options: SupernovaOptions) -> tuple[int, int, int | N
     own = _OWN_ERROR.get(key(table.names[found[1]])) if found[1] is not None else None
     found.append(table.find(options.error, (own, *_ERROR) if own else _ERROR))
     if not table.headed:
-        spare = (
-            i
-            for i in range(len(table.names))
-            if table.is_numeric(i) and not table.is_index(i) and i not in found
-        )
+        spare = (i for i in range(len(table.names)) if table.is_numeric(i) and not table.is_index(i) and i not in found)
         found = [next(spare, None) if column is None else column for column in list(found)]
         table.report.notes.append("There is no header, so the columns were taken in order.")
     return table.use("redshifts", found[0]), table.use("moduli", found[1]), found[2]
@@ -128,11 +109,7 @@ def _matrix_values(content: bytes, dialect: Dialect) -> Array:
     else:
         text = source.decode(content, dialect.encoding, [])
     source.check_shape(0, text.count("\n"))
-    lines = (
-        ["" if is_comment(line) else line for line in text.split("\n")]
-        if re.search("[#%/]", text)
-        else [text]
-    )
+    lines = ["" if is_comment(line) else line for line in text.split("\n")] if re.search("[#%/]", text) else [text]
     text = "\n".join(lines)
     # With no point anywhere, and another separator, commas are decimal marks.
     commas = "," in text and "." not in text and not re.search(r",\s|\d,\d+,", text)
@@ -147,9 +124,7 @@ def _matrix_values(content: bytes, dialect: Dialect) -> Array:
         for column, cell in enumerate(line.split(), 1):
             value = numerals.parse(cell, ".")
             if value is None or not math.isfinite(value):
-                raise ReadError(
-                    f"row {row}, column {column} of the covariance file: {cell[:40]!r} is not a number"
-                )
+                raise ReadError(f"row {row}, column {column} of the covariance file: {cell[:40]!r} is not a number")
     return np.array([numerals.parse(cell, ".") for cell in text.split()], dtype=float)
 
 
@@ -174,9 +149,7 @@ def _with_errors(covariance: Array, sigma: Array | None, holds: str | None, repo
     holds = holds or ("total" if (covariance.diagonal() >= 0.9 * sigma**2).all() else "systematics")
     because = f", because its diagonal is {'not ' * (holds == 'total')}under their squares" * guessed
     if holds == "total":
-        report.notes.append(
-            f"The matrix was taken as the whole covariance, without the error column{because}."
-        )
+        report.notes.append(f"The matrix was taken as the whole covariance, without the error column{because}.")
         return covariance
     report.notes.append(f"The matrix was taken as systematics and added to the errors{because}.")
     return covariance + np.diag(sigma**2)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 
@@ -47,9 +47,7 @@ class Report:
         out = [f"Read {self.rows:,} rows: {chosen}."]
         for reason, lines in self.left_out.items():
             listed = ", ".join(map(str, lines[:6])) + (", …" if len(lines) > 6 else "")
-            out.append(
-                f"Left out {len(lines):,} {'row' if len(lines) == 1 else 'rows'} ({listed}): {reason}."
-            )
+            out.append(f"Left out {len(lines):,} {'row' if len(lines) == 1 else 'rows'} ({listed}): {reason}.")
         return out + self.notes
 
 
@@ -73,16 +71,12 @@ class Table:
         if source.is_workbook(content):
             rows = list(enumerate(source.workbook_rows(content, dialect.sheet, report.notes), 1))
         else:
-            rows, comments, self._delimiter = split_text(
-                source.decode(content, dialect.encoding, report.notes)
-            )
+            rows, comments, self._delimiter = split_text(source.decode(content, dialect.encoding, report.notes))
         rows = [row for row in rows if any(row[1])]
         if not rows:
             raise ReadError("the file has no data")
         header, start = _find_header(rows, comments, vocabulary)
-        report.leave_out(
-            "above the table", (line for line, _ in rows[:start] if not header or line != header[0])
-        )
+        report.leave_out("above the table", (line for line, _ in rows[:start] if not header or line != header[0]))
         report.leave_out("comment", (line for line, _ in comments if not header or line != header[0]))
         if start == len(rows):
             raise ReadError("the file has a header but no rows of data")
@@ -100,12 +94,8 @@ class Table:
             names = ["rownames", *names]  # R writes no name over its row names
         if len(names) > width and self._delimiter is None:
             if len(names) < 8:
-                raise ReadError(
-                    f"the header names {len(names)} columns but the rows have {width}: use CSV or tabs"
-                )
-            self.report.notes.append(
-                f"The header names {len(names)} columns, and the rows hold the first {width}."
-            )
+                raise ReadError(f"the header names {len(names)} columns but the rows have {width}: use CSV or tabs")
+            self.report.notes.append(f"The header names {len(names)} columns, and the rows hold the first {width}.")
             names = names[:width]
         while len(names) > 1 and not names[-1] and not any(any(row[len(names) - 1 :]) for row in self._rows):
             names = names[:-1]
@@ -113,9 +103,7 @@ class Table:
         for line, row in zip(self.lines, self._rows, strict=True):
             if len(row) > len(names) and any(row[len(names) :]):
                 hint = ": put quotes round a cell that holds a comma" if self._delimiter == "," else ""
-                raise ReadError(
-                    f"row {line} has {len(row)} cells, but the table has {len(names)} columns{hint}"
-                )
+                raise ReadError(f"row {line} has {len(row)} cells, but the table has {len(names)} columns{hint}")
             if len(row) < len(names):
                 self._short = self._short or (line if len(row) < width and self._delimiter != "\t" else None)
                 row += [""] * (len(names) - len(row))
@@ -132,9 +120,7 @@ class Table:
 
     def is_numeric(self, column: int) -> bool:
         """Mostly, so that one bad cell is reported as a bad cell."""
-        cells = [
-            c for c in (row[column] for row in self._rows[:2000]) if c.casefold() not in numerals.MISSING
-        ]
+        cells = [c for c in (row[column] for row in self._rows[:2000]) if c.casefold() not in numerals.MISSING]
         return 2 * sum(looks_numeric(c) or numerals.parse(c, ",") is not None for c in cells) > len(cells)
 
     def is_index(self, column: int) -> bool:
@@ -165,9 +151,7 @@ class Table:
             return self.named(chosen)
         for name in usual:
             if self._keys.count(name) > 1:
-                raise ReadError(
-                    f"{self._keys.count(name)} columns are named {name!r}: choose one by its number"
-                )
+                raise ReadError(f"{self._keys.count(name)} columns are named {name!r}: choose one by its number")
             if name in self._keys:
                 return self._keys.index(name)
         return None
@@ -185,9 +169,7 @@ class Table:
         return column
 
     def keep(self, kept: Any, reason: str) -> None:
-        self.report.leave_out(
-            reason, (line for line, stays in zip(self.lines, kept, strict=True) if not stays)
-        )
+        self.report.leave_out(reason, (line for line, stays in zip(self.lines, kept, strict=True) if not stays))
         self.lines = [line for line, stays in zip(self.lines, kept, strict=True) if stays]
         self._rows = [row for row, stays in zip(self._rows, kept, strict=True) if stays]
         if not self._rows:
@@ -198,9 +180,7 @@ class Table:
             return [str(i) for i in range(1, len(self._rows) + 1)]
         labels = [cell or f"row {line}" for line, cell in zip(self.lines, self.cells(column), strict=True)]
         if len(labels) > 2 and key(labels[-1]) in _SUMMARY_ROWS and labels[-1] not in labels[:-1]:
-            raise ReadError(
-                f"row {self.lines[-1]}, {shown(labels[-1])}, looks like a summary: delete or rename it"
-            )
+            raise ReadError(f"row {self.lines[-1]}, {shown(labels[-1])}, looks like a summary: delete or rename it")
         return labels
 
     def numbers(
@@ -225,7 +205,7 @@ class Table:
             raise self.bad_cell(i, column, f"{shown(cells[i])} must be {what}")
         return values
 
-    def bad_cell(self, index: int, column: int, problem: str) -> ReadError:
+    def bad_cell(self, index: SupportsIndex, column: int, problem: str) -> ReadError:
         return ReadError(f"row {self.lines[index]}, column {shown(self.names[column])}: {problem}")
 
     def _decimal_mark(self) -> str:
@@ -267,9 +247,7 @@ def _find_header(rows: list[Row], comments: list[Row], vocabulary: frozenset[str
     for i, row in enumerate(top[:first]):
         if len(row[1]) in range(width - 1, len(rows[first][1]) + 2) and filled(row) >= min(2, width):
             following = [
-                j
-                for j in range(i, first)
-                if len(top[j][1]) == len(rows[first][1]) and filled(top[j]) >= width - 1
+                j for j in range(i, first) if len(top[j][1]) == len(rows[first][1]) and filled(top[j]) >= width - 1
             ]
             i = following[0] if following else i
             return top[i], i + 1

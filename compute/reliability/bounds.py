@@ -42,9 +42,7 @@ def maximise(
     terms: Sequence[Term], where: sets.Polytope, shape: str, max_nodes: int, progress: Progress = silent
 ) -> UpperBound:
     def at(rates: Array) -> UpperBound:
-        return UpperBound(
-            math.fsum(term(rate) for term, rate in zip(terms, rates, strict=True)), rates, shape, True
-        )
+        return UpperBound(math.fsum(term(rate) for term, rate in zip(terms, rates, strict=True)), rates, shape, True)
 
     low, high, total = where
     if high.sum() <= total:
@@ -89,11 +87,7 @@ def upper_bound(
     """
     counts = rows.counts_of("counts", counts)
     checked, limits = checked_terms(terms, len(counts)), rows.known_limits(min_rates, max_rates, len(counts))
-    level, family, split = (
-        sets.CONFIDENCE.check(confidence),
-        sets.FAMILY.check(family),
-        sets.SPLIT.check(split),
-    )
+    level, family, split = (sets.CONFIDENCE.check(confidence), sets.FAMILY.check(family), sets.SPLIT.check(split))
     where = sets.confidence_set(counts, level, family, split, *limits)
     with np.errstate(all="ignore"):
         return maximise(checked, where, shape_of(checked, where), NODES.check(max_nodes))

@@ -35,7 +35,7 @@ def equalise_slopes(terms: Sequence[Callable[[float], float]], caps: Array, tota
     for _ in range(80):
         price = (cheap + dear) / 2
         trial = few.copy()
-        for i in np.flatnonzero(many - few > 1e-11 * caps):
+        for i in np.flatnonzero(many - few > 1e-11 * caps).tolist():
             trial[i] = _peak(terms[i], price, few[i], many[i], 1e-11 * caps[i])
         if trial.sum() > total:
             cheap, many = price, trial

@@ -44,7 +44,7 @@ class VertexSearch:
         self._order = np.array([i for i in np.argsort(-self._slopes, kind="stable") if caps[i] > 0], int)
         members: dict[float, list[int]] = {}
         for i in self._order:
-            members.setdefault(caps[i], []).append(i)
+            members.setdefault(float(caps[i]), []).append(i)
         self._groups = [np.array(group) for group in members.values()]
         self._sums = [np.append(0, np.cumsum(self._gains[group])) for group in self._groups]
         self._depths = np.zeros(len(caps), int)
@@ -103,9 +103,7 @@ class VertexSearch:
             live = (bounds > self._best * (1 + _SLACK)) & (rooms <= (caps[-1] + width) + 1e-12 * self._total)
             for count in counts[live & (counts < len(group) + (not here))]:
                 partial = (node.depth, count) if here else node.partial
-                yield _Node(
-                    bounds[count], node.depth + 1, rooms[count], values[count], partial, (count, node.path)
-                )
+                yield _Node(bounds[count], node.depth + 1, rooms[count], values[count], partial, (count, node.path))
 
     def _visit(self, node: _Node) -> None:
         """Try each term of its group as the one in between; if it was at the cap, the next best replaces it."""

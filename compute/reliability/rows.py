@@ -18,9 +18,7 @@ def column(name: str, values: Any, count: int | None, what: str, sound: Callable
         values = [values] * count
     values = list(values)
     if not values or len(values) != (count or len(values)):
-        raise ValueError(
-            f"{name} must have {count or 'at least one'} value(s), one for each row, not {len(values)}"
-        )
+        raise ValueError(f"{name} must have {count or 'at least one'} value(s), one for each row, not {len(values)}")
     for row, value in enumerate(values, 1):
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if value is None or (real and math.isnan(value)):
@@ -31,18 +29,12 @@ def column(name: str, values: Any, count: int | None, what: str, sound: Callable
 
 
 def counts_of(name: str, values: Any) -> Array:
-    return column(
-        name, values, None, "a whole number from 0 to 1e12", lambda v: 0 <= v <= 1e12 and v == int(v)
-    )
+    return column(name, values, None, "a whole number from 0 to 1e12", lambda v: 0 <= v <= 1e12 and v == int(v))
 
 
 def known_limits(least: Any, most: Any, count: int) -> tuple[Array, Array]:
-    low = column(
-        "min_rates", 0 if least is None else least, count, "a number from 0 up", lambda v: 0 <= v < math.inf
-    )
-    high = column(
-        "max_rates", math.inf if most is None else most, count, "a number from 0 up", lambda v: v >= 0
-    )
+    low = column("min_rates", 0 if least is None else least, count, "a number from 0 up", lambda v: 0 <= v < math.inf)
+    high = column("max_rates", math.inf if most is None else most, count, "a number from 0 up", lambda v: v >= 0)
     for row in np.flatnonzero(low > high):
         raise ValueError(f"min_rates is above max_rates in row {row + 1}")
     return low, high

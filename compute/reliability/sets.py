@@ -12,9 +12,7 @@ from compute._kernel import Array
 FAMILIES = {"P": "P (box)", "Q": "Q (simplex)", "R": "R (both)"}
 FAMILY = Choice("family", "Family", ("R", "P", "Q"))
 CONFIDENCE = Number("confidence", "Confidence", 0.5, 0.999999, 0.9)
-SPLIT = Number(
-    "split", "Share of α for the box", 0.001, 0.999, 0.5, help="Family R gives the rest to the total."
-)
+SPLIT = Number("split", "Share of α for the box", 0.001, 0.999, 0.5, help="Family R gives the rest to the total.")
 
 
 class Polytope(NamedTuple):
@@ -30,9 +28,7 @@ def poisson_limit(count: Any, alpha: float) -> Any:
     return gammainccinv(count + 1, alpha)
 
 
-def confidence_set(
-    counts: Array, confidence: float, family: str, split: float, low: Array, high: Array
-) -> Polytope:
+def confidence_set(counts: Array, confidence: float, family: str, split: float, low: Array, high: Array) -> Polytope:
     """Cut to the known limits `low` and `high`, as in the corollary to Theorem 1."""
     alpha, total = 1 - confidence, math.inf
     if family != "Q":
@@ -41,9 +37,7 @@ def confidence_set(
     if family != "P":
         total = float(poisson_limit(counts.sum(), alpha * (1 - split if family == "R" else 1)))
     for row in np.flatnonzero(low > high):
-        raise ValueError(
-            f"the confidence set is empty: the count in row {row + 1} is too low for its min_rates"
-        )
+        raise ValueError(f"the confidence set is empty: the count in row {row + 1} is too low for its min_rates")
     if low.sum() > total:
         raise ValueError("the confidence set is empty: the total count is too low for min_rates")
     return Polytope(low, np.minimum(high, low + (total - low.sum())), total)

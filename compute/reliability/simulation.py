@@ -42,15 +42,13 @@ def simulate(
     means = exposure * rates
     by_trial = system.mission_time is None
     for row in np.flatnonzero((np.array(rates) > 1) if by_trial else (means > 1e12)):
-        raise ValueError(
-            f"the rate in row {row + 1} must be at most {1 if by_trial else 1e12 / exposure[row]:g}"
-        )
+        raise ValueError(f"the rate in row {row + 1} must be at most {1 if by_trial else 1e12 / exposure[row]:g}")
     # Whole numbers of trials are simulated as they really are, which tests the approximation too.
     binomial = by_trial and (exposure == exposure.round()).all() and exposure.max() < 1e15
     bounds = np.empty((replications, len(sets.FAMILIES)))
     for done in range(replications):
         progress(done / replications, f"{done:,} simulated tests")
-        failures = (rng.binomial(exposure.astype(int), rates) if binomial else rng.poisson(means)) * 1.0
+        failures = (rng.binomial(exposure.astype(int), rates) if binomial else rng.poisson(means)).astype(float)
         bounds[done] = [
             system.bound(failures, confidence, name, split, max_nodes=_NODES).value for name in sets.FAMILIES
         ]

@@ -12,17 +12,15 @@ from numpy.typing import ArrayLike
 
 from compute._checks import Number
 from compute._kernel import Array
-from compute.jobs.progress import Progress, silent
+from compute.jobs.progress import Progress, mapped, silent
 from compute.reliability import rows, sets
 from compute.reliability.bounds import MAX_NODES, NODES, UpperBound, maximise
 
-MISSION_TIME = Number(
-    "mission_time", "Mission time", 1e-9, 1e12, 1.0, help="In the unit of the time on test."
+MISSION_TIME = Number("mission_time", "Mission time", 1e-9, 1e12, 1.0, help="In the unit of the time on test.")
+REDUNDANCY = Number("redundancy", "Redundancy", 1, 100, 1, whole=True, help="Components in parallel in a block.")
+CHOOSE_FIRST = (
+    "Choose the family before seeing the failures: picking the best of the three afterwards voids the guarantee."
 )
-REDUNDANCY = Number(
-    "redundancy", "Redundancy", 1, 100, 1, whole=True, help="Components in parallel in a block."
-)
-CHOOSE_FIRST = "Choose the family before seeing the failures: picking the best of the three afterwards voids the guarantee."
 _RARE = 0.1
 
 
@@ -55,11 +53,7 @@ def _loss(exposure: float, redundancy: float, mission_time: float | None, mean: 
     if hazard > 40:  # one survivor is by then the only way to survive
         return hazard - math.log(redundancy)
     lost = (-math.expm1(-hazard)) ** redundancy
-    return (
-        -math.log1p(-lost)
-        if lost < 0.5
-        else -math.log(-math.expm1(redundancy * math.log1p(-math.exp(-hazard))))
-    )
+    return -math.log1p(-lost) if lost < 0.5 else -math.log(-math.expm1(redundancy * math.log1p(-math.exp(-hazard))))
 
 
 @dataclass(frozen=True)
@@ -74,18 +68,13 @@ class System:
     def checked(cls, count: int, exposure: Any, redundancy: Any, mission_time: Any) -> "System":
         exposure = rows.column("exposure", exposure, count, "a positive number", lambda v: 1e-100 < v < 1e100)
         whole = "a whole number from 1 to 100"
-        redundancy = rows.column(
-            "redundancy", redundancy, count, whole, lambda v: 1 <= v <= 100 and v == int(v)
-        )
+        redundancy = rows.column("redundancy", redundancy, count, whole, lambda v: 1 <= v <= 100 and v == int(v))
         time = None if mission_time is None else MISSION_TIME.check(mission_time)
         return cls(tuple(exposure.tolist()), tuple(redundancy.tolist()), time)
 
     @property
     def terms(self) -> list[Callable[[float], float]]:
-        return [
-            partial(_loss, n, k, self.mission_time)
-            for n, k in zip(self.exposure, self.redundancy, strict=True)
-        ]
+        return [partial(_loss, n, k, self.mission_time) for n, k in zip(self.exposure, self.redundancy, strict=True)]
 
     def losses(self, means: Array) -> Array:
         return np.array([term(mean) for term, mean in zip(self.terms, means, strict=True)])
@@ -121,9 +110,7 @@ class System:
         progress: Progress = silent,
     ) -> SystemBound:
         exposure = np.array(self.exposure)
-        where = sets.confidence_set(
-            failures, confidence, family, split, limits[0] * exposure, limits[1] * exposure
-        )
+        where = sets.confidence_set(failures, confidence, family, split, limits[0] * exposure, limits[1] * exposure)
 
         def result(found: UpperBound) -> SystemBound:
             losses, rates = self.losses(found.rates), found.rates / exposure
@@ -132,10 +119,7 @@ class System:
             shares = losses / max(losses.sum(), 1e-300)
             return SystemBound(math.exp(-found.value), self.reliability(failures), rates, shares, found.exact)
 
-        def relay(fraction: float, note: str, preview: Any = None) -> None:
-            progress(fraction, note, lambda: result(preview()))
-
-        return result(maximise(self.terms, where, "convex", max_nodes, relay))
+        return result(maximise(self.terms, where, "convex", max_nodes, mapped(progress, result)))
 
 
 def system_bound(

@@ -41,20 +41,11 @@ def shape_of(terms: Sequence[Term], where: Polytope) -> str:
         values, at = values[finite], steps[finite]
         noise = 1e-11 * np.abs(values).max(initial=0) + 1e-15
         if (np.diff(values) < -noise).any() or (np.diff(finite.astype(int)) > 0).any():
-            raise ValueError(
-                f"the term in row {row} must be increasing, and it falls between {low:.4g} and {high:.4g}"
-            )
-        above_chord = (
-            values[1:-1] - values[:-2] - (values[2:] - values[:-2]) * np.diff(at)[:-1] / (at[2:] - at[:-2])
-        )
-        bends = {
-            "concave": (above_chord > noise).any(),
-            "convex": (above_chord < -noise).any() or not finite.all(),
-        }
+            raise ValueError(f"the term in row {row} must be increasing, and it falls between {low:.4g} and {high:.4g}")
+        above_chord = values[1:-1] - values[:-2] - (values[2:] - values[:-2]) * np.diff(at)[:-1] / (at[2:] - at[:-2])
+        bends = {"concave": (above_chord > noise).any(), "convex": (above_chord < -noise).any() or not finite.all()}
         if all(bends.values()):
-            raise ValueError(
-                f"the term in row {row} is neither convex nor concave between {low:.4g} and {high:.4g}"
-            )
+            raise ValueError(f"the term in row {row} is neither convex nor concave between {low:.4g} and {high:.4g}")
         first_bent = {name: row for name, bent in bends.items() if bent} | first_bent
     if len(first_bent) == 2:
         raise ValueError(

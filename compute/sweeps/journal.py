@@ -32,9 +32,7 @@ class Journal:
             self.path.touch()
         except OSError:
             self.path = Path(tempfile.gettempdir()) / f"confset-{self.path.name}"
-            _log.warning(
-                "the cache at %s cannot be written, so finished rows go to %s", cache.root(), self.path
-            )
+            _log.warning("the cache at %s cannot be written, so finished rows go to %s", cache.root(), self.path)
             return
         with suppress(OSError):
             for old in self.path.parent.glob("*.rows"):

@@ -37,9 +37,7 @@ def _game_value(made: Any) -> float:
 def _floor_distance(made: ConfidenceSet) -> float:
     if made.df is not None:
         raise NotApplicableError("the floor is for known variance")
-    return (
-        made.scaled_expected_volume(0) / volume_floor(0, dim=made.dim, alpha=made.alpha, bound=made.bound) - 1
-    )
+    return made.scaled_expected_volume(0) / volume_floor(0, dim=made.dim, alpha=made.alpha, bound=made.bound) - 1
 
 
 def _worst_ratio(made: ConfidenceSet) -> float:
@@ -66,9 +64,7 @@ def _spread(rule: Rule) -> Array:
 def _worst_regret(rule: Rule) -> float:
     points = _spread(rule)
     return float(
-        (
-            rule.expected_size(points, seed=rule._seed) - rule._engine.floor(points, rule.alpha, rule._seed)
-        ).max()
+        (rule.expected_size(points, seed=rule._seed) - rule._engine.floor(points, rule.alpha, rule._seed)).max()
     )
 
 
@@ -104,9 +100,7 @@ def _make(settings: dict[str, Any], seed: int, progress: Progress) -> Any:
         with warnings.catch_warnings(action="ignore", category=CoverageWarning):
             return registry.build(registry.make_request(**settings), progress)
     model, method, alpha = (settings.pop(name) for name in ("model", "method", "alpha"))
-    return solver.build(
-        solver.engine_for(MODELS[model].make(**settings)), method, alpha, seed, None, progress
-    )
+    return solver.build(solver.engine_for(MODELS[model].make(**settings)), method, alpha, seed, None, progress)
 
 
 def compute_row(row: Row, progress: Progress = silent) -> dict[str, Any]:

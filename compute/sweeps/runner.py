@@ -40,9 +40,7 @@ class Sweep:
         try:
             while not self.stop.is_set():
                 while len(running) < 2 * pool.background_slots and (entry := next(rows, None)):
-                    running[entry[0]] = ticket = pool.submit(
-                        compute_row, entry[1], visitor=visitor, background=True
-                    )
+                    running[entry[0]] = ticket = pool.submit(compute_row, entry[1], visitor=visitor, background=True)
                     ticket.future.add_done_callback(lambda _, index=entry[0]: done.put(index))  # type: ignore[misc]
                 if not running:
                     return

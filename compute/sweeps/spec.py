@@ -27,27 +27,17 @@ _OPTIONAL = ("bound", "df")  # "none" in their lists leaves them out
 
 
 def settings_of(method: str, model: str | None) -> dict[str, Number | Choice]:
-    own = (
-        (DIM, ALPHA, BOUND, DF, *METHODS[method].parameters)
-        if model is None
-        else (ALPHA, *MODELS[model].parameters)
-    )
+    own = (DIM, ALPHA, BOUND, DF, *METHODS[method].parameters) if model is None else (ALPHA, *MODELS[model].parameters)
     return {setting.name: setting for setting in own}
 
 
 def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
     keys = set(table) - {"log"}
-    if keys not in (
-        {"start", "stop", "step"},
-        {"start", "stop", "count"},
-        {"start", "stop"} if whole else None,
-    ):
+    if keys not in ({"start", "stop", "step"}, {"start", "stop", "count"}, {"start", "stop"} if whole else None):
         raise ValueError(f"a range for {name} needs start, stop, and either step or count")
     start, stop = (Number(f"{name}.{end}", "", -1e15, 1e15).check(table[end]) for end in ("start", "stop"))
     if stop < start or not isinstance(table.get("log", False), bool):
-        raise ValueError(
-            f"the range for {name} must not stop before it starts, and its log must be true or false"
-        )
+        raise ValueError(f"the range for {name} must not stop before it starts, and its log must be true or false")
     if table.get("log") and (start <= 0 or "count" not in table):
         raise ValueError(f"a log range for {name} needs a count and a positive start")
     if "count" in table:
@@ -92,23 +82,14 @@ class Spec:
         for needed in ("method", "quantities", *(() if "model" in given else ("dim",))):
             if needed not in given:
                 raise ValueError(f"the spec must give {needed}")
-        models = (
-            _values(Choice("model", "", tuple(MODELS)), given.pop("model")) if "model" in given else (None,)
-        )
-        methods = _values(
-            Choice("method", "", tuple(solver.METHODS if models[0] else METHODS)), given.pop("method")
-        )
+        models = _values(Choice("model", "", tuple(MODELS)), given.pop("model")) if "model" in given else (None,)
+        methods = _values(Choice("method", "", tuple(solver.METHODS if models[0] else METHODS)), given.pop("method"))
         wanted = _values(Choice("quantities", "", quantities.names(bool(models[0]))), given.pop("quantities"))
         gammas = _values(Number("gammas", "", 0, MAX_NORM), given.pop("gammas")) if "gammas" in given else ()
         if bool(gammas) != any(name in quantities.AT_GAMMAS for name in wanted) or len(gammas) > 200:
             raise ValueError("gammas, up to 200 of them, go with the quantities expected_volume and coverage")
         seed = SEED.check(given.pop("seed", 0))
-        known = {
-            name: s
-            for model in models
-            for method in methods
-            for name, s in settings_of(method, model).items()
-        }
+        known = {name: s for model in models for method in methods for name, s in settings_of(method, model).items()}
         for name in (str(name) for name in given if name not in known):
             hint = "".join(f" (did you mean {near}?)" for near in difflib.get_close_matches(name, known, 1))
             raise ValueError(
@@ -136,9 +117,7 @@ class Spec:
     def toml(self) -> str:
         lists = {"model": self.models if self.models[0] else (), "method": self.methods, **self.settings}
         lists |= {"quantities": self.quantities, "gammas": self.gammas}
-        plain = {
-            name: ["none" if v is None else v for v in values] for name, values in lists.items() if values
-        }
+        plain = {name: ["none" if v is None else v for v in values] for name, values in lists.items() if values}
         return tomli_w.dumps({"version": FORMAT_VERSION, "seed": self.seed, **plain})
 
     def _blocks(self) -> Iterator[tuple[dict[str, Any], dict[str, Number | Choice], list[str]]]:
@@ -160,9 +139,7 @@ class Spec:
             for values in itertools.product(*(self.settings[name] for name in swept)):
                 chosen = dict(zip(swept, values, strict=True))
                 full = {
-                    name: chosen.get(
-                        name, None if name in _OPTIONAL else setting.default_for(chosen.get("dim", 0))
-                    )
+                    name: chosen.get(name, None if name in _OPTIONAL else setting.default_for(chosen.get("dim", 0)))
                     for name, setting in own.items()
                 }
                 given = tuple((name, value) for name, value in (fixed | full).items() if value is not None)

@@ -20,13 +20,9 @@ def say(text: str) -> None:
 
 
 def read(reader: Callable[..., Any], options: Namespace, *arguments: Any) -> tuple[Any, Report]:
-    content = (
-        sys.stdin.buffer.read(source.MAX_BYTES + 1) if options.file == "-" else source.load(options.file)
-    )
+    content = sys.stdin.buffer.read(source.MAX_BYTES + 1) if options.file == "-" else source.load(options.file)
     report = Report()
-    return reader(
-        content, *arguments, Dialect(options.encoding, options.decimal, options.sheet), report
-    ), report
+    return reader(content, *arguments, Dialect(options.encoding, options.decimal, options.sheet), report), report
 
 
 def print_json(result: Any) -> None:

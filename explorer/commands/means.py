@@ -21,18 +21,11 @@ def run(options: Namespace) -> None:
     )
     means, report = common.read(read_means, options, MeansColumns(options.layout, *named))
     guess = guess if means.guesses is None else means.guesses
-    data, df = (
-        Analysis(means.estimates, means.errors, guess=guess, contrasts=options.contrasts),
-        usable_df(means.df),
-    )
+    data, df = (Analysis(means.estimates, means.errors, guess=guess, contrasts=options.contrasts), usable_df(means.df))
     vector = options.contains and numbers_from("--contains", options.contains, len(means.labels))
     method = options.method or default_method(data.dim, df)
     made = confidence_set(method, data.dim, options.alpha, bound=options.bound, df=df)
-    intervals, ratio, lowest = (
-        data.intervals(made),
-        made.radius_ratio(data.norm_x),
-        made.minimum_coverage().value,
-    )
+    intervals, ratio, lowest = (data.intervals(made), made.radius_ratio(data.norm_x), made.minimum_coverage().value)
     for sentence in (*report.sentences(), CHOOSE_FIRST):
         common.say(sentence)
     if lowest < 1 - options.alpha - 2e-6:
@@ -43,13 +36,7 @@ def run(options: Namespace) -> None:
     rows = list(zip(means.labels, data.targets, *intervals, strict=True)) if intervals else []
     with np.errstate(over="ignore"):
         volume = float(np.float64(ratio) ** data.dim)
-    result = {
-        "method": method,
-        "alpha": options.alpha,
-        "dim": data.dim,
-        "df": means.df,
-        "norm_x": data.norm_x,
-    }
+    result = {"method": method, "alpha": options.alpha, "dim": data.dim, "df": means.df, "norm_x": data.norm_x}
     result |= {
         "radius_ratio": ratio,
         "volume_ratio": volume if np.isfinite(volume) else None,

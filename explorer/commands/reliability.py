@@ -44,11 +44,7 @@ def run(options: Namespace) -> None:
     ]
     for sentence in (*report.sentences(), *notes, CHOOSE_FIRST):
         common.say(sentence)
-    result = {
-        "components": len(table.names),
-        "confidence": options.confidence,
-        "estimate": bounds["R"].estimate,
-    }
+    result = {"components": len(table.names), "confidence": options.confidence, "estimate": bounds["R"].estimate}
     values = {family: bound.value for family, bound in bounds.items()}
     if options.json:
         common.print_json(

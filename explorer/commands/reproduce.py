@@ -19,15 +19,9 @@ def run(options: Namespace) -> int:
     data = source.load(options.supernovae) if options.supernovae else catalogue.kept_sample()
     with Pool.open(options.workers, options.scheduler) as pool:
         tickets = [
-            (n, pool.submit(part.task, *part.arguments, background=True))
-            for n in chosen
-            for part in tables[n](data)
+            (n, pool.submit(part.task, *part.arguments, background=True)) for n in chosen for part in tables[n](data)
         ]
-        rows = [
-            {"item": name} | row._asdict()
-            for name, t in tqdm(tickets, unit="part")
-            for row in t.future.result()
-        ]
+        rows = [{"item": name} | row._asdict() for name, t in tqdm(tickets, unit="part") for row in t.future.result()]
     if options.json:
         common.print_json(rows)
     else:

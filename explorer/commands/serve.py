@@ -26,11 +26,7 @@ def run(options: Namespace) -> None:
         common.say(f"Serving at http://{host}:{port}/ (Ctrl-C stops it)")
         try:
             server.serve(
-                pool,
-                model,
-                options.address,
-                port,
-                ["localhost", "127.0.0.1", options.address, *options.allow_host],
+                pool, model, options.address, port, ["localhost", "127.0.0.1", options.address, *options.allow_host]
             )
         except OSError as error:
             raise ValueError(

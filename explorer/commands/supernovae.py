@@ -16,9 +16,7 @@ _PRESSED = (
 
 
 def run(options: Namespace) -> None:
-    methods = [
-        METHOD.check(name) for name in dict.fromkeys(options.method or ("mes", "mr", "csq", "mle", "scr"))
-    ]
+    methods = [METHOD.check(name) for name in dict.fromkeys(options.method or ("mes", "mr", "csq", "mle", "scr"))]
     alpha, least = ALPHA.check(options.alpha), Number("min-z", "", 0, 20).check(options.min_z)
     columns = options.redshift_column, options.modulus_column, options.error_column
     offset = Number("offset", "", -60, 60).check(options.offset)
@@ -51,23 +49,13 @@ def run(options: Namespace) -> None:
     if options.json:
         sizes = {method: region.size for method, region in regions.items()}
         common.print_json(
-            {
-                "count": len(survey.redshift),
-                "alpha": alpha,
-                "best_fit": fit,
-                "sizes": sizes,
-                "regions": details,
-            }
+            {"count": len(survey.redshift), "alpha": alpha, "best_fit": fit, "sizes": sizes, "regions": details}
         )
         return
     common.print_table(["count", *fit], [[len(survey.redshift), *fit.values()]])
     print()
     rows = []
     for method, region in regions.items():
-        spans = (
-            ["empty"] * 2
-            if region.extent is None
-            else [f"{low:.4g} to {high:.4g}" for low, high in region.extent]
-        )
+        spans = ["empty"] * 2 if region.extent is None else [f"{low:.4g} to {high:.4g}" for low, high in region.extent]
         rows.append([method, region.size, len(region.pieces), region.touches_boundary, *spans])
     common.print_table(["method", "size", "pieces", "touches_boundary", "omega_m", "h0"], rows)

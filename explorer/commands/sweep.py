@@ -11,9 +11,7 @@ from explorer.commands import common
 def run(options: Namespace) -> None:
     check_destination(Path(options.out))
     try:
-        results = sweeps.run(
-            options.spec, workers=options.workers, scheduler=options.scheduler, progress=True
-        )
+        results = sweeps.run(options.spec, workers=options.workers, scheduler=options.scheduler, progress=True)
     except KeyboardInterrupt:
         common.say("The finished rows are kept: the same command resumes.")
         raise

@@ -18,15 +18,10 @@ from explorer.plots.picture import GUIDE, INK
 from explorer.scene import Column, Scene, Table
 
 _INTRO = (
-    r"Each $$\theta$$ is tested against a mixture $$\textstyle\int f_\eta(x)\,\pi(d\eta)$$, and the prior $$\pi$$ is the one "
-    "that makes the worst expected size, or regret, least."
+    r"Each $$\theta$$ is tested against a mixture $$\textstyle\int f_\eta(x)\,\pi(d\eta)$$, "
+    r"and the prior $$\pi$$ is the one that makes the worst expected size, or regret, least."
 )
-_VIEWS = {
-    "regions": "Regions",
-    "sizes": "Size and regret",
-    "sampling": "Sampling",
-    "cards": "Method cards",
-}
+_VIEWS = {"regions": "Regions", "sizes": "Size and regret", "sampling": "Sampling", "cards": "Method cards"}
 _TITLES = {name: info.title for name, info in solver.METHODS.items()}
 
 
@@ -54,10 +49,7 @@ class MinimaxPage(SamplingPage):
                 *minimax_data.declared(own_model),
                 ALPHA,
                 Several(
-                    "methods",
-                    "Methods",
-                    _TITLES,
-                    ("mes", "mr", "lr") if own_model else ("mes", "mr", "csq", "scr"),
+                    "methods", "Methods", _TITLES, ("mes", "mr", "lr") if own_model else ("mes", "mr", "csq", "scr")
                 ),
                 Text("truth", "Truth (or click a plot)"),
                 Number("across", "Parameter across", 1, 5, 1, whole=True),
@@ -78,14 +70,7 @@ class MinimaxPage(SamplingPage):
         view, count = self["view"], len(self._last.truth) if self._last else 0
         if view == "cards":
             return ["view", "methods"]
-        out: Layout = [
-            "view",
-            "model",
-            *["widen"] * self._pressed,
-            *self._data.controls(),
-            "alpha",
-            "methods",
-        ]
+        out: Layout = ["view", "model", *["widen"] * self._pressed, *self._data.controls(), "alpha", "methods"]
         out += ["across", "up"] * (count > 2) + ["mapped"] * (view == "sizes" and count > 1)
         if view == "sampling" or count > 2 or self["model"] == "file":
             out.append("truth")
@@ -112,16 +97,12 @@ class MinimaxPage(SamplingPage):
         count = len(model.names)
         pair = (self["across"] - 1, self["up"] - 1) if count > 2 else tuple(range(count))
         if max(pair) >= count or len(set(pair)) < len(pair):
-            raise ValueError(
-                f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}"
-            )
+            raise ValueError(f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}")
         truth = numbers_from("the truth", self["truth"], count) if self["truth"].strip() else model.center
         problem = Problem(chosen.source, self["alpha"], self["seed"])
         solves = {name: self.jobs.need(_TITLES[name], tasks.solve, problem, name) for name in self["methods"]}
         axes = plots.Axes(model, pair, (chosen.source, pair, self["methods"]))
-        self._last = context = _Context(
-            chosen, problem, axes, truth, [name for name, o in solves.items() if o.done]
-        )
+        self._last = context = _Context(chosen, problem, axes, truth, [name for name, o in solves.items() if o.done])
         if self["view"] == "regions":
             self._draw_regions(scene, context, {name: o.value for name, o in solves.items() if o.value})
         elif self["view"] == "sizes":
@@ -141,8 +122,7 @@ class MinimaxPage(SamplingPage):
 
     def _regions(self, context: _Context, x: Any) -> list[tuple[str, Any, Any]]:
         found = [
-            (name, x and self._result(_TITLES[name], tasks.region, context.problem, name, x))
-            for name in context.ready
+            (name, x and self._result(_TITLES[name], tasks.region, context.problem, name, x)) for name in context.ready
         ]
         return [(_TITLES[name], plots.STYLES[name], region) for name, region in found if region]
 
@@ -156,17 +136,13 @@ class MinimaxPage(SamplingPage):
             scene.note("These data are simulated at the truth. Type observed values to use your own.")
         best = x and self._result("Best fit", tasks.best_fit, chosen.source, x)
         if chosen.survey:
-            scene.pictures["data"] = plots.hubble(chosen.survey, best and best.theta, chosen.title)
+            scene.pictures["data"] = plots.hubble(chosen.survey, best.theta if best else None, chosen.title)
         elif x and len(x) > 1:
             scene.pictures["data"] = plots.values(x, "Your data" if typed else "Simulated data")
         regions = self._regions(context, x)
         scene.pictures["regions"] = plots.regions(axes, "Confidence regions (+ best fit)", regions)
-        games = [
-            (_TITLES[name], plots.STYLES[name], each) for name, each in solved.items() if len(each.history)
-        ]
-        scene.pictures["prior"] = plots.prior(
-            axes, [(title, style, s.prior) for title, style, s in games if s.prior]
-        )
+        games = [(_TITLES[name], plots.STYLES[name], each) for name, each in solved.items() if len(each.history)]
+        scene.pictures["prior"] = plots.prior(axes, [(title, style, s.prior) for title, style, s in games if s.prior])
         scene.pictures["bounds"] = plots.closing_bounds(games, context.problem)
         if {"mes", "mr"} & set(self["methods"]):
             for name in ("prior", "bounds"):
@@ -175,25 +151,13 @@ class MinimaxPage(SamplingPage):
             scene.pictures["regions"].add("Best fit", *axes.place(best.theta), INK, "cross", 14)
             self._note_fit(scene, context, best)
         scene.table = Table(
-            [
-                Column("Method"),
-                Column("Size", ".4g"),
-                Column("Pieces", "d"),
-                Column("Extent"),
-                Column("Guarantee"),
-            ]
+            [Column("Method"), Column("Size", ".4g"), Column("Pieces", "d"), Column("Extent"), Column("Guarantee")]
         )
         for title, style, region in regions:
             name = next(name for name in _TITLES if _TITLES[name] == title)
-            extent = (
-                "; ".join(f"{low:.4g} to {high:.4g}" for low, high in region.extent)
-                if region.pieces
-                else "empty"
-            )
+            extent = "; ".join(f"{low:.4g} to {high:.4g}" for low, high in region.extent) if region.pieces else "empty"
             extent += ", touching the edge" * region.touches_boundary
-            scene.table.add(
-                title, region.size, len(region.pieces), extent, _guarantee(name, solved[name]), style=style
-            )
+            scene.table.add(title, region.size, len(region.pieces), extent, _guarantee(name, solved[name]), style=style)
             if region.reason:
                 scene.note(f"{title}: {region.reason}", "warning")
         scene.snippet = context.code(
@@ -211,7 +175,10 @@ class MinimaxPage(SamplingPage):
         if context.chosen.survey:
             where += f", chi-square {best.chi_square:.2f}"
         self._pressed = best.on_boundary and context.chosen.survey is not None
-        advice = " It is pressed against the edge, so the data prefer a point outside: widen the parameter space, or check the offset."
+        advice = (
+            " It is pressed against the edge, so the data prefer a point outside: widen the parameter "
+            "space, or check the offset."
+        )
         scene.note(f"Best fit: {where}." + advice * self._pressed, "warning" if self._pressed else "info")
 
     def _draw_sizes(self, scene: Scene, context: _Context) -> None:
@@ -225,13 +192,10 @@ class MinimaxPage(SamplingPage):
         regrets = {name: each._replace(values=each.values - floor.values) for name, each in sizes.items()}
         if len(axes.pair) == 1:
             lines = [
-                [(_TITLES[name], plots.STYLES[name], each) for name, each in kind.items()]
-                for kind in (sizes, regrets)
+                [(_TITLES[name], plots.STYLES[name], each) for name, each in kind.items()] for kind in (sizes, regrets)
             ]
             lines[0] += [("Floor", GUIDE, floor)] if floor else []
-            scene.pictures["size"] = plots.size_curves(
-                axes, "Expected size, over the floor (dotted)", lines[0]
-            )
+            scene.pictures["size"] = plots.size_curves(axes, "Expected size, over the floor (dotted)", lines[0])
             scene.pictures["regret"] = plots.size_curves(axes, "Regret: the excess over the floor", lines[1])
         else:
             name = self["mapped"] if self["mapped"] in self["methods"] else next(iter(self["methods"]), "mes")
@@ -251,9 +215,7 @@ class MinimaxPage(SamplingPage):
         for name, each in sizes.items():
             if np.isfinite(each.values).any():
                 worst = np.nanmax(each.values), np.nanmax(regrets[name].values)
-                scene.table.add(
-                    _TITLES[name], *worst, solver.METHODS[name].guarantee, style=plots.STYLES[name]
-                )
+                scene.table.add(_TITLES[name], *worst, solver.METHODS[name].guarantee, style=plots.STYLES[name])
         if floor:
             scene.snippet = context.code(
                 f"theta = {snippets.literal(floor.theta[np.isfinite(floor.values)])}",
@@ -287,28 +249,21 @@ class MinimaxPage(SamplingPage):
         picture = scene.pictures["draw"] = plots.regions(context.axes, "Click to set the truth (★)", [])
         x = self._result("Data", tasks.data_set, source, truth, max(count - 1, 0), self["seed"])
         levels = {
-            name: self._result(_TITLES[name], tasks.coverage, context.problem, name, truth)
-            for name in context.ready
+            name: self._result(_TITLES[name], tasks.coverage, context.problem, name, truth) for name in context.ready
         }
         batches = {name: self._batches(context, name) for name in context.ready}
         names = [name for name in context.ready if levels[name] is not None and batches[name] is not None]
         result = study.gather([batches[name] or [] for name in names], count) if count and names else None
         titles = ("Mean size", "Coverage", "Wins", "Computed coverage")
-        scene.table = Table(
-            [Column("Method"), *(Column(title, ".4g") for title in titles), Column("Guarantee")]
-        )
+        scene.table = Table([Column("Method"), *(Column(title, ".4g") for title in titles), Column("Guarantee")])
         runs = []
         for i, name in enumerate(names):
             own = (result.covered[i], result.sizes[i]) if result else (np.empty(0, bool), np.empty(0))
-            runs.append(sampling.Run(_TITLES[name], plots.STYLES[name], *own, levels[name]))
+            runs.append(sampling.Run(_TITLES[name], plots.STYLES[name], own[0], own[1], levels[name]))
             numbers = (result.mean_size[i], result.coverage[i], result.wins[i]) if result else (None,) * 3
-            scene.table.add(
-                _TITLES[name], *numbers, levels[name], solver.METHODS[name].guarantee, style=runs[-1].style
-            )
+            scene.table.add(_TITLES[name], *numbers, levels[name], solver.METHODS[name].guarantee, style=runs[-1].style)
         if count:
-            picture = scene.pictures["draw"] = plots.regions(
-                context.axes, f"Draw {count:,}", self._regions(context, x)
-            )
+            picture = scene.pictures["draw"] = plots.regions(context.axes, f"Draw {count:,}", self._regions(context, x))
         sampling.mark_truth(picture, *context.axes.place(truth), runs)
         frame = (context.axes.frame, context.problem, truth)
         scene.pictures["running"] = sampling.running_coverage(runs, frame)
@@ -330,8 +285,6 @@ def _guarantee(name: str, solved: tasks.Solved) -> str:
     if len(solved.history):
         lower, upper = solved.history[-1]
         text += (
-            f" Value {lower:.4g} to {upper:.4g} (± {solved.error:.1g})"
-            + ", not closed" * (not solved.converged)
-            + "."
+            f" Value {lower:.4g} to {upper:.4g} (± {solved.error:.1g})" + ", not closed" * (not solved.converged) + "."
         )
     return text

@@ -26,16 +26,12 @@ def declared(own_model: Source | None) -> list[Field]:
     return [
         Option("model", "Model", ({"file": "Your model"} if own_model else {}) | models),
         *(field for entry in MODELS.values() for field in (*entry.parameters, entry.observation) if field),
-        Option(
-            "sample", "Supernovae", {"simulated": "Simulated survey", **samples, "file": "Your own table"}
-        ),
+        Option("sample", "Supernovae", {"simulated": "Simulated survey", **samples, "file": "Your own table"}),
         Flag("edit_space", "Edit the parameter space"),
         Text("where", "Keep rows with COLUMN=VALUE", private=True),
         Number("min_z", "Least redshift", 0, 2, 0.0, log=True),
         Number("offset", "Add to the moduli", -30, 30, 0.0),
-        Option(
-            "matrix_holds", "The matrix holds", {"": "automatic"} | {k: k for k in MATRIX_KINDS}, private=True
-        ),
+        Option("matrix_holds", "The matrix holds", {"": "automatic"} | {k: k for k in MATRIX_KINDS}, private=True),
         Text("observations", "Observed values", private=True, longest=200_000),
     ]
 
@@ -55,10 +51,7 @@ class Chosen(NamedTuple):
         if self.survey is None:
             return "model = " + snippets.call(f"minimax.{MODELS[self.source.name].make.__name__}", **settings)
         return "model = " + snippets.call(
-            "minimax.Supernovae",
-            self.survey.redshift,
-            **self.survey.errors,
-            **supernovae.space_of(**settings),
+            "minimax.Supernovae", self.survey.redshift, **self.survey.errors, **supernovae.space_of(**settings)
         )
 
 
@@ -69,17 +62,13 @@ class ModelData:
         self._matrix: bytes | None = None
         self._packed: tuple[Survey, tuple[bytes, bytes]] | None = None
         self._simulated = Survey(*supernovae.simulated_survey(), None)
-        page.tools["matrix"] = Upload(
-            "Covariance file (optional)", lambda content: setattr(self, "_matrix", content)
-        )
+        page.tools["matrix"] = Upload("Covariance file (optional)", lambda content: setattr(self, "_matrix", content))
         page.tools["no_matrix"] = Action("Remove the covariance", lambda: setattr(self, "_matrix", None))
         page.tools["widen"] = Action("Widen the parameter space", self._widen)
 
     def _widen(self) -> None:
         page = self._page
-        wider = {
-            name: (min if name.endswith("low") else max)(page[name], value) for name, value in _WIDE.items()
-        }
+        wider = {name: (min if name.endswith("low") else max)(page[name], value) for name, value in _WIDE.items()}
         if all(page[name] == value for name, value in wider.items()):
             wider = {"h0_low": 35.0, "h0_high": 130.0, "matter_low": 0.0, "matter_high": 9000.0}
         page.update(wider | {"edit_space": True})
@@ -96,13 +85,7 @@ class ModelData:
         if page["sample"] == "file":
             out += self._own.controls()
             if self._own.content is not None:
-                out += [
-                    "where",
-                    "min_z",
-                    "offset",
-                    "matrix",
-                    *["matrix_holds", "no_matrix"] * bool(self._matrix),
-                ]
+                out += ["where", "min_z", "offset", "matrix", *["matrix_holds", "no_matrix"] * bool(self._matrix)]
         return [*out, "edit_space", *names * page["edit_space"]]
 
     def load(self, scene: Scene) -> Chosen | None:
@@ -117,9 +100,7 @@ class ModelData:
         survey, title = self._survey(scene)
         if survey is None:
             return None
-        if (
-            self._packed is None or self._packed[0] is not survey
-        ):  # bytes keep their hash, and a matrix is large
+        if self._packed is None or self._packed[0] is not survey:  # bytes keep their hash, and a matrix is large
             (errors,) = survey.errors.values()
             self._packed = survey, (survey.redshift.tobytes(), np.ascontiguousarray(errors).tobytes())
         title = f"{title}: {len(survey.redshift):,} supernovae"

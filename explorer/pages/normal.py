@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,12 +29,7 @@ _INTRO = (
     r"One observation $$X \sim N_p(\theta, I)$$. A $$1-\alpha$$ set holds $$\theta$$ with at least that chance, "
     r"whatever $$\theta$$ is. The standard sphere $$\|x-\theta\| \le d$$ is not the smallest that does."
 )
-_VIEWS = {
-    "sets": "The sets",
-    "intervals": "Intervals",
-    "sampling": "Sampling",
-    "cards": "Method cards",
-}
+_VIEWS = {"sets": "The sets", "intervals": "Intervals", "sampling": "Sampling", "cards": "Method cards"}
 _OPENED = "Opened design"
 
 
@@ -95,9 +91,7 @@ class NormalPage(SamplingPage):
 
     def displayed(self, name: str) -> Any:
         field = self.fields[name]
-        return (
-            field.default_for(self._dim) if self[name] is None and isinstance(field, Number) else self[name]
-        )
+        return field.default_for(self._dim) if self[name] is None and isinstance(field, Number) else self[name]
 
     def controls(self) -> Layout:
         view, free = self["view"], self["data"] == "none"
@@ -120,19 +114,14 @@ class NormalPage(SamplingPage):
         if picture == "sets" and self["data"] == "none":
             y = 0 if self["dim"] == 1 else y
             self.update(
-                {
-                    "norm_x": min(round(math.hypot(x, y), 2), 300),
-                    "angle": round(math.degrees(math.atan2(y, x)), 1),
-                }
+                {"norm_x": min(round(math.hypot(x, y), 2), 300), "angle": round(math.degrees(math.atan2(y, x)), 1)}
             )
 
     def draw(self, scene: Scene) -> None:
         scene.intro, self._solved = _INTRO, {}
         if self["view"] == "cards":
             chosen = [registry.METHODS[name] for name in self["methods"] or registry.METHODS]
-            scene.prose = cards.with_bibliography(
-                cards.card(m.name, m.title, m.guarantee, m.citation) for m in chosen
-            )
+            scene.prose = cards.with_bibliography(cards.card(m.name, m.title, m.guarantee, m.citation) for m in chosen)
             return
         if not self._ready(scene):
             return
@@ -155,9 +144,7 @@ class NormalPage(SamplingPage):
         elif self["view"] == "sampling":
             self._draw_sampling(scene, shown, common)
         elif data is not None:
-            self._data.draw_intervals(
-                scene, data, [each for each in shown if each.curves.worst], _sets_code(shown)
-            )
+            self._data.draw_intervals(scene, data, [each for each in shown if each.curves.worst], _sets_code(shown))
         for title, style, message in waiting:
             if self["view"] == "intervals" or scene.table is None:
                 scene.note(f"{title}: {message}")
@@ -170,9 +157,7 @@ class NormalPage(SamplingPage):
             outcome = self.jobs.need("Preparing", curves.compile_kernels)
             NormalPage.compiled = outcome.done or outcome.error is not None
         if not NormalPage.compiled:
-            scene.note(
-                "Starting up. The very first start compiles the numerical code, which takes about 15 seconds."
-            )
+            scene.note("Starting up. The very first start compiles the numerical code, which takes about 15 seconds.")
         return NormalPage.compiled
 
     def _open(self, content: bytes | None) -> None:
@@ -205,9 +190,7 @@ class NormalPage(SamplingPage):
                         outcome = self.jobs.need(method.title, curves.curves, request, end)
                 except (ValueError, ArithmeticError) as error:
                     outcome = Outcome(
-                        error=f"Does not apply: {error}."
-                        if isinstance(error, NotApplicableError)
-                        else str(error)
+                        error=f"Does not apply: {error}." if isinstance(error, NotApplicableError) else str(error)
                     )
                 if outcome.done and isinstance(outcome.value.made, OptimizedSphere):
                     self._solved[name] = outcome.value.made
@@ -217,24 +200,11 @@ class NormalPage(SamplingPage):
             if outcome.done and tuple(getattr(outcome.value.made, name) for name in common._fields) != common:
                 outcome = Outcome(error="Hidden: it was made for another dimension, alpha, bound or df.")
             outcomes.append((_OPENED, INK._replace(dash="dashed"), outcome))
-        shown = [
-            plots.Shown(t + " (provisional)" * (not o.done), s, o.value) for t, s, o in outcomes if o.value
-        ]
-        return shown, [
-            (title, style, outcome.state) for title, style, outcome in outcomes if not outcome.value
-        ]
+        shown = [plots.Shown(t + " (provisional)" * (not o.done), s, o.value) for t, s, o in outcomes if o.value]
+        return shown, [(title, style, outcome.state) for title, style, outcome in outcomes if not outcome.value]
 
-    def _draw_sets(
-        self, scene: Scene, shown: list[plots.Shown], common: _Common, end: float, norm_x: float
-    ) -> None:
-        frame = (
-            self["methods"],
-            self["data"],
-            end,
-            self["bounded"],
-            self["unknown_variance"],
-            common.dim // 4,
-        )
+    def _draw_sets(self, scene: Scene, shown: list[plots.Shown], common: _Common, end: float, norm_x: float) -> None:
+        frame = (self["methods"], self["data"], end, self["bounded"], self["unknown_variance"], common.dim // 4)
         free, last = self["data"] == "none", min(end, common.bound or end)
         angle = math.radians(self["angle"] if common.dim > 1 else 180 * (abs(self["angle"]) > 90)) * free
         floor = None if common.df else curves.floor_curve(common.dim, common.alpha, common.bound, end)
@@ -247,7 +217,7 @@ class NormalPage(SamplingPage):
         functions, priors = plots.sphere_functions(shown, end, frame), plots.priors(shown, frame)
         # The standard sphere's two flat lines give way to a prior.
         if not priors.series or any(not s.label.startswith("Standard") for s in functions.series):
-            pictures["spheres"] = functions
+            pictures |= {"spheres": functions} if functions.series else {}
         if priors.series:
             pictures["prior"] = priors
         titles = ("Lowest coverage", "Expected volume at 0", "At worst", "Volume at this x")
@@ -258,9 +228,7 @@ class NormalPage(SamplingPage):
             with np.errstate(over="ignore"):
                 here = np.float64(made.radius_ratio(norm_x)) ** made.dim
             numbers = each.curves.lowest.value, each.curves.volume[1][0], worst and worst.value, here
-            scene.table.add(
-                each.title, *numbers, _guarantee(each), style=each.style, alarm=1 if each.short else None
-            )
+            scene.table.add(each.title, *numbers, _guarantee(each), style=each.style, alarm=1 if each.short else None)
         code = _sets_code(shown)
         scene.snippet = snippets.script(
             "normal_mean",
@@ -272,7 +240,7 @@ class NormalPage(SamplingPage):
         )
         calls = {"coverage": "coverage(x)", "volume": "scaled_expected_volume(x)", "ratio": "radius_ratio(x)"}
         for name, call in (calls | {"inclusion": f"inclusion({self['gamma']!r}, x)"}).items():
-            pictures[name].code = lambda name=name, call=call: _curve_code(pictures[name], shown, code, call)  # type: ignore[misc]
+            pictures[name].code = partial(_curve_code, pictures[name], shown, code, call)
 
     def _draw_sampling(self, scene: Scene, shown: list[plots.Shown], common: _Common) -> None:
         gamma, count = self["gamma"], self["draws"]
@@ -291,9 +259,7 @@ class NormalPage(SamplingPage):
         for each in shown:
             made = each.curves.made
             covered, sizes = (
-                (draws.covered(made), draws.radius_ratios(made))
-                if count
-                else (np.empty(0, bool), np.empty(0))
+                (draws.covered(made), draws.radius_ratios(made)) if count else (np.empty(0, bool), np.empty(0))
             )
             runs.append(sampling.Run(each.title, each.style, covered, sizes, made.coverage(gamma)))
             share = covered.mean() if count else None
@@ -326,9 +292,7 @@ def _guarantee(each: plots.Shown) -> str:
         return f"Falls short of {1 - made.alpha:.10g}, most at γ = {lowest.gamma:.3g}."
     text = registry.METHODS[made.method].guarantee
     if isinstance(made, TsengBrown) and (found := each.curves.dominance):
-        met = [
-            name for name, holds in zip(("Theorem 4.1", "Lemma 4.1"), made.conditions(), strict=True) if holds
-        ]
+        met = [name for name, holds in zip(("Theorem 4.1", "Lemma 4.1"), made.conditions(), strict=True) if holds]
         beyond = "far from 0" if found.fails_at == math.inf else f"at |x| = {found.fails_at or 0:.3g}"
         text += " Never larger (checked)." if found.dominates else f" Larger than standard {beyond}."
         text += f" Meets {' and '.join(met)}." if met else ""

@@ -17,11 +17,7 @@ FIELDS: list[Field] = [
     Option(
         "data",
         "Data",
-        {
-            "none": "None",
-            **{name: e.title for name, e in examples.MEANS.items()},
-            "file": "Your own table",
-        },
+        {"none": "None", **{name: e.title for name, e in examples.MEANS.items()}, "file": "Your own table"},
     ),
     Text("guess", "Guess to shrink toward"),
     Flag("contrasts", "Contrasts only (no guess)"),
@@ -44,17 +40,8 @@ class MeansData:
 
     def controls(self) -> Layout:
         page = self._page
-        own = (
-            [*self._own.controls(), *["layout"] * (self._own.content is not None)]
-            if page["data"] == "file"
-            else []
-        )
-        return [
-            *own,
-            "contrasts",
-            *["guess"] * (not page["contrasts"]),
-            *["vector"] * (page["view"] == "intervals"),
-        ]
+        own = [*self._own.controls(), *["layout"] * (self._own.content is not None)] if page["data"] == "file" else []
+        return [*own, "contrasts", *["guess"] * (not page["contrasts"]), *["vector"] * (page["view"] == "intervals")]
 
     def load(self, scene: Scene) -> Loaded | None:
         page, own = self._page, self._own
@@ -70,14 +57,8 @@ class MeansData:
         if guess is None:
             value = numbers_from("the guess", page["guess"], 1)[0] if page["guess"].strip() else example.guess
             guess, toward = example.to_scale(value), f"a guess of {value:g}"
-        analysis = Analysis(
-            example.means.estimates, example.means.errors, guess=guess, contrasts=page["contrasts"]
-        )
-        aim = (
-            "Each mean is compared with their weighted average"
-            if page["contrasts"]
-            else f"Shrunk toward {toward}"
-        )
+        analysis = Analysis(example.means.estimates, example.means.errors, guess=guess, contrasts=page["contrasts"])
+        aim = "Each mean is compared with their weighted average" if page["contrasts"] else f"Shrunk toward {toward}"
         norm = (
             f"p = {analysis.dim}, "
             + f"df = {example.means.df}, " * bool(example.means.df)
@@ -94,9 +75,7 @@ class MeansData:
             self._design = design
             self._page.set("methods", ["standard", default_method(dim, df)])
 
-    def draw_intervals(
-        self, scene: Scene, data: Loaded, shown: Sequence[plots.Shown], sets_code: str
-    ) -> None:
+    def draw_intervals(self, scene: Scene, data: Loaded, shown: Sequence[plots.Shown], sets_code: str) -> None:
         example, analysis = data.example, data.analysis
         # A contrast of transformed values has no meaning on the original scale.
         transformed = example.from_scale is not MeansExample._field_defaults["from_scale"]
@@ -120,19 +99,13 @@ class MeansData:
         for each, intervals in found:
             for row in zip(labels, targets, *intervals, strict=True):
                 scene.table.add(each.title, *row, style=each.style)
-        undo = (
-            "np.sin(np.clip(v / (2 * 45**0.5), 0, np.pi / 2)) ** 2"
-            if transformed and not data.contrasts
-            else "v"
-        )
+        undo = "np.sin(np.clip(v / (2 * 45**0.5), 0, np.pi / 2)) ** 2" if transformed and not data.contrasts else "v"
         scene.snippet = snippets.script(
             "normal_mean",
             sets_code,
             f"labels = {labels!r}",
             "data = "
-            + snippets.call(
-                "normal_mean.Analysis", *example.means[1:3], guess=data.guess, contrasts=data.contrasts
-            ),
+            + snippets.call("normal_mean.Analysis", *example.means[1:3], guess=data.guess, contrasts=data.contrasts),
             f"write({[column.title for column in scene.table.columns]!r})",
             "for name, made in sets.items():",
             "    if intervals := data.intervals(made):",

@@ -6,7 +6,7 @@ from typing import Any
 from compute.jobs.progress import Progress, silent
 from compute.readers import source
 from compute.readers.table import Dialect, Report
-from explorer.fields import Option, Text, Upload
+from explorer.fields import Field, Option, Text, Upload
 from explorer.pages.page import Layout, Page
 from explorer.scene import Scene
 
@@ -29,13 +29,14 @@ class OwnData:
         self._page, self._roles, self._names = page, roles, list[str]()
         self.content: bytes | None = None
         marks = _AUTO | {".": "point", ",": "comma"}
-        for field in (
+        declared: tuple[Field, ...] = (
             Text("pasted", "Or paste a table", private=True, lines=2),
             Option("decimal", "Decimal mark", marks, private=True),
             Text("encoding", "Encoding", private=True),
             Text("sheet", "Sheet", private=True),
             *(Option(f"column_{role}", label, _AUTO, private=True) for role, label in roles.items()),
-        ):
+        )
+        for field in declared:
             page.fields[field.name], page.values[field.name] = field, ""
         page.tools["file"] = Upload("Open or drop a file", self.receive)
 
@@ -51,12 +52,7 @@ class OwnData:
             return ["file", "pasted"]
         columns = [f"column_{role}" for role in self._roles]
         pairs = [tuple(columns[i : i + 2]) for i in range(0, len(columns), 2)]
-        return [
-            "file",
-            "pasted",
-            *pairs,
-            ("decimal", "sheet" if source.is_workbook(self.content) else "encoding"),
-        ]
+        return ["file", "pasted", *pairs, ("decimal", "sheet" if source.is_workbook(self.content) else "encoding")]
 
     def column(self, role: str) -> str | None:
         return self._page[f"column_{role}"] or None
@@ -65,13 +61,9 @@ class OwnData:
         """What `reader` makes of the table, or None while there is none. The notes say what was read."""
         page = self._page
         if self.content is None:
-            scene.note(
-                "Open a file or paste a table. A link never holds the data, so it must be opened again."
-            )
+            scene.note("Open a file or paste a table. A link never holds the data, so it must be opened again.")
             return None
-        dialect = Dialect(
-            page["encoding"].strip() or None, page["decimal"] or None, page["sheet"].strip() or None
-        )
+        dialect = Dialect(page["encoding"].strip() or None, page["decimal"] or None, page["sheet"].strip() or None)
         outcome = page.jobs.need("Reading the table", read, reader, self.content, *arguments(), dialect)
         if outcome.error:
             raise ValueError(outcome.error)

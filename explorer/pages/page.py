@@ -52,11 +52,7 @@ class Settings:
         self.values.update({name: fields.default_of(self.fields[name]) for name in self.public()})
 
     def public(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in self.values.items()
-            if not getattr(self.fields[name], "private", False)
-        }
+        return {name: value for name, value in self.values.items() if not getattr(self.fields[name], "private", False)}
 
     def displayed(self, name: str) -> Any:
         """The value in force, for a setting that can be automatic."""
@@ -104,11 +100,7 @@ class Page(Settings, ABC):
 class SamplingPage(Page):
     """A page that can draw data sets from a known truth."""
 
-    SAMPLING: tuple[str | tuple[str, ...], ...] = (
-        ("draw_1", "draw_100", "draw_1000"),
-        ("play", "clear"),
-        "seed",
-    )
+    SAMPLING: tuple[str | tuple[str, ...], ...] = (("draw_1", "draw_100", "draw_1000"), ("play", "clear"), "seed")
 
     def __init__(self, jobs: Jobs, declared: Iterable[Field]) -> None:
         super().__init__(jobs, [*declared, DRAWS, SEED])

@@ -64,11 +64,7 @@ class PapersPage(Page):
                 page.update(values | ({"sample": "riess-2007"} if real else {}))
         for number, (page, values) in enumerate(zip(self._panels[1], item.panels, strict=True)):
             page.draw(own := Scene())
-            varied = [
-                name
-                for name in values
-                if name != "gamma" and any(p[name] != values[name] for p in item.panels)
-            ]
+            varied = [name for name in values if name != "gamma" and any(p[name] != values[name] for p in item.panels)]
             for name in (name for name in item.pictures if name in own.pictures):
                 picture = scene.pictures[f"{name}-{number}"] = own.pictures[name]
                 picture.title = ", ".join(f"{n} = {values[n]:g}" for n in varied) or picture.title.replace(
@@ -91,13 +87,7 @@ class PapersPage(Page):
             elif not outcome.done and (waiting := waiting + 1) == _AT_ONCE:
                 break
         scene.table = Table(
-            [
-                Column("Value"),
-                Column("Printed", ".6g"),
-                Column("Ours", ".6g"),
-                Column("Verdict"),
-                Column("Why"),
-            ]
+            [Column("Value"), Column("Printed", ".6g"), Column("Ours", ".6g"), Column("Verdict"), Column("Why")]
         )
         for row in rows:
             scene.table.add(*row, alarm=3 if row.verdict == UNEXPLAINED else None)

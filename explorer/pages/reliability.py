@@ -24,13 +24,11 @@ _INTRO = (
 )
 _EDITED_ROWS = 100
 _VIEWS = {"bounds": "Bounds", "simulate": "Choose a family", "cards": "Method card"}
-_DATA = {
-    "belyaev": "Belyaev's example",
-    "pumps": "Ten pumps",
-    "two": "Two invented parts",
-    "file": "Your own table",
-}
-_PUMPS = "Ten pumps, in thousands of hours (Gaver and O'Muircheartaigh 1987). They come from several systems, so this layout is only an illustration."
+_DATA = {"belyaev": "Belyaev's example", "pumps": "Ten pumps", "two": "Two invented parts", "file": "Your own table"}
+_PUMPS = (
+    "Ten pumps, in thousands of hours (Gaver and O'Muircheartaigh 1987). They come from several systems, so "
+    "this layout is only an illustration."
+)
 
 
 class ReliabilityPage(Page):
@@ -44,9 +42,7 @@ class ReliabilityPage(Page):
                 Option("view", "View", _VIEWS),
                 Option("data", "Components", _DATA),
                 Option(
-                    "kind",
-                    "Exposure is",
-                    {"auto": "as the table says", "trials": "trials", "time": "time on test"},
+                    "kind", "Exposure is", {"auto": "as the table says", "trials": "trials", "time": "time on test"}
                 ),
                 replace(MISSION_TIME, default=0.1, log=True),
                 CONFIDENCE,
@@ -58,13 +54,7 @@ class ReliabilityPage(Page):
             ],
         )
         self._own = OwnData(
-            self,
-            {
-                "name": "Name",
-                "failures": "Failures",
-                "exposure": "Trials or time",
-                "redundancy": "Redundancy",
-            },
+            self, {"name": "Name", "failures": "Failures", "exposure": "Trials or time", "redundancy": "Redundancy"}
         )
         self._origin: Components | None = None
         self._by_time = False
@@ -121,9 +111,7 @@ class ReliabilityPage(Page):
             return
         scene.editable = True
         if self["kind"] == "auto" and origin.kind is None:
-            raise ValueError(
-                "the table does not say whether its exposure is trials or a time on test: choose which"
-            )
+            raise ValueError("the table does not say whether its exposure is trials or a time on test: choose which")
         self._by_time = (origin.kind if self["kind"] == "auto" else self["kind"]) == "time"
         edited = self.cells != _cells(origin)
         if edited and self["data"] != "file":
@@ -132,28 +120,20 @@ class ReliabilityPage(Page):
             scene.note(_PUMPS)
         columns = [[number_from(row[i]) if row[i].strip() else None for row in self.cells] for i in (1, 2, 3)]
         failures = rows.counts_of("failures", columns[0])
-        system = System.checked(len(failures), *columns[1:], self["mission_time"] if self._by_time else None)
+        system = System.checked(len(failures), columns[1], columns[2], self["mission_time"] if self._by_time else None)
         if caution := system.caution(failures):
             scene.note(caution + ".", "warning")
         if self["view"] == "simulate":
             self._draw_simulation(scene, system)
         else:
-            as_printed = (
-                self["data"] == "belyaev" and not edited and not self._by_time and self["confidence"] == 0.9
-            )
+            as_printed = self["data"] == "belyaev" and not edited and not self._by_time and self["confidence"] == 0.9
             self._draw_bounds(scene, system, tuple(failures.tolist()), as_printed)
 
     def _arguments(self, system: System) -> dict[str, Any]:
         shared = {"exposure": list(system.exposure), "redundancy": list(system.redundancy)}
-        return shared | {
-            "confidence": self["confidence"],
-            "split": self["split"],
-            "mission_time": system.mission_time,
-        }
+        return shared | {"confidence": self["confidence"], "split": self["split"], "mission_time": system.mission_time}
 
-    def _draw_bounds(
-        self, scene: Scene, system: System, failures: tuple[float, ...], as_printed: bool
-    ) -> None:
+    def _draw_bounds(self, scene: Scene, system: System, failures: tuple[float, ...], as_printed: bool) -> None:
         level, split, estimate = self["confidence"], self["split"], system.reliability(np.array(failures))
         scene.table = Table([Column("Family"), Column("Lower bound", ".6g"), Column("Point estimate", ".6g")])
         scene.table.columns += [Column("Printed", ".3f")] * as_printed + [Column("How it was found")]
@@ -176,7 +156,7 @@ class ReliabilityPage(Page):
         scene.note(CHOOSE_FIRST, "warning")
         frame = (system, failures)
         if curves := self.jobs.need("Curves", survey.against_level, system, failures, split).value:
-            scene.pictures["levels"] = plots.against_level(*curves, estimate, level, frame)
+            scene.pictures["levels"] = plots.against_level(curves[0], curves[1], estimate, level, frame)
         if bounds:
             scene.pictures["drivers"] = plots.drivers([row[0] for row in self.cells], bounds)
         if len(failures) == 2:
@@ -202,8 +182,7 @@ class ReliabilityPage(Page):
         options = self["confidence"], self["split"], self["replications"], self["seed"]
         outcome = self.jobs.need("Simulation", simulation.simulate, system, rates, *options)
         scene.note(
-            "This uses the design of the tests and the rates that you suppose, not the failures seen. "
-            + CHOOSE_FIRST
+            "This uses the design of the tests and the rates that you suppose, not the failures seen. " + CHOOSE_FIRST
         )
         if outcome.error:
             raise ValueError(outcome.error)
@@ -234,6 +213,5 @@ class ReliabilityPage(Page):
 def _cells(table: Components) -> list[list[str]]:
     redundancy = table.redundancy or (1.0,) * len(table.names)
     return [
-        list(map(to_text, row))
-        for row in zip(table.names, table.failures, table.exposure, redundancy, strict=True)
+        list(map(to_text, row)) for row in zip(table.names, table.failures, table.exposure, redundancy, strict=True)
     ]

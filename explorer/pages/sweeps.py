@@ -23,7 +23,10 @@ from explorer.plots import sweeps as plots
 from explorer.scene import Column, Scene, Table
 
 MAX_PAGE_ROWS = 10_000
-_INTRO = "Give each setting a value, a list (`3, 5, 8`), a range with a step (`3..12 by 1`), or a count (`0.1..10 in 9 log`)."
+_INTRO = (
+    "Give each setting a value, a list (`3, 5, 8`), a range with a step (`3..12 by 1`), or a count (`0.1..10 "
+    "in 9 log`)."
+)
 PRESETS = {
     "volume-by-dimension": "Volume against dimension",
     "egg-dominance": "Where the egg dominates",
@@ -64,15 +67,10 @@ class SweepsPage(Page):
     name, title = "sweeps", "Sweeps"
 
     def __init__(self, jobs: Jobs) -> None:
-        every = [settings_of(method, None) for method in METHODS] + [
-            settings_of("mes", model) for model in MODELS
-        ]
+        every = [settings_of(method, None) for method in METHODS] + [settings_of("mes", model) for model in MODELS]
         self._names = list(dict.fromkeys(name for own in every for name in own))
         subjects = {"normal": "Normal mean"} | {name: entry.title for name, entry in MODELS.items()}
-        words = [
-            {name: name.replace("_", " ") for name in quantities.names(of_models)}
-            for of_models in (False, True)
-        ]
+        words = [{name: name.replace("_", " ") for name in quantities.names(of_models)} for of_models in (False, True)]
         super().__init__(
             jobs,
             [
@@ -84,9 +82,7 @@ class SweepsPage(Page):
                     {name: m.title for name, m in METHODS.items()},
                     ("casella-hwang", "tseng-brown"),
                 ),
-                Several(
-                    "rules", "Methods", {name: m.title for name, m in solver.METHODS.items()}, ("mes", "mr")
-                ),
+                Several("rules", "Methods", {name: m.title for name, m in solver.METHODS.items()}, ("mes", "mr")),
                 *(
                     Text(name, name, "3..12" if name == "dim" else "", longest=20_000)
                     for name in (*self._names, "gammas")
@@ -144,22 +140,12 @@ class SweepsPage(Page):
         model = None if self["subject"] == "normal" else self["subject"]
         methods, wanted = ("rules", "rule_quantities") if model else ("methods", "quantities")
         names = list(dict.fromkeys(name for method in self[methods] for name in settings_of(method, model)))
-        return (
-            model,
-            methods,
-            wanted,
-            names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS)),
-        )
+        return (model, methods, wanted, names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS)))
 
     def _spec(self) -> Spec:
         model, methods, wanted, names = self._chosen()
         given = {name: _parse(name, self[name]) for name in names if self[name].strip()}
-        fixed = {
-            "version": FORMAT_VERSION,
-            "method": self[methods],
-            "quantities": self[wanted],
-            "seed": self["seed"],
-        }
+        fixed = {"version": FORMAT_VERSION, "method": self[methods], "quantities": self[wanted], "seed": self["seed"]}
         return Spec.checked(given | fixed | ({"model": model} if model else {}))
 
     def controls(self) -> Layout:
@@ -210,7 +196,8 @@ class SweepsPage(Page):
             spec, self._sound = self._spec(), True
             if spec.count > MAX_PAGE_ROWS:
                 raise ValueError(
-                    f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: download the spec for the command"
+                    f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: "
+                    "download the spec for the command"
                 )
             self._sweep = previous if previous and previous.spec == spec else Sweep(spec)
         finally:
@@ -221,11 +208,7 @@ class SweepsPage(Page):
         self._finished.update(self._sweep.journal.news())
         done = len(self._finished)
         state = (
-            "Running."
-            if self.playing
-            else "Finished."
-            if done == spec.count
-            else "Press Run; finished rows are kept."
+            "Running." if self.playing else "Finished." if done == spec.count else "Press Run; finished rows are kept."
         )
         scene.note(f"{done:,} of {spec.count:,} rows. {state}")
         if self._failure:
@@ -253,13 +236,9 @@ class SweepsPage(Page):
             if self["plotted"] in columns
             else next((c for c in columns if "coverage" not in c), columns[0])
         )
-        numeric = {
-            name: v for name, v in spec.settings.items() if all(isinstance(each, int | float) for each in v)
-        }
+        numeric = {name: v for name, v in spec.settings.items() if all(isinstance(each, int | float) for each in v)}
         ranked = sorted(numeric, key=lambda name: -len(numeric[name])) or ["alpha"]
-        varied = ["method"] * (len(spec.methods) > 1) + [
-            name for name, v in spec.settings.items() if len(v) > 1
-        ]
+        varied = ["method"] * (len(spec.methods) > 1) + [name for name, v in spec.settings.items() if len(v) > 1]
         if len(varied) == 2 and all(len(numeric.get(name, ())) > 3 for name in varied):
             picture = plots.heat_map(records, {name: numeric[name] for name in varied}, quantity, spec.toml())
             self._plotted = records, varied[0], varied[1]
@@ -278,9 +257,7 @@ class SweepsPage(Page):
         points = np.array([[record[across], record[up]] for record in records] + [[x, y]], dtype=float)
         if self["log"] and up not in self._names:
             points[:, 1] = np.log(np.maximum(points[:, 1], 1e-300))
-        record = records[
-            np.square((points[:-1] - points[-1]) / (np.ptp(points, axis=0) + 1e-300)).sum(axis=1).argmin()
-        ]
+        record = records[np.square((points[:-1] - points[-1]) / (np.ptp(points, axis=0) + 1e-300)).sum(axis=1).argmin()]
         values = {name: record[name] for name in ("model", *self._names) if name in record} | {
             "methods": [record["method"]]
         }
@@ -288,7 +265,4 @@ class SweepsPage(Page):
             self.destination = "minimax", values | {"seed": self["seed"]}
         else:
             values["methods"] += ["standard"]
-            self.destination = (
-                "normal",
-                values | {"bounded": "bound" in record, "unknown_variance": "df" in record},
-            )
+            self.destination = ("normal", values | {"bounded": "bound" in record, "unknown_variance": "df" in record})

@@ -31,9 +31,7 @@ def belyaev(progress: Progress = silent) -> list[Row]:
     table, rows = examples.COMPONENTS["belyaev"], []
     for family, printed in examples.BELYAEV_PRINTED.items():
         ours = reliability.system_bound(table.failures, table.exposure, 2, 0.9, family).value
-        rows.append(
-            compare(f"family {family}", printed, ours, 5e-4, Known(printed, 0.002, examples.BELYAEV_REASON))
-        )
+        rows.append(compare(f"family {family}", printed, ours, 5e-4, Known(printed, 0.002, examples.BELYAEV_REASON)))
     return rows
 
 
@@ -57,7 +55,7 @@ _PARTS: dict[str, Callable[[bytes | None], list[Part]]] = {
     "tb-section-4": lambda _: [Part(tseng_brown.quantile)],
     "tb-table-1": lambda _: [Part(tseng_brown.smallest)],
     "tb-table-2": lambda _: [Part(tseng_brown.thresholds)],
-    **{f"tb-table-{n}": (lambda _, n=n: [Part(tseng_brown.ratios, (n,))]) for n in (3, 4, 5, 6)},  # type: ignore[misc]
+    **{f"tb-table-{n}": (lambda _, n=n: [Part(tseng_brown.ratios, (n,))]) for n in (3, 4, 5, 6)},
     "belyaev-example": lambda _: [Part(belyaev)],
 }
 

@@ -43,9 +43,7 @@ def compare(what: str, printed: float, ours: float, tolerance: float, known: Kno
 
 
 def at_most(what: str, printed: float, ours: float, note: str) -> Row:
-    return (
-        Row(what, printed, ours, "better", note) if ours <= printed else Row(what, printed, ours, UNEXPLAINED)
-    )
+    return Row(what, printed, ours, "better", note) if ours <= printed else Row(what, printed, ours, UNEXPLAINED)
 
 
 def published(name: str) -> list[dict[str, Any]]:

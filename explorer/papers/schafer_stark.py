@@ -40,9 +40,7 @@ def _solved(content: bytes) -> tuple[Any, list[Rule]]:
 
 def areas(content: bytes | None, progress: Progress = silent) -> list[Row]:
     if content is None:
-        return [
-            Row(f"{name}: area", area, None, "not recomputed", _NEEDS_DATA) for name, area in _AREAS.items()
-        ]
+        return [Row(f"{name}: area", area, None, "not recomputed", _NEEDS_DATA) for name, area in _AREAS.items()]
     (x, rules), rows = _solved(content), []
     known = {
         "scr": Known(0.388, 0.004, _QUADRATURE),
@@ -59,9 +57,7 @@ def _study(content: bytes, theta: tuple[float, float]) -> Any:
     return minimax.simulation_study(_solved(content)[1], theta, replications=_REPLICATIONS)
 
 
-def simulations(
-    content: bytes | None, index: int, columns: tuple[str, ...], progress: Progress = silent
-) -> list[Row]:
+def simulations(content: bytes | None, index: int, columns: tuple[str, ...], progress: Progress = silent) -> list[Row]:
     line = published("supernova_simulations")[index]
     theta = line["omega_m"], line["h0"]
     cells = [(name, column) for column in columns for name in (("floor",) * (column == "size") + METHODS)]
@@ -73,17 +69,11 @@ def simulations(
     for (name, column), (what, printed) in zip(cells, labels, strict=True):
         if name == "floor":
             ours = minimax.size_floor(_solved(content)[1][0].model, theta)
-            rows.append(
-                compare(what, printed, ours, 0.002, Known(line["floor_size_recomputed"], 0.002, _QUADRATURE))
-            )
+            rows.append(compare(what, printed, ours, 0.002, Known(line["floor_size_recomputed"], 0.002, _QUADRATURE)))
             continue
-        ours = {"size": study.mean_size, "coverage": study.coverage, "wins": study.wins}[column][
-            METHODS.index(name)
-        ]
+        ours = {"size": study.mean_size, "coverage": study.coverage, "wins": study.wins}[column][METHODS.index(name)]
         # Three standard errors of the difference between two such studies; a size also has the paper's grid in it.
-        noise = (
-            0.03 * printed if column == "size" else 3 * math.sqrt(2 * printed * (1 - printed) / _REPLICATIONS)
-        )
+        noise = 0.03 * printed if column == "size" else 3 * math.sqrt(2 * printed * (1 - printed) / _REPLICATIONS)
         known = None
         if column == "wins":
             known = Known(0.5, 0.5, "Wins turn on small differences between rules. " + _ATOMS)

@@ -1,6 +1,6 @@
 """The tables of the two papers by Abeysekera and Kabaila."""
 
-from compute.jobs.progress import Progress, silent
+from compute.jobs.progress import Progress, mapped, silent
 from compute.normal_mean import confidence_set, registry, volume_floor
 from explorer.papers.comparison import Known, Part, Row, at_most, compare, published
 
@@ -8,16 +8,11 @@ _MISSED_DIP = "The printed value misses the bottom of the dip; an independent qu
 
 
 def _optimised(method: str, dim: int, df: int | None, printed: float, progress: Progress) -> Row:
-    made = registry.build(
-        registry.make_request(method, dim=dim, alpha=0.05, df=df), lambda f, n, _=None: progress(f, n)
-    )
+    made = registry.build(registry.make_request(method, dim=dim, alpha=0.05, df=df), mapped(progress, None))
     floor = "" if df else f"; the floor is {volume_floor(0, dim=dim):.4g}"
     what = f"{method}, p = {dim}" + f", m = {df}" * bool(df) + ": expected volume at 0"
     return at_most(
-        what,
-        printed,
-        made.scaled_expected_volume(0),
-        f"Lowest coverage {made.minimum_coverage().value:.7f}{floor}.",
+        what, printed, made.scaled_expected_volume(0), f"Lowest coverage {made.minimum_coverage().value:.7f}{floor}."
     )
 
 
@@ -42,9 +37,7 @@ def known_variance(method: str, dim: int, progress: Progress = silent) -> list[R
     ]
 
 
-def unknown_variance(
-    method: str, dim: int, df: int, printed: float, progress: Progress = silent
-) -> list[Row]:
+def unknown_variance(method: str, dim: int, df: int, printed: float, progress: Progress = silent) -> list[Row]:
     return [_optimised(method, dim, df, printed, progress)]
 
 

@@ -11,9 +11,7 @@ _CASELLA_HWANG = {
     6: (0.881, 0.881, 0.881, 0.943, 0.978, 0.989, 0.993, 0.998, 0.999),
     12: (0.821, 0.821, 0.821, 0.821, 0.941, 0.971, 0.983, 0.996, 0.999),
 }
-_OTHER_FORMULA = (
-    "This row is up to 0.011 from the formula that Abeysekera and Kabaila give; the cause is unknown."
-)
+_OTHER_FORMULA = "This row is up to 0.011 from the formula that Abeysekera and Kabaila give; the cause is unknown."
 _MISPRINT = "A misprint: an independent quadrature agrees with ours."
 
 
@@ -29,13 +27,7 @@ def smallest(progress: Progress = silent) -> list[Row]:
             assert ours is not None
             reason = "The printed A is conservative: the exact quantile c(b) allows a smaller one."
             rows.append(
-                compare(
-                    f"{setting}: least A for {name}",
-                    printed,
-                    ours,
-                    0.01,
-                    Known(printed / 2, printed / 2, reason),
-                )
+                compare(f"{setting}: least A for {name}", printed, ours, 0.01, Known(printed / 2, printed / 2, reason))
             )
     return rows
 
@@ -48,9 +40,7 @@ def thresholds(progress: Progress = silent) -> list[Row]:
 def quantile(progress: Progress = silent) -> list[Row]:
     egg = confidence_set("tseng-brown", 3, A=1, B=0.5)
     assert isinstance(egg, TsengBrown)
-    ours = (
-        egg.acceptance_ball([2**0.5, 0, 0]).radius ** 2
-    )  # where the ball is pushed furthest, so that lambda is 0.5
+    ours = egg.acceptance_ball([2**0.5, 0, 0]).radius ** 2  # where the ball is pushed furthest, so that lambda is 0.5
     return [compare("c(0.5) for p = 3", 8.4509, ours, 1e-4, Known(9.0588, 1e-4, _MISPRINT))]
 
 
@@ -83,12 +73,6 @@ def ratios(table: int, progress: Progress = silent) -> list[Row]:
         for norm, printed in zip(_NORMS, _CASELLA_HWANG[dim], strict=True):
             known = Known(printed, 0.011 + _DIGIT, _OTHER_FORMULA)
             rows.append(
-                compare(
-                    f"casella-hwang, p = {dim}, |x| = {norm}",
-                    printed,
-                    sphere.radius_ratio(norm),
-                    _DIGIT,
-                    known,
-                )
+                compare(f"casella-hwang, p = {dim}, |x| = {norm}", printed, sphere.radius_ratio(norm), _DIGIT, known)
             )
     return rows

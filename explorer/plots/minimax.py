@@ -45,9 +45,7 @@ def hubble(survey: Survey, best: Array | None, title: str) -> Picture:
     z, mu, sigma = survey[:3]
     # Some surveys mark a doubtful supernova with an error of hundreds of magnitudes.
     loose = sigma > 2
-    picture.add_segments(
-        "±1σ", z[~loose], (mu - sigma)[~loose], z[~loose], (mu + sigma)[~loose], style_at(0), size=1
-    )
+    picture.add_segments("±1σ", z[~loose], (mu - sigma)[~loose], z[~loose], (mu + sigma)[~loose], style_at(0), size=1)
     picture.add("Supernova", z[~loose], mu[~loose], style_at(4), "circle", 4)
     picture.add("Error over 2 mag", z[loose], mu[loose], style_at(2), "x", 6)
     picture.title += " (× error over 2 mag)" * bool(loose.any())
@@ -80,9 +78,7 @@ def regions(axes: Axes, title: str, found: Sequence[tuple[str, Style, Region]]) 
 
 
 def prior(axes: Axes, priors: Sequence[tuple[str, Style, Prior]]) -> Picture:
-    picture = axes.picture(
-        "Least favourable prior" + " (area shows weight)" * (len(axes.pair) == 2), "weight"
-    )
+    picture = axes.picture("Least favourable prior" + " (area shows weight)" * (len(axes.pair) == 2), "weight")
     for name, style, (points, weights) in priors:
         at = points[:, list(axes.pair)].T
         if len(axes.pair) == 1:
@@ -91,13 +87,8 @@ def prior(axes: Axes, priors: Sequence[tuple[str, Style, Prior]]) -> Picture:
         sizes = np.round((7 if len(weights) > 200 else 14) * np.sqrt(weights / weights.max()))
         for size in np.unique(sizes[sizes > 0]):
             marker = "circle" if style == STYLES["mes"] else "diamond"
-            picture.add(
-                f"{name}: weight near {weights[sizes == size].mean():.2g}",
-                *at[:, sizes == size],
-                style,
-                marker,
-                size,
-            )
+            x, y = at[:, sizes == size]
+            picture.add(f"{name}: weight near {weights[sizes == size].mean():.2g}", x, y, style, marker, size)
     picture.message = "" if priors else "Only the minimax rules have a prior."
     return picture
 
@@ -122,7 +113,5 @@ def size_curves(axes: Axes, title: str, curves: Sequence[tuple[str, Style, SizeM
 def size_map(axes: Axes, title: str, sizes: SizeMap | None) -> Picture:
     picture = axes.picture(title)
     if sizes is not None:
-        picture.heat = Heat(
-            title, sizes.theta[..., axes.pair[0]], sizes.theta[..., axes.pair[1]], sizes.values
-        )
+        picture.heat = Heat(title, sizes.theta[..., axes.pair[0]], sizes.theta[..., axes.pair[1]], sizes.values)
     return picture

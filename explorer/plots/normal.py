@@ -50,11 +50,11 @@ def _add_bound(picture: Picture, shown: Sequence[Shown]) -> None:
         picture.add("The bound", bound * np.cos(turn), bound * np.sin(turn), GUIDE, size=1)
 
 
-def sets(
-    shown: Sequence[Shown], norm_x: float, angle: float, radius: float, frame: Hashable, drag: bool
-) -> Picture:
-    title = "The sets in the plane of 0 and x" + (" (drag x)" if drag else "")
-    picture = Picture(title, frame=frame, equal=True, draggable=drag, y_range=(-radius, radius))
+def sets(shown: Sequence[Shown], norm_x: float, angle: float, radius: float, frame: Hashable, drag: bool) -> Picture:
+    title = "The sets" + " (drag x)" * drag
+    picture = Picture(
+        title, "in the plane of 0 and x", frame=frame, equal=True, draggable=drag, y_range=(-radius, radius)
+    )
     picture.x_range = (-radius, 2 * radius)
     turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
     _add_bound(picture, shown)
@@ -75,21 +75,15 @@ def coverage(shown: Sequence[Shown], alpha: float, end: float, frame: Hashable) 
         if each.short:
             picture.title = "Coverage (▼ falls short)"
             picture.add(
-                f"{each.title}: short",
-                gamma,
-                np.where(values < level - SHORTFALL, values, np.nan),
-                ALARM,
-                size=4,
+                f"{each.title}: short", gamma, np.where(values < level - SHORTFALL, values, np.nan), ALARM, size=4
             )
             if each.curves.lowest.gamma <= end:
-                picture.add(
-                    f"{each.title}: lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12
-                )
+                picture.add(f"{each.title}: lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12)
     return picture
 
 
 def volume(shown: Sequence[Shown], floor: Curve | None, end: float, log: bool, frame: Hashable) -> Picture:
-    title = "Expected volume" + (", over the floor (dotted)" if floor else "")
+    title = "Expected volume" + (" and floor" if floor else "")
     picture = Picture(title, _GAMMA, "× standard", frame, (0, end), (1, 1) if log else (0, 1), log_y=log)
     if floor:
         picture.add("Floor", *floor, GUIDE, size=1.5)
@@ -101,10 +95,8 @@ def volume(shown: Sequence[Shown], floor: Curve | None, end: float, log: bool, f
         kept = len(values) if log or values[0] > 3 else int(np.argmax(np.append(values, np.inf) > 3))
         picture.add(each.title, gamma[:kept], values[:kept], each.style)
         if kept < len(values):
-            picture.add(
-                f"{each.title}: rises on", gamma[kept - 1], values[kept - 1], each.style, "triangle", 12
-            )
-            picture.title = "Expected volume (▲ rises on; see log scale)"
+            picture.add(f"{each.title}: rises on", gamma[kept - 1], values[kept - 1], each.style, "triangle", 12)
+            picture.title = "Expected volume (▲ rises on)"
     return picture
 
 
@@ -113,21 +105,17 @@ def radius_ratio(shown: Sequence[Shown], norm_x: float, end: float, frame: Hasha
     for each in shown:
         picture.add(each.title, *each.curves.ratio, each.style)
         if norm_x <= end:
-            picture.add(
-                f"{each.title}: at x", norm_x, each.curves.made.radius_ratio(norm_x), each.style, "circle"
-            )
+            picture.add(f"{each.title}: at x", norm_x, each.curves.made.radius_ratio(norm_x), each.style, "circle")
     return picture
 
 
 def inclusion(shown: Sequence[Shown], gamma: float, frame: Hashable) -> Picture:
-    title = f"Inclusion at γ = {gamma:.4g}, over the density"
-    picture = Picture(title, norm_label(shown), "P(covered | norm)", frame, y_range=(0, 1))
+    title = f"Inclusion at γ = {gamma:.4g}"
+    picture = Picture(title, norm_label(shown), "P(covered | norm); density", frame, y_range=(0, 1))
     if shown:
         made = shown[0].curves.made
         middle, spread = math.sqrt(gamma**2 + made.dim - 1), 1 + 3 / math.sqrt(made.df or math.inf)
-        norms = np.linspace(
-            max(middle - 5, 0) / spread, (middle + 5) * spread, 200 if made.df is None else 70
-        )
+        norms = np.linspace(max(middle - 5, 0) / spread, (middle + 5) * spread, 200 if made.df is None else 70)
         density = np.pad(made.norm_density(gamma, norms), 1)
         picture.add("Density of the norm", np.pad(norms, 1, mode="edge"), density, INK, "area", 0.5)
         for each in shown:
@@ -136,16 +124,13 @@ def inclusion(shown: Sequence[Shown], gamma: float, frame: Hashable) -> Picture:
 
 
 def sphere_functions(shown: Sequence[Shown], end: float, frame: Hashable) -> Picture:
-    title = "Spheres: radius ÷ standard, centre ÷ x (thin)"
-    picture = Picture(title, norm_label(shown), "", frame, (0, end), (0, 1))
+    title = "Radius and centre (thin)"
+    picture = Picture(title, norm_label(shown), "× standard; × x", frame, (0, end), (0, 1))
     for each in shown:
         made, norms = each.curves.made, each.curves.ratio[0]
         if isinstance(made, Sphere):
-            picture.add(
-                f"{each.title}: radius", norms, made.radius(norms) / made.standard_radius, each.style, size=3
-            )
+            picture.add(f"{each.title}: radius", norms, made.radius(norms) / made.standard_radius, each.style, size=3)
             picture.add(f"{each.title}: centre", norms, made.center_factor(norms), each.style, size=1.2)
-    picture.message = "" if picture.series else "None of these sets is a sphere."
     return picture
 
 
@@ -160,9 +145,7 @@ def priors(shown: Sequence[Shown], frame: Hashable) -> Picture:
     return picture
 
 
-def forest(
-    labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, Intervals]], unit: str
-) -> Picture:
+def forest(labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, Intervals]], unit: str) -> Picture:
     picture = Picture("Simultaneous intervals (+ the estimate)", unit, frame=object(), y_ticks=labels)
     rows = -np.arange(len(labels))
     picture.y_range = (-len(labels) + 0.5, 0.5)
@@ -179,22 +162,19 @@ def latest_draw(
 ) -> Picture:
     gamma, count, reach = draws.theta[0], len(draws.x), 2 * radius
     picture = Picture(
-        f"Draw {count:,}" if count else "The truth",
-        "along θ, in the plane of 0, θ and x",
-        frame=frame,
-        equal=True,
+        f"Draw {count:,}" if count else "The truth", "along θ, in the plane of 0, θ and x", frame=frame, equal=True
     )
     picture.x_range, picture.y_range = (min(gamma - reach, 0), gamma + reach), (-reach, reach)
     _add_bound(picture, shown)
     if count:
-        points = draws.in_plane[-400:]
+        x, y = draws.in_plane[-400:].T
         if runs:
             covered = runs[-1].covered[-400:]
-            picture.add(f"x where {runs[-1].title} covers", *points[covered].T, Style("#AAAAAA"), "circle", 3)
-            picture.add(f"x where {runs[-1].title} misses", *points[~covered].T, ALARM, "x", 7)
+            picture.add(f"x where {runs[-1].title} covers", x[covered], y[covered], Style("#AAAAAA"), "circle", 3)
+            picture.add(f"x where {runs[-1].title} misses", x[~covered], y[~covered], ALARM, "x", 7)
         for row, each in enumerate(shown, 1):
             _add_set(picture, each, draws.last_outline(each.curves.made), row)
-        picture.add("x", *points[-1], INK, "circle", 11)
+        picture.add("x", x[-1], y[-1], INK, "circle", 11)
     picture.add("0", 0, 0, INK, "cross", 14)
     sampling.mark_truth(picture, gamma, 0, runs)
     return picture

@@ -9,30 +9,8 @@ import numpy as np
 from compute._kernel import Array
 
 # After Okabe and Ito (2008) and Tol (2021), without the yellow and black that vanish on one of the themes.
-_COLORS = (
-    "#7F7F7F",
-    "#56B4E9",
-    "#E69F00",
-    "#CC79A7",
-    "#0072B2",
-    "#999933",
-    "#009E73",
-    "#AA4499",
-    "#8877DD",
-    "#D55E00",
-)
-_DASHES = (
-    "solid",
-    "dotted",
-    "dashed",
-    "dotdash",
-    "solid",
-    "dashdot",
-    "dashed",
-    "dotted",
-    "dotdash",
-    "dashdot",
-)
+_COLORS = ("#7F7F7F", "#56B4E9", "#E69F00", "#CC79A7", "#0072B2", "#999933", "#009E73", "#AA4499", "#8877DD", "#D55E00")
+_DASHES = ("solid", "dotted", "dashed", "dotdash", "solid", "dashdot", "dashed", "dotted", "dotdash", "dashdot")
 
 
 class Style(NamedTuple):
@@ -122,33 +100,23 @@ class Picture:
                 Series(label, x, y, style, kind, size or (2.5 if kind in ("line", "area") else 9), legend)
             )
 
-    def add_rings(
-        self, label: str, rings: Iterable[Array], style: Style, kind: str = "area", **options: Any
-    ) -> None:
+    def add_rings(self, label: str, rings: Iterable[Array], style: Style, kind: str = "area", **options: Any) -> None:
         parts = [part for ring in rings for part in (ring, np.full((1, 2), np.nan))]
         if parts:
             x, y = np.vstack(parts[:-1]).T
             self.add(label, x, y, style, kind, **options)
 
-    def add_segments(
-        self, label: str, x0: Any, y0: Any, x1: Any, y1: Any, style: Style, **options: Any
-    ) -> None:
+    def add_segments(self, label: str, x0: Any, y0: Any, x1: Any, y1: Any, style: Style, **options: Any) -> None:
         x0, y0, x1, y1, gap = np.broadcast_arrays(*map(np.atleast_1d, (x0, y0, x1, y1, np.nan)))
         self.add(
-            label,
-            np.column_stack([x0, x1, gap]).ravel(),
-            np.column_stack([y0, y1, gap]).ravel(),
-            style,
-            **options,
+            label, np.column_stack([x0, x1, gap]).ravel(), np.column_stack([y0, y1, gap]).ravel(), style, **options
         )
 
     def ranges(self) -> tuple[Range, Range]:
         """The stated ranges, widened to hold everything. On a log scale y is its power of ten."""
         out = []
         for axis, stated in (("x", self.x_range), ("y", self.y_range)):
-            parts = [
-                getattr(part, axis).ravel() for part in (*self.series, *([self.heat] if self.heat else []))
-            ]
+            parts = [getattr(part, axis).ravel() for part in (*self.series, *([self.heat] if self.heat else []))]
             values = np.concatenate([*parts, stated or ()])
             values = values[np.isfinite(values)]
             if self.log_y and axis == "y":

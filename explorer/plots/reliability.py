@@ -15,9 +15,7 @@ STYLES = {"P": style_at(2), "Q": style_at(1), "R": style_at(4)}
 _MOST_BARS = 20
 
 
-def against_level(
-    levels: Array, bounds: dict[str, Array], estimate: float, chosen: float, frame: Hashable
-) -> Picture:
+def against_level(levels: Array, bounds: dict[str, Array], estimate: float, chosen: float, frame: Hashable) -> Picture:
     picture = Picture("Each bound against the confidence level", "confidence", "reliability", frame)
     picture.add("Point estimate", levels[[0, -1]], estimate, GUIDE, size=1.5)
     for family, values in bounds.items():
@@ -27,9 +25,7 @@ def against_level(
 
 
 def drivers(names: Sequence[str], bounds: dict[str, SystemBound]) -> Picture:
-    order = np.argsort(-np.sum([bound.shares for bound in bounds.values()], axis=0), kind="stable")[
-        :_MOST_BARS
-    ]
+    order = np.argsort(-np.sum([bound.shares for bound in bounds.values()], axis=0), kind="stable")[:_MOST_BARS]
     title = "Which components drive the bound" + f" (the first {_MOST_BARS})" * (len(names) > _MOST_BARS)
     picture = Picture(title, "share of −ln(reliability)", frame=object(), y_ticks=[names[i] for i in order])
     for i, (family, bound) in enumerate(bounds.items()):
@@ -47,7 +43,8 @@ def two_components(plane: Plane, bounds: dict[str, SystemBound], frame: Hashable
     for family, corners in plane.sets.items():
         picture.add_rings(FAMILIES[family], [corners], STYLES[family])
         if family in bounds:
-            picture.add(f"{FAMILIES[family]}: corner", *bounds[family].rates, STYLES[family], "star", 16)
+            x, y = bounds[family].rates
+            picture.add(f"{FAMILIES[family]}: corner", x, y, STYLES[family], "star", 16)
     return picture
 
 
@@ -56,8 +53,6 @@ def simulated_bounds(simulation: Simulation) -> Picture:
         "Simulated bounds; coverage is the share left of the truth", "bound", "share at or below", object()
     )
     for family, values in simulation.bounds.items():
-        picture.add(
-            FAMILIES[family], np.sort(values), np.arange(1, len(values) + 1) / len(values), STYLES[family]
-        )
+        picture.add(FAMILIES[family], np.sort(values), np.arange(1, len(values) + 1) / len(values), STYLES[family])
     picture.add("True reliability", simulation.reliability, [0, 1], GUIDE, size=1.5)
     return picture

@@ -59,6 +59,4 @@ def mark_truth(picture: Picture, x: float, y: float, runs: Sequence[Run]) -> Non
     picture.add("The truth", x, y, Style("ink"), "star", 16)
     if missed:
         picture.add("Missed", x, y, ALARM, "x", 34)
-        picture.title += ": MISSED by " + (
-            ", ".join(missed) if len(missed) <= 2 else f"{len(missed)} methods"
-        )
+        picture.title += ": MISSED by " + (", ".join(missed) if len(missed) <= 2 else f"{len(missed)} methods")

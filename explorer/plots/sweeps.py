@@ -17,9 +17,7 @@ Record = dict[str, Any]
 def lines(
     records: Sequence[Record], across: str, quantity: str, others: Sequence[str], log: bool, frame: Hashable
 ) -> Picture:
-    picture = Picture(
-        f"{quantity} (click a point to open it)", across, quantity, frame, log_y=log, legend=True
-    )
+    picture = Picture(f"{quantity} (click a point to open it)", across, quantity, frame, log_y=log, legend=True)
     groups: dict[str, list[Record]] = {}
     for record in records:
         if across in record and quantity in record:
@@ -42,9 +40,7 @@ def lines(
     return picture
 
 
-def heat_map(
-    records: Sequence[Record], axes: dict[str, Sequence[float]], quantity: str, frame: Hashable
-) -> Picture:
+def heat_map(records: Sequence[Record], axes: dict[str, Sequence[float]], quantity: str, frame: Hashable) -> Picture:
     (across, xs), (up, ys) = ((name, sorted(values)) for name, values in axes.items())
     picture = Picture(f"{quantity} (click a cell to open it)", across, up, frame, legend=True)
     columns, rows = ({value: i for i, value in enumerate(values)} for values in (xs, ys))
@@ -61,10 +57,6 @@ def heat_map(
     proved = np.nan_to_num(grid("meets_conditions"))
     if proved.any():
         polygons: Any = contourpy.contour_generator(x, y, proved, fill_type="OuterOffset").filled(0.5, 2)
-        rings = [
-            ring
-            for points, offsets in zip(*polygons, strict=True)
-            for ring in np.split(points, offsets[1:-1])
-        ]
+        rings = [ring for points, offsets in zip(*polygons, strict=True) for ring in np.split(points, offsets[1:-1])]
         picture.add_rings("Meets the paper's conditions", rings, ALARM, "line", size=3)
     return picture

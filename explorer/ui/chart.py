@@ -1,5 +1,6 @@
 """A Bokeh figure that can show any picture. It is built once; after that only its data sources change."""
 
+import base64
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +11,22 @@ from bokeh.plotting import figure
 
 from explorer.plots.picture import Picture, Range, Series
 
-_LOG_TICKS = (
-    "const v = 10 ** tick; return v < 1e-3 || v >= 1e4 ? v.toExponential(0) : String(+v.toPrecision(2))"
-)
+_LOG_TICKS = "const v = 10 ** tick; return v < 1e-3 || v >= 1e4 ? v.toExponential(0) : String(+v.toPrecision(2))"
 _NAMED_TICKS = "return names[-Math.round(tick)] ?? ''"
 _HOVER = "return String(+(log.tags[0] && format == 'y' ? 10 ** value : value).toPrecision(6))"
+_UNPACK = """return Array.from(xs, (text) => {
+    const raw = atob(text), bytes = new Uint8Array(raw.length)
+    for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i)
+    const values = new Float64Array(bytes.buffer), rings = [[]]
+    if (!as_rings) return values
+    for (const value of values) isNaN(value) ? rings.push([]) : rings.at(-1).push(value)
+    return [rings]
+})"""
+
+
+def _unpacked(as_rings: bool) -> dict[str, Any]:
+    transform = models.CustomJSTransform(v_func=_UNPACK, args={"as_rings": as_rings})
+    return {f"{axis}s": {"field": axis, "transform": transform} for axis in "xy"}
 
 
 def _held(current: Range | None, wanted: Range) -> Range:
@@ -26,9 +38,9 @@ def _held(current: Range | None, wanted: Range) -> Range:
     return low, current[1] if wanted[1] - slack <= current[1] else max(wanted[1], current[1] + spare)
 
 
-def _rings(x: Any, y: Any) -> tuple[list[Any], list[Any]]:
-    breaks = np.flatnonzero(np.isnan(y))
-    return tuple([part[np.isfinite(part)] for part in np.split(values, breaks)] for values in (x, y))  # type: ignore[return-value]
+def _packed(series: list[Series]) -> dict[str, Any]:
+    """Bokeh sends each array in frames of its own, which took longer than drawing them all. Text goes in one."""
+    return {axis: [base64.b64encode(getattr(s, axis).astype("<f8")).decode() for s in series] for axis in "xy"}
 
 
 class Chart:
@@ -41,12 +53,7 @@ class Chart:
             name: models.ColumnDataSource(name=name) for name in ("heat", "areas", "lines", "marks", "box")
         }
         self.figure = plot = figure(
-            tools="",
-            toolbar_location=None,
-            sizing_mode="stretch_both",
-            min_border=6,
-            title="",
-            min_border_right=14,
+            tools="", toolbar_location=None, sizing_mode="stretch_both", min_border=6, title="", min_border_right=14
         )
         plot.background_fill_alpha = plot.border_fill_alpha = 0
         self._colors = models.LinearColorMapper("Viridis256")
@@ -54,12 +61,8 @@ class Chart:
         color = {"field": "value", "transform": self._colors}
         glyphs = {
             "heat": models.Patches(xs="x", ys="y", fill_color=color, line_color=color),
-            "areas": models.MultiPolygons(
-                xs="x", ys="y", fill_color="color", fill_alpha=0.1, line_color=None
-            ),
-            "lines": models.MultiLine(
-                xs="x", ys="y", line_dash="dash", line_color="color", line_width="size"
-            ),
+            "areas": models.MultiPolygons(**_unpacked(True), fill_color="color", fill_alpha=0.1, line_color=None),
+            "lines": models.MultiLine(**_unpacked(False), line_dash="dash", line_color="color", line_width="size"),
             "marks": models.Scatter(
                 marker="marker", size="size", fill_color="color", line_color="color", line_width=1.6
             ),
@@ -82,18 +85,14 @@ class Chart:
         self._add_annotations(heat)
         plot.on_event(events.Tap, self._pointed)
         for gesture in (events.Pan, events.PanEnd):
-            plot.on_event(gesture, lambda event: self._picture.draggable and self._pointed(event))
+            plot.on_event(gesture, self._dragged)
         self.pane = pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0, autodispatch=False)
         self._restyle()
 
     def _add_annotations(self, heat: Any) -> None:
         plot = self.figure
-        self._bar = models.ColorBar(
-            color_mapper=self._colors, visible=False, width=10, background_fill_alpha=0
-        )
-        self._legend = models.Legend(
-            items=[], visible=False, background_fill_alpha=0, border_line_alpha=0, spacing=0
-        )
+        self._bar = models.ColorBar(color_mapper=self._colors, visible=False, width=10, background_fill_alpha=0)
+        self._legend = models.Legend(items=[], visible=False, background_fill_alpha=0, border_line_alpha=0, spacing=0)
         self._message = models.Label(x=10, y=10, x_units="screen", y_units="screen", text="")
         plot.add_layout(self._bar, "right")
         plot.add_layout(self._legend, "right")
@@ -112,10 +111,12 @@ class Chart:
                 )
             )
         plot.add_tools(
-            models.HoverTool(
-                renderers=[heat], tooltips=[("value", "@value{y}")], formatters={"@value": number}
-            )
+            models.HoverTool(renderers=[heat], tooltips=[("value", "@value{y}")], formatters={"@value": number})
         )
+
+    def _dragged(self, event: Any) -> None:
+        if self._picture.draggable:
+            self._pointed(event)
 
     def _pointed(self, event: Any) -> None:
         if event.x is not None and event.y is not None and np.isfinite(event.x + event.y):
@@ -133,14 +134,9 @@ class Chart:
             grid.update(grid_line_color=ink, grid_line_alpha=0.08)
         for axis in plot.axis:
             axis.update(
-                axis_label_text_color=ink,
-                major_label_text_color=ink,
-                axis_line_color=ink,
-                major_tick_line_color=ink,
+                axis_label_text_color=ink, major_label_text_color=ink, axis_line_color=ink, major_tick_line_color=ink
             )
-            axis.update(
-                axis_label_text_font_size=size, major_label_text_font_size=size, minor_tick_line_color=None
-            )
+            axis.update(axis_label_text_font_size=size, major_label_text_font_size=size, minor_tick_line_color=None)
             axis.update(axis_label_text_font_style="normal", axis_label_standoff=2)
         self._legend.update(label_text_color=ink, label_text_font_size=size)
         self._bar.update(major_label_text_color=ink, major_label_text_font_size=size)
@@ -192,44 +188,27 @@ class Chart:
 
         def looks(series: list[Series]) -> dict[str, list[Any]]:
             colors = [self._ink if s.style.color == "ink" else s.style.color for s in series]
-            return {
-                "label": [s.label for s in series],
-                "color": colors,
-                "size": [s.size * zoom for s in series],
-            }
+            return {"label": [s.label for s in series], "color": colors, "size": [s.size * zoom for s in series]}
 
         def fresh(name: str, series: list[Series]) -> bool:
-            return self._changed(
-                name, (self._look, [(s.x.tobytes(), s.y.tobytes(), s.label, *s[3:]) for s in series])
-            )
+            return self._changed(name, (self._look, [(s.x.tobytes(), s.y.tobytes(), s.label, *s[3:]) for s in series]))
 
         if fresh("areas", areas := [s for s in drawn if s.kind == "area"]):
-            rings = [_rings(s.x, s.y) for s in areas]
-            self._sources["areas"].data = {
-                "x": [[x] for x, _ in rings],
-                "y": [[y] for _, y in rings],
-                **looks(areas),
-            }
+            self._sources["areas"].data = _packed(areas) | looks(areas)
         if fresh("lines", lines := [s for s in drawn if s.kind in ("line", "area")]):
-            paths = {
-                "x": [s.x for s in lines],
-                "y": [s.y for s in lines],
-                "dash": [s.style.dash for s in lines],
-            }
-            self._sources["lines"].data = paths | looks(lines)
+            self._sources["lines"].data = _packed(lines) | looks(lines) | {"dash": [s.style.dash for s in lines]}
         if fresh("marks", marks := [s for s in drawn if s.kind not in ("line", "area")]):
             each = looks(marks) | {"marker": [s.kind for s in marks]}
             columns = {
-                name: [v for v, s in zip(values, marks, strict=True) for _ in s.x]
-                for name, values in each.items()
+                name: [v for v, s in zip(values, marks, strict=True) for _ in s.x] for name, values in each.items()
             }
             self._sources["marks"].data = columns | {
-                a: np.concatenate([[], *(getattr(s, a) for s in marks)]) for a in "xy"
+                a: [v for s in marks for v in getattr(s, a).tolist()] for a in "xy"
             }
         heat = picture.heat
         if self._changed("heat", heat and [part.tobytes() for part in heat[1:]]):
-            x, y, values = heat.cells() if heat else ([], [], [])
-            self._sources["heat"].data = {"x": list(map(list, x)), "y": list(map(list, y)), "value": values}
+            x, y, values = heat.cells() if heat else (np.empty(0),) * 3
+            self._sources["heat"].data = {"x": x.tolist(), "y": y.tolist(), "value": values.tolist()}
             if len(values):
                 self._colors.update(low=min(values), high=max(max(values), min(values) + 1e-12))
         if not self._sources["box"].data:

@@ -39,10 +39,7 @@ def control(field: Field) -> dict[str, Any]:
     if isinstance(field, Number):
         return spec | {"kind": "number", "stops": stops(field), "help": field.help}
     if isinstance(field, Option | Several):
-        return spec | {
-            "kind": type(field).__name__.lower(),
-            "options": list(map(list, field.options.items())),
-        }
+        return spec | {"kind": type(field).__name__.lower(), "options": list(map(list, field.options.items()))}
     return spec | {"kind": "flag" if isinstance(field, Flag) else "text" if field.lines == 1 else "paste"}
 
 
@@ -54,9 +51,7 @@ def rows(page: Page) -> list[list[dict[str, Any]]]:
         kind = "action" if isinstance(tool, Action) else "upload" if isinstance(tool, Upload) else "download"
         return {"name": name, "label": tool.label, "kind": kind}
 
-    return [
-        [spec(name) for name in ([entry] if isinstance(entry, str) else entry)] for entry in page.controls()
-    ]
+    return [[spec(name) for name in ([entry] if isinstance(entry, str) else entry)] for entry in page.controls()]
 
 
 def values(settings: Settings) -> dict[str, str | None]:

@@ -29,7 +29,7 @@ class Frame(JSComponent):
     notes = param.String()
     table = param.String()
     status = param.Dict(default={})
-    link = param.String()
+    address = param.String()
     answered = param.Integer()
 
     plots = Child()

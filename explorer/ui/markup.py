@@ -23,7 +23,7 @@ def notes(listed: Sequence[Note]) -> str:
 
 def _swatch(style: Style) -> str:
     color = "currentColor" if style.color == "ink" else style.color
-    line = f'<line x1="0" y1="5" x2="34" y2="5" stroke="{color}" stroke-width="3" stroke-dasharray="{_DASHES[style.dash]}"/>'
+    line = f'<path d="M0 5h34" stroke="{color}" stroke-width="3" stroke-dasharray="{_DASHES[style.dash]}"/>'
     return f'<svg width="34" height="10" aria-hidden="true">{line}</svg> '
 
 
@@ -38,9 +38,7 @@ def table(content: Table) -> str:
         "number" if any(isinstance(row[i], numbers.Real) for row in content.rows[:MAX_ROWS]) else ""
         for i in range(len(content.columns))
     ]
-    head = "".join(
-        f'<th class="{kind}">{escape(c.title)}</th>' for c, kind in zip(content.columns, kinds, strict=True)
-    )
+    head = "".join(f'<th class="{kind}">{escape(c.title)}</th>' for c, kind in zip(content.columns, kinds, strict=True))
     lines = []
     for r, (row, style) in enumerate(zip(content.rows[:MAX_ROWS], content.styles, strict=False)):
         cells = [_cell(value, column.format) for value, column in zip(row, content.columns, strict=True)]
@@ -55,11 +53,10 @@ def table(content: Table) -> str:
     more = f"<p>The first {MAX_ROWS} of {len(content.rows):,} rows; the CSV has them all.</p>" * (
         len(content.rows) > MAX_ROWS
     )
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{line}</tr>' for line in lines)}</tbody></table>{more}"
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more}"
 
 
 def markdown(text: str) -> str:
     """Shield the TeX between $$ from Markdown, which would eat its backslashes and underscores."""
-    return re.sub(
-        r"\$\$.+?\$\$", lambda tex: re.sub(r"[\\_*<>\[\]]", r"\\\g<0>", tex[0]), text, flags=re.DOTALL
-    )
+    return re.sub(r"\$\$.+?\$\$", lambda tex: re.sub(r"[\\_*<>\[\]]", r"\\\g<0>", tex[0]), text, flags=re.DOTALL)

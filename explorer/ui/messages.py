@@ -29,18 +29,14 @@ class Messages:
                 self._press(name)
             case {"upload": str(name), "start": int(start), "size": int(size), "data": str(data)}:
                 self._receive(name, start, size, data)
-            case {"row": int(row), "column": int(column), "text": str(text)} if isinstance(
-                page, ReliabilityPage
-            ):
+            case {"row": int(row), "column": int(column), "text": str(text)} if isinstance(page, ReliabilityPage):
                 page.edit(row, column, text)
 
     def _press(self, name: str) -> None:
         visit, jobs = self._visit, self._visit.jobs
         step = min(visit["step"], len(visit.steps))
         actions: dict[str, Callable[[], Any]] = {
-            "lessons": lambda: visit.set(
-                "lesson", next(iter(visit.lessons)) if visit["lesson"] == "none" else "none"
-            ),
+            "lessons": lambda: visit.set("lesson", next(iter(visit.lessons)) if visit["lesson"] == "none" else "none"),
             "step_back": lambda: visit.set("step", max(step - 1, 1)),
             "step_on": lambda: visit.set("step", max(min(step + 1, len(visit.steps)), 1)),
             "present": lambda: visit.set("present", not visit["present"]),

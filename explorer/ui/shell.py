@@ -76,12 +76,8 @@ class Shell:
 
     @contextmanager
     def _one_message(self) -> Iterator[None]:
-        self._document.hold("combine")
-        try:
-            with set_curdoc(self._document):
-                yield
-        finally:
-            self._document.unhold()
+        with set_curdoc(self._document), pn.io.unlocked():  # Bokeh alone would send each change by itself
+            yield
 
     def _redraw(self) -> None:
         self._due = False
@@ -112,12 +108,7 @@ class Shell:
     def _paint_status(self) -> None:
         jobs, status = self._visit.jobs, {}
         if progress := jobs.progress():
-            status = {
-                "fraction": round(progress[0], 2),
-                "text": progress[1],
-                "name": "stop_jobs",
-                "label": "Cancel",
-            }
+            status = {"fraction": round(progress[0], 2), "text": progress[1], "name": "stop_jobs", "label": "Cancel"}
         elif jobs.stopped:
             status = {"fraction": 0, "text": "Cancelled.", "name": "resume_jobs", "label": "Resume"}
         self.frame.assign(status=status)
@@ -129,9 +120,7 @@ class Shell:
         visit, page = self._visit, self._visit.page
         focus = visit["focus"] if visit["focus"] in scene.pictures else next(iter(scene.pictures), "")
         only, step = focus if visit["present"] and focus else None, visit.step
-        lesson = (
-            step and f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
-        )
+        lesson = step and f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
         self._stage.show(scene, only=only, dark=visit["dark"], lesson=lesson)
         pressed = {
             "lessons": visit["lesson"] != "none",
@@ -155,7 +144,7 @@ class Shell:
             cells=editor,
             notes=markup.notes([note for note in scene.notes if not only or note.level == "error"]),
             table=markup.table(scene.table) if scene.table else "",
-            link=visit.link(),
+            address=visit.link(),
             answered=self._serial,
         )
         self._paint_status()
@@ -165,24 +154,15 @@ class Shell:
         if visit["lesson"] == "none":
             return []
         back = {"kind": "action", "name": "step_back", "label": "Back", "disabled": visit["step"] <= 1}
-        on = {
-            "kind": "action",
-            "name": "step_on",
-            "label": "Next step",
-            "disabled": visit["step"] >= len(visit.steps),
-        }
+        on = {"kind": "action", "name": "step_on", "label": "Next step", "disabled": visit["step"] >= len(visit.steps)}
         return [[form.control(visit.fields["lesson"])], [back, on]]
 
     def _tools(self, scene: Scene, focus: str) -> list[Any]:
         exporting = self._messages.exporting
         self._messages.exports = export.files(scene, scene.pictures.get(focus)) if exporting else {}
         names = {name: name.replace("-", " ").capitalize() for name in scene.pictures}
-        row = [form.control(Option("focus", "Plot", names))] * bool(
-            names and (exporting or self._visit["present"])
-        )
-        row += [
-            {"kind": "download", "name": name, "label": _EXPORTS[name]} for name in self._messages.exports
-        ]
+        row = [form.control(Option("focus", "Plot", names))] * bool(names and (exporting or self._visit["present"]))
+        row += [{"kind": "download", "name": name, "label": _EXPORTS[name]} for name in self._messages.exports]
         return [row] if row else []
 
     def close(self) -> None:

@@ -56,10 +56,7 @@ _PLANS = {
 @lru_cache(maxsize=16)
 def _errors(count: int, dim: int, wide: int, alpha: float, seed: Any) -> tuple[Array, Array]:
     """Normal errors (dim, count) and weights, widened in the first directions to fill the critical tail."""
-    z, scale = (
-        ndtri(sobol(count, dim, seed)).T.copy(),
-        max(1.25, 0.85 * math.sqrt(chdtri(wide, alpha) / wide)),
-    )
+    z, scale = (ndtri(sobol(count, dim, seed)).T.copy(), max(1.25, 0.85 * math.sqrt(chdtri(wide, alpha) / wide)))
     weights = np.exp(-(scale**2 - 1) * np.square(z[:wide]).sum(axis=0) / 2)
     z[:wide] *= scale
     return z, weights / weights.sum()
@@ -133,9 +130,7 @@ class GaussianEngine(Engine):
         usable = space.allows(ends).all(axis=1)
         if space.count == 1 or not usable.any():
             return 1.0
-        rises = self.features(space.theta(ends[usable].reshape(-1, space.count))).reshape(
-            usable.sum(), space.count, -1
-        )
+        rises = self.features(space.theta(ends[usable].reshape(-1, space.count))).reshape(usable.sum(), space.count, -1)
         rises = (rises - self.features(space.theta(start[usable]))[:, None]) / (1e-4 * space.widths[:, None])
         volume = np.sqrt(np.abs(np.linalg.det(rises @ rises.transpose(0, 2, 1)))).mean()
         return float(np.clip(volume, 1e-9, 1) ** (-1 / space.count))
@@ -160,9 +155,7 @@ class GaussianEngine(Engine):
 
     def summarise(self, x: Array) -> Array:
         projected = (x - self._origin) @ self._projection
-        rest = np.square(self._gaussian._whiten(x - self._origin)).sum(axis=1) - np.square(projected).sum(
-            axis=1
-        )
+        rest = np.square(self._gaussian._whiten(x - self._origin)).sum(axis=1) - np.square(projected).sum(axis=1)
         return np.column_stack([projected, np.maximum(rest, 0)])
 
     def log_densities(self, features: Array, data: Array) -> Array:
@@ -172,9 +165,7 @@ class GaussianEngine(Engine):
         count = 2 ** math.ceil(math.log2(count))
         u, spare = sobol(count, self.rank + 1, seed), self.length - self.rank
         rest = chdtri(spare, u[:, 0]) if spare else np.zeros(count)
-        return np.column_stack([self.features(theta[None]) + ndtri(u[:, 1:]), rest]), np.full(
-            count, 1 / count
-        )
+        return np.column_stack([self.features(theta[None]) + ndtri(u[:, 1:]), rest]), np.full(count, 1 / count)
 
     def errors(self, count: int, alpha: float, seed: Any) -> tuple[Array, Array]:
         return _errors(count, self.rank, min(self.model.count, self.rank), round(alpha, 9), seed)
@@ -209,9 +200,8 @@ class GaussianEngine(Engine):
             def part(i: int) -> Array:
                 return tiles[i].risks(tiles[i].accepted(weights, masses, 1 - alpha), volumes[groups[i]])
 
-            return np.bincount(
-                np.concatenate(nears), np.concatenate(spread(part, range(len(tiles)))), len(atoms)
-            )
+            parts = np.concatenate(spread(part, range(len(tiles))))
+            return np.bincount(np.concatenate(nears), parts, len(atoms)).astype(float)
 
         return risks
 
@@ -255,9 +245,7 @@ class _Mixture(Reference):
     def log_density(self, data: Array) -> Array:
         logs = np.log(self._weights)[:, None]
         parts = chunks(len(data), 5e5 / len(logs))
-        return np.concatenate(
-            [log_sum_exp(self._engine.log_densities(self._means, data[p]) + logs) for p in parts]
-        )
+        return np.concatenate([log_sum_exp(self._engine.log_densities(self._means, data[p]) + logs) for p in parts])
 
     def tile(self, nulls: Array, z: Array, faint: float = 7) -> _Tile:
         """With every atom that could matter for data up to 3.7 standard errors from one of the nulls.
@@ -297,9 +285,7 @@ class _Profile(Reference):
     def critical_values(self, theta: Array, level: float, seed: Any, *, final: bool) -> Array:
         means = self._engine.features(theta)
         # The search for the nearest mean costs far more than a matrix product, so the table uses fewer draws.
-        z, masses = self._engine.errors(
-            self._engine.draw_count(final) // (1 if final else 4), 1 - level, seed
-        )
+        z, masses = self._engine.errors(self._engine.draw_count(final) // (1 if final else 4), 1 - level, seed)
         half_square = np.square(z).sum(axis=0) / 2
 
         def part(rows: slice) -> Array:

@@ -1,5 +1,7 @@
 """The Neyman-Pearson step: accept the smallest ratios until they hold enough probability."""
 
+from typing import Any
+
 import numpy as np
 
 from compute._kernel import Array, kernel
@@ -54,7 +56,7 @@ def accept_rows(mixture: Array, inverse: Array, masses: Array, level: float) -> 
 
 @kernel
 def set_sizes(
-    starts: Array, columns: Array, densities: Array, rows: Array, volumes: Array, mixture: Array, level: float
+    starts: Any, columns: Any, densities: Any, rows: Any, volumes: Array, mixture: Array, level: float
 ) -> Array:
     """The size of the best reply's set at each draw of a pool, from the given rows of sparse nulls."""
     sizes = np.zeros(len(mixture))
@@ -64,9 +66,7 @@ def set_sizes(
             ratio = mixture[where] / masses
             limit, share = threshold(ratio.copy(), masses.astype(np.float64), level)
             for i in range(len(where)):
-                sizes[where[i]] += volumes[row] * (
-                    1.0 if ratio[i] < limit else (share if ratio[i] == limit else 0.0)
-                )
+                sizes[where[i]] += volumes[row] * (1.0 if ratio[i] < limit else (share if ratio[i] == limit else 0.0))
     return sizes
 
 

@@ -79,11 +79,9 @@ class SampledEngine(Engine):
             at_a, at_b = self.model.log_density(a, x), self.model.log_density(b, x)
             if np.isinf(at_a[:200]).any() or np.isinf(at_b[200:]).any():
                 where = self.model.describe(a)
-                raise ModelError(
-                    f"the model's log_density is -infinity for data that it simulated at {where}"
-                )
+                raise ModelError(f"the model's log_density is -infinity for data that it simulated at {where}")
             self.smooth &= len(np.unique(at_a - at_b)) == len(x) and bool(np.isfinite(at_a - at_b).all())
-            affinity = np.mean(1 / np.cosh(np.minimum(np.abs(at_a - at_b) / 2, 50)))
+            affinity = float(np.mean(1 / np.cosh(np.minimum(np.abs(at_a - at_b) / 2, 50))))
             out[i] = math.sqrt(-8 * math.log(min(affinity, 1.0)))
         return out
 
@@ -100,9 +98,7 @@ class SampledEngine(Engine):
         return max(100_000, round(400 / alpha))
 
     def level(self, alpha: float) -> float:
-        return (
-            1 - alpha + (0 if self.exact else 2.5 * math.sqrt(alpha * (1 - alpha) / self.final_draws(alpha)))
-        )
+        return 1 - alpha + (0 if self.exact else 2.5 * math.sqrt(alpha * (1 - alpha) / self.final_draws(alpha)))
 
     def mixture(self, prior: Prior) -> Reference:
         return _Reference(self, prior.points, np.log(prior.weights))
@@ -155,9 +151,7 @@ class SampledEngine(Engine):
         pool = self.pool(1.2e7 * effort, seed)
         *nulls, volumes = self._nulls(pool)
         logs = self.mixture(prior).log_density(pool.x) - pool.log_scale
-        sizes = quantile.set_sizes(
-            *nulls, np.arange(len(volumes)), volumes, np.exp(logs - logs.max()), 1 - alpha
-        )
+        sizes = quantile.set_sizes(*nulls, np.arange(len(volumes)), volumes, np.exp(logs - logs.max()), 1 - alpha)
         return np.concatenate(
             [pool.weights(self.model, probes[p]) @ sizes for p in chunks(len(probes), 1e6 / len(sizes))]
         )
@@ -175,9 +169,7 @@ class SampledEngine(Engine):
         out = np.empty(len(theta))
         for group in chunks(len(theta), min(2e5, 2e7 / self._length) / count):
             x = [self.model.simulate(t, count, np.random.default_rng(seed)) for t in theta[group]]
-            own = np.array(
-                [self.model.log_density(t, draws) for t, draws in zip(theta[group], x, strict=True)]
-            )
+            own = np.array([self.model.log_density(t, draws) for t, draws in zip(theta[group], x, strict=True)])
             out[group], stacked = 0, np.vstack(x)
             for null, volume in zip(nulls, volumes, strict=True):
                 ratios = self.model.log_density(null, stacked).reshape(own.shape) - own
@@ -211,9 +203,7 @@ class _Reference(Reference):
             for logs in self._model.log_densities(theta[part], pool.x) - pool.log_scale:
                 used = logs > logs.max() - 40
                 if not used.any():
-                    raise ModelError(
-                        "the model's support moves too fast for its parameter space: narrow the bounds"
-                    )
+                    raise ModelError("the model's support moves too fast for its parameter space: narrow the bounds")
                 masses = np.exp(logs[used] - logs.max())
                 out.append(quantile.threshold(reference[used] - logs[used], masses, level + 1e-12)[0])
         return np.array(out) + _TIE

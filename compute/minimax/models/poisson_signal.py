@@ -27,9 +27,7 @@ class PoissonSignal(Model):
 
     def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
         counts = np.asarray(x, dtype=float)
-        return self._log_densities(np.reshape(theta, (1, 1)), counts.reshape(-1, 1))[0].reshape(
-            counts.shape[:-1]
-        )
+        return self._log_densities(np.reshape(theta, (1, 1)), counts.reshape(-1, 1))[0].reshape(counts.shape[:-1])
 
     def support(self) -> Array:
         """Every count but those whose chance is under 1e-15."""

@@ -43,9 +43,7 @@ class _Chart(NamedTuple):
 def _range(name: str, values: Any, low: float, high: float) -> tuple[float, float]:
     ends = array_between(name, values, low, high)
     if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(
-            f"the parameter space is empty: {name} must be (low, high) with low < high, not {values}"
-        )
+        raise ValueError(f"the parameter space is empty: {name} must be (low, high) with low < high, not {values}")
     return float(ends[0]), float(ends[1])
 
 
@@ -77,35 +75,24 @@ class Supernovae(GaussianModel):
         self.redshift = array_between("redshift", redshift, 1e-6, MAX_REDSHIFT).copy()
         if self.redshift.ndim != 1 or len(self.redshift) < 2:
             raise ValueError("redshift must be a list of at least two values")
-        self._chart = _Chart(
-            _range("omega_m_h0_squared", omega_m_h0_squared, 0, 20_000), _range("h0", h0, 20, 200)
-        )
+        self._chart = _Chart(_range("omega_m_h0_squared", omega_m_h0_squared, 0, 20_000), _range("h0", h0, 20, 200))
         (least, most), (slow, fast) = self._chart
         parameters = {"omega_m": (least / fast**2, most / slow**2), "h0": (slow, fast)}
-        super().__init__(
-            self._moduli, parameters, sigma=sigma, covariance=covariance, constraint=self._chart.allows
-        )
+        super().__init__(self._moduli, parameters, sigma=sigma, covariance=covariance, constraint=self._chart.allows)
         if self._root.ndim and len(self._root) != len(self.redshift):
             name = "sigma" if covariance is None else "covariance"
-            raise ValueError(
-                f"{name} has {len(self._root)} rows, but there are {len(self.redshift)} redshifts"
-            )
+            raise ValueError(f"{name} has {len(self._root)} rows, but there are {len(self.redshift)} redshifts")
         # The modulus is a short Chebyshev series in the log of omega_m's distance from its one singularity.
         self._pole = 1 / ((1 + self.redshift.max()) ** 3 - 1)
         self._ends = np.log(np.array(parameters["omega_m"]) + self._pole)
         nodes = chebyshev.chebpts1(_TERMS)
         matter = np.exp(self._ends.mean() + nodes * np.ptp(self._ends) / 2) - self._pole
         moduli = np.array([distance_modulus(self.redshift, value, 1.0) for value in matter])
-        self._series = np.vstack(
-            [chebyshev.chebfit(nodes, moduli, _TERMS - 1), np.full(len(self.redshift), -5.0)]
-        )
+        self._series = np.vstack([chebyshev.chebfit(nodes, moduli, _TERMS - 1), np.full(len(self.redshift), -5.0)])
 
     def _moduli(self, theta: Array) -> Array:
         position = (np.log(theta[:, 0] + self._pole) - self._ends.mean()) / (np.ptp(self._ends) / 2)
-        means = (
-            np.column_stack([chebyshev.chebvander(position, _TERMS - 1), np.log10(theta[:, 1])])
-            @ self._series
-        )
+        means = np.column_stack([chebyshev.chebvander(position, _TERMS - 1), np.log10(theta[:, 1])]) @ self._series
         for row in np.flatnonzero(np.abs(position) > 1 + 1e-9):
             means[row] = distance_modulus(self.redshift, *theta[row])
         return means
@@ -119,16 +106,10 @@ def simulated_survey(count: int = 182) -> tuple[Array, Array, Array]:
     """Redshifts, moduli and errors of an invented survey: a nearby sample and a distant one. Always the same."""
     rng = np.random.default_rng(2009)
     near = round(0.22 * count)
-    redshift = np.sort(
-        np.append(0.024 + rng.exponential(0.025, near), 0.15 + 1.65 * rng.beta(1.9, 4.3, count - near))
-    )
+    redshift = np.sort(np.append(0.024 + rng.exponential(0.025, near), 0.15 + 1.65 * rng.beta(1.9, 4.3, count - near)))
     sigma = (0.17 + 0.05 * redshift + rng.exponential(0.035, count)).round(2)
     redshift = redshift.round(3)
-    return (
-        redshift,
-        (distance_modulus(redshift, *SURVEY_TRUTH) + sigma * rng.standard_normal(count)).round(2),
-        sigma,
-    )
+    return (redshift, (distance_modulus(redshift, *SURVEY_TRUTH) + sigma * rng.standard_normal(count)).round(2), sigma)
 
 
 def space_of(h0_low: float, h0_high: float, matter_low: float, matter_high: float) -> dict[str, Any]:

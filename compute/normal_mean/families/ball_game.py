@@ -80,9 +80,7 @@ class BallGame:
             matrix = self._curvature(here) / size + np.diag(slack * w)
             gradient = w * (here.payoffs - w @ here.payoffs) / size + barrier
             scale = 1 / np.sqrt(matrix.diagonal())
-            free, along = (
-                scale * np.linalg.solve(scale[:, None] * matrix * scale, (scale * [gradient, w]).T).T
-            )
+            free, along = scale * np.linalg.solve(scale[:, None] * matrix * scale, (scale * [gradient, w]).T).T
             change = free - along * (w @ free) / (w @ along)
             here, length = self._line_search(here, change, barrier)
             slack = slack + length * (barrier / w - slack * (1 + change))
@@ -122,6 +120,4 @@ class BallGame:
         posterior /= marginal[:, None] + 1e-300
         edge *= marginal * np.diff(r) / ((r[1:] + r[:-1]) / 2 * gamma)
         means = edge @ posterior / np.sqrt(edge.sum(axis=1, keepdims=True) + 1e-300)
-        return (posterior.T * (self._null_volumes @ edge)) @ posterior - (
-            means.T * self._null_volumes
-        ) @ means
+        return (posterior.T * (self._null_volumes @ edge)) @ posterior - (means.T * self._null_volumes) @ means

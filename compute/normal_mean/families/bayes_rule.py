@@ -36,9 +36,7 @@ def _cap(r: float, gamma: float, constants: Array, mixture: Array, critical: Arr
     if gamma == 0:  # g grows with r, so 0 gets the chi-square test, also in the limit of a flat g
         return 0.0, constants[0] - r
     outermost, ease = constants[1], constants[2]
-    return r * gamma, r * (gamma - outermost) - value_at(mixture, r) - (gamma + ease) * value_at(
-        critical, gamma
-    )
+    return r * gamma, r * (gamma - outermost) - value_at(mixture, r) - (gamma + ease) * value_at(critical, gamma)
 
 
 def shape_of(constants: Array, mixture: Array, critical: Array) -> Shape:

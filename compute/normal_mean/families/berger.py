@@ -42,9 +42,7 @@ def _tables(dim: int) -> tuple[Array, Array]:
     """(1 + r^2) times the mean of L, and r^2 / 4 times its variance: both stay bounded."""
     edges = np.append(0, 2.0 ** np.arange(24))
     means = piecewise.tabulate(lambda r: (1 + r * r) * _moment(dim, 1, r), edges, 1e-10 * dim)
-    stretches = piecewise.tabulate(
-        lambda r: r * r / 4 * (_moment(dim, 2, r) - _moment(dim, 1, r) ** 2), edges, 1e-10
-    )
+    stretches = piecewise.tabulate(lambda r: r * r / 4 * (_moment(dim, 2, r) - _moment(dim, 1, r) ** 2), edges, 1e-10)
     return (
         piecewise.join(means, piecewise.constant(2.0 * (dim - 2), edges[-1])),
         piecewise.join(stretches, piecewise.constant(0.0, edges[-1])),

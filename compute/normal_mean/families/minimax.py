@@ -106,9 +106,7 @@ def _solve(request: Request, progress: Progress) -> dict[str, Any]:
 
 
 def _build(request: Request, progress: Progress) -> Minimax:
-    solved = cache.remember(
-        ["game", ALGORITHM_VERSION, request.settings()], lambda: _solve(request, progress)
-    )
+    solved = cache.remember(["game", ALGORITHM_VERSION, request.settings()], lambda: _solve(request, progress))
     constants, mixture, critical = map(np.array, solved["tables"])
     rule = Minimax(request, Prior(*map(np.array, solved["prior"])), (constants, mixture, critical))
     rule.value_bounds = ValueBounds(*solved["bounds"])

@@ -99,9 +99,7 @@ class TsengBrown(ConfidenceSet):
                 low, fails_at = (low, middle) if self.radius_ratio(middle) > 1 + 1e-10 else (middle, fails_at)
         elif self.bound is None and self.asymptotic_volume_difference() < -1e-9 / self.B**2:
             fails_at = math.inf  # too slightly for the search to see, but Theorem 3.1 settles it
-        return Dominance(
-            fails_at is None, fails_at and float(fails_at), float(r[worst]), float(-negated[worst])
-        )
+        return Dominance(fails_at is None, fails_at and float(fails_at), float(r[worst]), float(-negated[worst]))
 
     def _ball_radius(self, shift: Array) -> Array:
         return np.sqrt(chndtrix(1 - self.alpha, self.dim, shift * shift))

@@ -48,8 +48,8 @@ def conditions(dim: int, alpha: float, A: float, B: float) -> Conditions:
         _lemma_applies(p, B)
         and A >= 1
         and b <= c
-        and A + 1 >= B * c_b + max(cross, c_b / p)
-        and A + 3 >= B * c_b + c_b / p + cross
+        and B * c_b + max(cross, c_b / p) <= A + 1
+        and B * c_b + c_b / p + cross <= A + 3
         and spare > 0
         and (A - 1 + c / p) * spare / (b * c + B * spare) >= c_b
     )

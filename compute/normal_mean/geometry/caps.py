@@ -103,9 +103,7 @@ def _root(cap: Any, tables: Tables, line: Line, versine: float, a: float, b: flo
 
 
 @kernel
-def _hidden_crossing(
-    cap: Any, tables: Tables, line: Line, versine: float, a: float, b: float, c: float
-) -> float:
+def _hidden_crossing(cap: Any, tables: Tables, line: Line, versine: float, a: float, b: float, c: float) -> float:
     """Follow the margin's turn near b, between a and c: a point of the other sign, or -1 if none."""
     best = _margin(cap, tables, line, versine, b)
     for _ in range(36):
@@ -150,7 +148,7 @@ def crossings(cap: Any, tables: Tables, line: Line, low: float, high: float, kno
     for i in range(size):
         slope, room = cap_on_line(cap, tables, line, points[i])
         margins[0, i], margins[1, i] = room, room - 2 * slope
-    count = np.int64(0)
+    count: Any = np.int64(0)  # a literal would make numba compile its callee twice
     for side in range(2):
         versine = 2.0 * side
         for i in range(1, size):

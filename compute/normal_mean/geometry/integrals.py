@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 
 from compute._kernel import Array, flat, kernel
-from compute._quadrature import (
-    KRONROD_ERROR,
-    KRONROD_NODES,
-    KRONROD_WEIGHTS,
-    SHORT_ERROR,
-    SHORT_NODES,
-    SHORT_WEIGHTS,
-)
+from compute._quadrature import KRONROD_ERROR, KRONROD_NODES, KRONROD_WEIGHTS, SHORT_ERROR, SHORT_NODES, SHORT_WEIGHTS
 from compute.normal_mean.geometry.caps import (
     MAX_CROSSINGS,
     Line,
@@ -49,9 +42,7 @@ def _sum_panel(cap: Any, tables: Tables, line: Line, dim: int, length: float, pa
             value = cap_density(dim, t, line[1], limit_of(slope, room))
         else:
             scale, factor = cap_integral(dim, 0.0, limit_of(slope, room))
-            value = (
-                dim / length * factor * math.exp(scale + (dim - 1) * math.log(t / length)) if factor else 0.0
-            )
+            value = dim / length * factor * math.exp(scale + (dim - 1) * math.log(t / length)) if factor else 0.0
         value *= 6 * u * (1 - u) if stretch else 1.0
         total += value * (SHORT_WEIGHTS[i] if short else KRONROD_WEIGHTS[i])
         error += value * (SHORT_ERROR[i] if short else KRONROD_ERROR[i])
@@ -71,9 +62,7 @@ def _layer(cap: Any, tables: Tables, line: Line, dim: int, end: float, other: fl
 
 
 @kernel
-def _integrate(
-    cap: Any, tables: Tables, dim: int, along_norm: bool, knots: Array, rows: Array, out: Array
-) -> None:
+def _integrate(cap: Any, tables: Tables, dim: int, along_norm: bool, knots: Array, rows: Array, out: Array) -> None:
     """For each row (fixed, unit, low, high): coverage, or volume over that of a ball of radius high - low."""
     edges = np.empty(3 * (MAX_CROSSINGS + len(knots) + 2))
     panels = np.empty((_MAX_PANELS + len(edges), 6))
@@ -86,10 +75,7 @@ def _integrate(
                 size = insert_sorted(edges, size, knot * line[2])
         for i in range(size - 2 if along_norm else -1, -1, -1):
             left, right = edges[i], edges[i + 1]
-            for edge in (
-                _layer(cap, tables, line, dim, left, right),
-                _layer(cap, tables, line, dim, right, left),
-            ):
+            for edge in (_layer(cap, tables, line, dim, left, right), _layer(cap, tables, line, dim, right, left)):
                 if left < edge < right:
                     size = insert_sorted(edges, size, edge)
         count = 0

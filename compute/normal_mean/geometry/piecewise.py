@@ -17,9 +17,7 @@ _NODES = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2  # with both ends,
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _DEGREE))
 _TO_POWERS = np.column_stack(
     [
-        np.pad(
-            chebyshev.Chebyshev.basis(k, [0, 1]).convert(kind=np.polynomial.Polynomial).coef, (0, _DEGREE - k)
-        )
+        np.pad(chebyshev.Chebyshev.basis(k, [0, 1]).convert(kind=np.polynomial.Polynomial).coef, (0, _DEGREE - k))
         for k in range(_DEGREE + 1)
     ]
 )

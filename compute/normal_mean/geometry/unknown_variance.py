@@ -45,9 +45,7 @@ def coverage(shape: Shape, dim: int, df: int, radius: float, gamma: Array) -> Ar
 
 
 @kernel
-def scale_window(
-    dim: int, count: float, df: float, norm: float, gamma: float, reach: float
-) -> tuple[float, float]:
+def scale_window(dim: int, count: float, df: float, norm: float, gamma: float, reach: float) -> tuple[float, float]:
     """Where W lies, given R = `norm`: about `reach` standard deviations to each side of its mode."""
     power, precision = dim + count - 1, norm * norm + df
     w = gamma * norm / precision + math.sqrt(power / precision)

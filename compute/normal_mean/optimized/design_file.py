@@ -72,9 +72,7 @@ def _function(document: dict[str, Any], knots_name: str, name: str, last: Any) -
     if values[0] <= 0 or (np.diff(values) < -1e-12).any():
         raise ValueError(f"{name} must be positive and never fall")
     if abs(values[-1] - last(knots[-1])) > 1e-8 * values[-1]:
-        raise ValueError(
-            f"{name} must end at {last(knots[-1]):.10g} for these settings, not {values[-1]:.10g}"
-        )
+        raise ValueError(f"{name} must end at {last(knots[-1]):.10g} for these settings, not {values[-1]:.10g}")
     return knots, values
 
 
@@ -82,9 +80,7 @@ def _design(document: dict[str, Any], request: Request) -> Design:
     radius = _function(document, "radius_knots", "radii", lambda _: request.standard_radius)
     center = np.empty(0), np.empty(0)
     if request.method == "optimized-sphere":
-        center = _function(
-            document, "center_knots", "center_factors", lambda r: james_stein_factor(request, r)
-        )
+        center = _function(document, "center_knots", "center_factors", lambda r: james_stein_factor(request, r))
         if center[0][-1] != radius[0][-1]:
             raise ValueError("center_knots and radius_knots must end at the same norm")
     elif document.get("center_knots") or document.get("center_factors"):

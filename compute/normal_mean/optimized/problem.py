@@ -74,12 +74,8 @@ class Problem:
         self._corner = math.sqrt(james_stein_shrinkage(request))
         self.start = np.append(self._first.center_factors[:-1], np.ones(len(self._first.radii) - 1))
         self.lower = np.where(np.arange(len(self.start)) < self._count, LEAST_FACTOR, 1e-3)
-        self.upper = np.append(
-            np.tile(self._first.center_factors[-1:], self._count), self.start[self._count :]
-        )
-        self.rises = np.delete(
-            np.diff(np.eye(len(self.start)), axis=0), [self._count - 1] * (self._count > 0), 0
-        )
+        self.upper = np.append(np.tile(self._first.center_factors[-1:], self._count), self.start[self._count :])
+        self.rises = np.delete(np.diff(np.eye(len(self.start)), axis=0), [self._count - 1] * (self._count > 0), 0)
 
     def design(self, x: Array) -> Design:
         factors = np.append(x[: self._count], self._first.center_factors[-1:])
@@ -136,9 +132,7 @@ class Problem:
                     blocks[:, which, power] = np.tensordot(weights, change, 1) / step[:, None, None]
         blocks[:, 1, :, 1, :] += self._criterion(coefficients)[2]
         chain = chain.reshape(count, 2 * powers, -1)
-        matrix = chain.reshape(-1, len(x)).T @ (blocks.reshape(count, 2 * powers, -1) @ chain).reshape(
-            -1, len(x)
-        )
+        matrix = chain.reshape(-1, len(x)).T @ (blocks.reshape(count, 2 * powers, -1) @ chain).reshape(-1, len(x))
         return (matrix + matrix.T) / 2
 
     def _derivative(self, x: Array) -> Array:
@@ -169,12 +163,7 @@ class Problem:
         return (basis * coefficients[piece, 1]).sum(axis=1) + np.maximum(places, 0), norm, piece, basis
 
     def _coverage(
-        self,
-        design: Design,
-        coefficients: Array,
-        places: Array,
-        moved: Array | None = None,
-        exact: bool = False,
+        self, design: Design, coefficients: Array, places: Array, moved: Array | None = None, exact: bool = False
     ) -> tuple[Array, Array]:
         """At the gammas of `coefficients`, for `moved` ones if given. `exact` slopes let the gammas follow."""
         moved = coefficients if moved is None else moved
@@ -188,9 +177,7 @@ class Problem:
 
         coverage, slopes = at(gamma)
         if exact:
-            slopes[np.arange(len(places)), piece, 1] += (
-                basis * ((at(gamma + 1e-6)[0] - coverage) / 1e-6)[:, None]
-            )
+            slopes[np.arange(len(places)), piece, 1] += basis * ((at(gamma + 1e-6)[0] - coverage) / 1e-6)[:, None]
         return coverage, slopes
 
 

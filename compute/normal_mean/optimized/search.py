@@ -89,12 +89,8 @@ class Search:
             known.update(zip(new, self.problem.margins(here.x, new), strict=True))
             return np.array([known[place] for place in places])
 
-        middles = ((here.places[1:] + here.places[:-1]) / 2)[
-            np.minimum(here.margins[1:], here.margins[:-1]) < 3e-3
-        ]
-        places, values = refine_dips(
-            margins, np.union1d(here.places, middles), tolerance=tolerance, below=0.0
-        )
+        middles = ((here.places[1:] + here.places[:-1]) / 2)[np.minimum(here.margins[1:], here.margins[:-1]) < 3e-3]
+        places, values = refine_dips(margins, np.union1d(here.places, middles), tolerance=tolerance, below=0.0)
         lowest = (values <= np.append(values[1:], np.inf)) & (values <= np.append(np.inf, values[:-1]))
         kept = here.places[(self._multipliers > 1e-6) | (here.margins < 30 * tolerance)]
         self.constrain(np.concatenate([kept, places[lowest & (values < tolerance)]]))
@@ -126,9 +122,7 @@ class Search:
         cost = np.append(here.gradient * scales, self._penalty)
         solver = piqp.DenseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-8
-        solver.setup(
-            np.asfortranarray(matrix), cost, None, None, np.asfortranarray(rows), least, None, lower, upper
-        )
+        solver.setup(np.asfortranarray(matrix), cost, None, None, np.asfortranarray(rows), least, None, lower, upper)
         solver.solve()  # a poor answer is only a poor step, which the merit function turns down
         z = np.nan_to_num(solver.result.x)[:count].clip(lower[:-1], upper[:-1])
         multipliers = np.zeros(len(margins))

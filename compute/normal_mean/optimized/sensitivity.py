@@ -5,6 +5,7 @@ these figures: the adaptive geometry verifies it afterwards.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def _over_scales(
 def _split(curves: Array, left: float, shrinkage: float, gamma: float, a: float, b: float, out: Array) -> int:
     """The ends of the cell (a, b) and the points in it where the cap opens or fills, in order."""
     out[0], out[1] = a, b
-    size = np.int64(2)
+    size: Any = np.int64(2)  # a literal would make numba compile its callee twice
     first, last = _sphere_at(curves, left, shrinkage, a), _sphere_at(curves, left, shrinkage, b)
     for signs in _SIGNS:
         at_low = first[1] + signs[0] * first[0] + signs[1] * gamma
@@ -95,9 +96,7 @@ def _split(curves: Array, left: float, shrinkage: float, gamma: float, a: float,
 
 
 @kernel
-def _sweep(
-    dim: int, law: Array, pieces: Array, curves: Array, rows: Array, values: Array, slopes: Array
-) -> None:
+def _sweep(dim: int, law: Array, pieces: Array, curves: Array, rows: Array, values: Array, slopes: Array) -> None:
     """`law` is (df or 0, its log constant), a piece (left, right, shrinkage), a row (gamma, low, high)."""
     df, cuts = law[0], np.empty(5)
     for row in range(len(rows)):

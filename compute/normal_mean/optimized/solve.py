@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from compute._checks import Choice, Number
 from compute.jobs import cache
-from compute.jobs.progress import Progress
+from compute.jobs.progress import Progress, mapped
 from compute.normal_mean.method import Method
 from compute.normal_mean.optimized.forms import Design
 from compute.normal_mean.optimized.problem import Problem
@@ -57,9 +57,7 @@ def _verified(search: Search, progress: Progress) -> OptimizedSphere:
             return sphere
         if attempt < 2:
             gamma, coverage = sphere._coverage_scan
-            dips = (
-                (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
-            )
+            dips = (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
             search.constrain(np.append(search.point.places, problem.places(search.point.x, gamma[dips])))
             for _ in islice(search.steps(1e-6, 100.0), 20):
                 progress(0.9, "repairing a dip")
@@ -94,7 +92,10 @@ def warn_if_short(sphere: OptimizedSphere) -> OptimizedSphere:
 
 
 def _build(request: Request, progress: Progress) -> OptimizedSphere:
-    free = replace(request, bound=None)
+    def cut(sphere: OptimizedSphere) -> OptimizedSphere:
+        return OptimizedSphere(request, sphere._design, sphere._known_scan)
+
+    free, progress = replace(request, bound=None), mapped(progress, cut)
     solved = cache.remember(["design", ALGORITHM_VERSION, free.settings()], lambda: _solve(free, progress))
     design = Design._make([*map(np.array, solved["design"]), request["knots"] == "paper"])
     sphere = OptimizedSphere(request, design, (np.array(solved["scan"][0]), np.array(solved["scan"][1])))
@@ -110,9 +111,7 @@ OPTIMIZED_SPHERE = Method(
     parameters=(
         Number("spread", "Prior spread", 0, 5, 0.0, help="The volume is averaged over θ ~ N(0, spread² I)."),
         Choice("knots", "Knots", ("dense", "paper"), help="The papers use a few knots and cubic pieces."),
-        Choice(
-            "grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."
-        ),
+        Choice("grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."),
     ),
     dims=(3, 50),
     why_dims="shrinking needs three dimensions, and the optimiser is checked up to fifty",
@@ -120,8 +119,5 @@ OPTIMIZED_SPHERE = Method(
     solved=True,
 )
 OPTIMIZED_RADIUS = replace(
-    OPTIMIZED_SPHERE,
-    name="optimized-radius",
-    title="Optimised radius",
-    citation="Abeysekera and Kabaila (preprint)",
+    OPTIMIZED_SPHERE, name="optimized-radius", title="Optimised radius", citation="Abeysekera and Kabaila (preprint)"
 )

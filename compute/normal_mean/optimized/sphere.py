@@ -47,19 +47,17 @@ class OptimizedSphere(Sphere):
         super().__init__(request, design.tables(request), norm_knots, np.unique(jumps.round(11)))
         self._design, self._known_scan = design, scan
         if not len(design.center_knots):
-            self._knots = (
-                self._knots[0],
-                np.union1d(self._knots[1], self._radius(np.array([corner])).round(11)),
-            )
-        if scan is not None and request.bound is None:
+            self._knots = (self._knots[0], np.union1d(self._knots[1], self._radius(np.array([corner])).round(11)))
+        if scan is not None and self.bound is not None:
+            inside = scan[0] < self.bound
+            scan = (np.append(scan[0][inside], self.bound), np.append(scan[1][inside], self.coverage(self.bound)))
+        if scan is not None:
             self._coverage_scan = scan
 
     @cached_property
     def verification(self) -> Verification:
         if self.bound is not None:
-            return OptimizedSphere(
-                replace(self._request, bound=None), self._design, self._known_scan
-            ).verification
+            return OptimizedSphere(replace(self._request, bound=None), self._design, self._known_scan).verification
         lowest, distance = self.minimum_coverage(), None
         if self.df is None:
             distance = self.scaled_expected_volume(0) / volume_floor(0, dim=self.dim, alpha=self.alpha) - 1
@@ -87,9 +85,7 @@ class OptimizedSphere(Sphere):
         edges, near = self._design.edges, self._scan_end
         end = 1.2 * edges[-1] + near
         if self.df is not None:
-            return np.append(
-                self._smoothed_points(self.df, 0.12, 2 * end), edges[-1] * np.linspace(0.5, 1.2, 15)
-            )
+            return np.append(self._smoothed_points(self.df, 0.12, 2 * end), edges[-1] * np.linspace(0.5, 1.2, 15))
         center, radius = self._center(edges), self._radius(edges)
         kinks = np.abs(np.append(center + radius, center - radius))
         far = near * 1.008 ** np.arange(math.log(end / near) / math.log(1.008))

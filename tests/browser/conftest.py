@@ -1,0 +1,112 @@
+import os
+
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+
+from benchmarks import served
+
+expect.set_options(timeout=90_000)
+_PLOTS = "() => [...Bokeh.documents[0].all_models].filter(m => m.type == 'Figure').map(m => m.name)"
+
+
+class Tab:
+    """One visitor. Console errors and requests to other hosts are collected, and fail the test."""
+
+    def __init__(self, browser, url, **options):
+        self.url, self.problems = url, []
+        self.page = page = browser.new_page(**{"viewport": {"width": 1366, "height": 768}} | options)
+        page.set_default_timeout(90_000)
+        page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
+        page.on("pageerror", lambda error: self.problems.append(str(error)))
+        own = ("data:", "blob:", url[: url.rindex("/")])
+        page.on("request", lambda request: request.url.startswith(own) or self.problems.append(request.url))
+
+    def open(self, settings="normal"):
+        self.page.goto(f"{self.url}?s=1~{settings}~end")
+        return self.settle()
+
+    def settle(self):
+        expect(self.page.locator(".frame")).to_have_attribute("aria-busy", "false")
+        self.page.wait_for_function("Bokeh.documents[0].is_idle")
+        return self
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+        return self.settle()
+
+    def type(self, label, text):
+        self.page.get_by_label(label, exact=True).fill(text)
+        self.page.keyboard.press("Tab")
+        return self.settle()
+
+    def choose(self, label, value):
+        self.page.get_by_label(label, exact=True).select_option(value)
+        return self.settle()
+
+    def upload(self, label, path):
+        self.page.get_by_label(label).set_input_files(path)
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.page.get_by_role("button", name=name, exact=True).click()
+        return started.value.path().read_bytes()
+
+    def shows(self, text, where="main"):
+        expect(self.page.locator(where)).to_contain_text(text)
+
+    def place(self, plot, x, y):
+        """Where a plot's data coordinates are on the screen."""
+        return self.page.evaluate(
+            """([name, x, y]) => {
+                const model = [...Bokeh.documents[0].all_models].find(m => m.name == name && m.type == "Figure")
+                const view = Bokeh.index.find_one(model), box = view.el.getBoundingClientRect()
+                return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
+            }""",
+            [plot, x, y],
+        )
+
+    def assert_sound(self, *, plots=True):
+        names = self.page.evaluate(_PLOTS)
+        assert bool(names) == plots
+        expect(self.page.locator(".note.error")).to_have_count(0, timeout=1)
+        expect(self.page.get_by_text("$$")).to_have_count(0, timeout=5000)
+        expect(self.page.locator("[data-mjx-error]")).to_have_count(0, timeout=1)
+        assert [name for name in names if self.page.evaluate(served.POINTS, name) == 0] == []
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with sync_playwright() as playwright:
+        try:
+            launched = served.launch(playwright)
+        except Error:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(
+                "no Chromium is on PATH, and none could be installed"
+            )
+        yield launched
+        launched.close()
+
+
+@pytest.fixture(scope="session")
+def server(shared_cache):
+    with served.serving(served.ROOT / "app.py", NUMBA_THREADING_LAYER="workqueue") as running:
+        yield running
+
+
+@pytest.fixture
+def visitors(browser, request):
+    tabs = []
+
+    def arrive(url=None, **options):
+        tabs.append(Tab(browser, url or request.getfixturevalue("server").url, **options))
+        return tabs[-1]
+
+    yield arrive
+    for each in tabs:
+        each.page.close()
+    assert [problem for each in tabs for problem in each.problems] == []
+
+
+@pytest.fixture
+def tab(visitors):
+    return visitors()

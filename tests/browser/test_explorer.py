@@ -1,0 +1,235 @@
+import json
+import signal
+import time
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks import served
+from explorer.lessons import lessons
+from explorer.papers import catalogue
+
+LINKS = (served.ROOT / "tests" / "fixtures" / "links-1.txt").read_text().split()
+
+
+def test_the_first_page_teaches_and_fits_a_projector(tab):
+    tab.open().assert_sound()
+    tab.shows("▼ 0.94551", ".results")
+    box = tab.page.locator(".results").bounding_box()
+    assert box["y"] + box["height"] <= 768
+    assert tab.page.locator("aside").evaluate("el => el.scrollHeight <= el.clientHeight")
+    (x0, y0), (x1, y1) = tab.place("sets", 0, 0), tab.place("sets", 1, 1)
+    assert x1 - x0 == pytest.approx(y0 - y1, rel=0.02)
+    tab.page.mouse.move(*tab.place("volume", 0.2, 0.512), steps=3)
+    expect(tab.page.locator(".bk-tooltip-content:visible")).to_contain_text("Tseng–Brown")
+
+
+def test_x_redraws_during_a_drag_and_axes_hold_still(tab):
+    tab.open().page.mouse.move(*tab.place("sets", 1.5, 0))
+    before = tab.place("volume", 5, 0.5)
+    tab.page.mouse.down()
+    tab.page.mouse.move(*tab.place("sets", 3, 0), steps=8)
+    tab.page.wait_for_function(
+        "el => Math.abs(el.value - 3) < 0.1", arg=tab.page.get_by_label("Data |x|", exact=True).element_handle()
+    )
+    tab.page.mouse.up()
+    tab.page.get_by_label("Alpha slider").press("ArrowRight")
+    expect(tab.settle().page.get_by_label("Alpha", exact=True)).to_have_value("0.06")
+    assert tab.place("volume", 5, 0.5) == before
+
+
+def test_a_bad_entry_gets_a_message(tab):
+    tab.open().type("Alpha", "95").shows("alpha must be a number from 0.001 to 0.5, not 95")
+    tab.type("Alpha", "0.1").assert_sound()
+
+
+def test_a_solve_improves_live_and_can_be_cancelled(tab):
+    tab.page.goto(f"{tab.url}?s=1~normal~methods:standard,optimized-sphere~dim:30~unknown_variance:true~df:4~end")
+    tab.shows("(provisional)", ".results")
+    tab.press("Cancel").shows("Not yet verified", ".results")
+    expect(tab.page.get_by_role("button", name="Resume")).to_be_visible()
+
+
+def test_a_design_is_saved_and_verified_when_opened(tab, tmp_path):
+    design = json.loads(tab.open("normal~methods:optimized-sphere~dim:5").download("Save optimised sphere"))
+    (tmp_path / "good.json").write_text(json.dumps(design))
+    (tmp_path / "bad.json").write_text(
+        json.dumps(design | {"radii": [0.9 * r for r in design["radii"][:-1]] + design["radii"][-1:]})
+    )
+    tab.type("Dimension p", "3").upload("Open a saved design", tmp_path / "bad.json")
+    tab.shows("does not keep its coverage")
+    tab.upload("Open a saved design", tmp_path / "good.json")
+    tab.shows("Opened design", ".results")
+    expect(tab.page.get_by_label("Dimension p", exact=True)).to_have_value("5")
+
+
+def test_two_visitors_solve_at_once_and_see_only_their_own(visitors, tmp_path):
+    first, second = visitors(), visitors(viewport={"width": 820, "height": 1100}, has_touch=True)
+    first.open("normal~data:file~view:intervals").type(
+        "Or paste a table", "name\test\tse\n<img src=x>\t1\t1\n=1+1\t2\t1\nc\t0\t2"
+    )
+    first.shows("<img src=x>", ".results")
+    second.open("normal~data:file").shows("Open a file or paste a table")
+    for each, method in ((first, "Minimax size"), (second, "Minimax regret")):
+        each.choose("Data", "eight-schools").page.get_by_label("Known bound").check()
+        each.page.get_by_label(method).check()
+    for each, method in ((first, "Minimax size"), (second, "Minimax regret")):
+        each.settle().shows(method, ".results")
+        each.assert_sound()
+    assert second.page.locator("main").evaluate("el => el.scrollWidth <= el.clientWidth")
+
+
+def test_uploads_give_the_right_answers(tab, real_data):
+    tab.open("normal~data:file~view:intervals~contrasts:true").upload(
+        "Open or drop a file", real_data / "means" / "PlantGrowth.csv"
+    )
+    tab.shows("p = 2, df = 27, |x| = 3.1132")  # the root of twice the ANOVA F
+    tab.press("Reliability").choose("Components", "file").upload(
+        "Open or drop a file", real_data / "reliability" / "pumps.csv"
+    )
+    tab.shows("Read 10 rows: failures from failures")
+    tab.open("minimax~sample:file~methods:scr").upload("Open or drop a file", real_data / "supernovae" / "SN.txt")
+    tab.type("Keep rows with COLUMN=VALUE", "quality=Gold").type("Least redshift", "0.0233").type(
+        "Add to the moduli", "-0.32"
+    )
+    tab.shows("omega_m = 0.3423, h0 = 72.72, chi-square 158.75")
+    tab.type("Add to the moduli", "0.3").shows("pressed against the edge")
+    tab.press("Widen the parameter space").shows("omega_m = 0.3423")
+
+
+def test_an_oversize_file_is_refused_and_a_large_one_read(tab, tmp_path):
+    (tmp_path / "huge.csv").write_bytes(bytes(51 * 2**20))
+    (tmp_path / "large.csv").write_text(
+        "group,value\n" + "".join(f"group number {i % 2},{i % 7}.000000001\n" for i in range(700_000))
+    )
+    tab.open("normal~data:file~view:intervals").upload("Open or drop a file", tmp_path / "huge.csv")
+    tab.shows("larger than the limit of 50 MB")
+    tab.upload("Open or drop a file", tmp_path / "large.csv")
+    tab.shows("Read 700,000 rows")
+
+
+def test_exports(tab):
+    tab.open().press("Export").choose("Plot", "coverage")
+    assert tab.download("PNG").startswith(b"\x89PNG")
+    assert "Casella–Hwang" in tab.download("SVG").decode()
+    assert b"Nominal,0.0,0.95" in tab.download("Plot CSV")
+    assert b"normal_mean.confidence_set('standard'" in tab.download("Table Python")
+
+
+def test_repeated_sampling(tab):
+    tab.open("normal~view:sampling").press("1,000").press("Play / pause")
+    tab.page.wait_for_url(
+        lambda url: "draws:1003" in url or "draws:1004" in url or "draws:1005" in url, wait_until="commit"
+    )
+    tab.press("Play / pause").press("Present").press("Dark").assert_sound()
+    tab.open("minimax~model:bounded-normal-mean~view:sizes~methods:mes,scr").page.mouse.click(*tab.place("size", 2, 1))
+    tab.shows("Wins", ".results")
+    tab.settle().assert_sound()
+
+
+def test_the_table_of_components_is_editable(tab):
+    tab.open("reliability").shows("0.982181", ".results")
+    tab.type("Failures, row 3", "-1").shows("failures in row 3 must be")
+    tab.type("Failures, row 3", "2").press("Add a row").assert_sound()
+    expect(tab.page.locator(".results")).not_to_contain_text("0.982181")
+
+
+def test_a_sweep_runs_stops_resumes_and_opens_a_point(tab):
+    tab.open("sweeps~methods:james-stein~dim:3..14~df:6,7").press("Run / resume")
+    expect(tab.page.locator(".results tbody tr").nth(1)).to_be_visible()
+    tab.press("Stop").shows("Press Run")
+    kept = tab.page.locator(".results tbody tr").count()
+    tab.page.reload()
+    assert 2 <= kept <= tab.settle().page.locator(".results tbody tr").count() < 24
+    tab.press("Run / resume").shows("24 of 24 rows. Finished.")
+    assert tab.download("CSV").count(b",ok,") == 24
+    tab.page.mouse.click(*tab.place("sweep", 9, 1))
+    expect(tab.page.get_by_label("Dimension p", exact=True)).to_have_value("9")
+
+
+@pytest.mark.parametrize("link", LINKS, ids=lambda link: link.split("~")[1])
+def test_a_link_restores_the_same_picture(tab, link):
+    tab.open(link[2:-4]).assert_sound()
+    tab.page.wait_for_timeout(300)
+    address, shown = tab.page.url, tab.page.locator(".results").inner_text()
+    tab.page.goto(address)
+    expect(tab.settle().page.locator(".results")).to_have_text(shown, use_inner_text=True)
+    assert set(link.split("~")[1:]) <= set(address.split("~"))
+
+
+@pytest.mark.parametrize("name", lessons())
+def test_every_lesson(tab, name):
+    tab.open().press("Lessons").choose("Lesson", name)
+    for number, step in enumerate(lessons()[name].steps):
+        (tab.press("Next step") if number else tab).shows(step.title)
+        tab.assert_sound()
+
+
+def test_every_card(tab):
+    for page in ("normal~methods:", "minimax~methods:", "reliability"):
+        tab.open(f"{page}~view:cards").shows("Bibliography")
+        tab.assert_sound(plots=False)
+
+
+def presets():
+    heavy = ("ss-figure-4", "ak-figure-4", "ak-table-1", "ak-table-2", "preprint-table-1")
+    return [
+        [n for n in catalogue.items() if n not in heavy],
+        *(pytest.param([n], marks=pytest.mark.slow) for n in heavy),
+    ]
+
+
+@pytest.mark.parametrize("names", presets(), ids=lambda names: names[0])
+def test_every_figure_and_table_of_the_papers(tab, names):
+    tab.open("papers").page.set_default_timeout(400_000)
+    for name in names:
+        tab.page.get_by_label("Figure or table").select_option(name)
+        expect(tab.page.locator(".frame")).to_have_attribute("aria-busy", "false", timeout=400_000)
+        tab.shows(catalogue.items()[name].about[:20])
+        tab.assert_sound(plots=name not in ("ss-areas", "ss-table-1", "ss-table-2", "ss-table-3", "tb-table-2"))
+        expect(tab.page.locator(".results")).not_to_contain_text("UNEXPLAINED")
+
+
+MODEL = """
+from compute import minimax
+def mean(theta):
+    if FAULTY:
+        raise RuntimeError("no such planet")
+    return theta
+model = minimax.GaussianModel(mean, dict.fromkeys("abc", (-1, 1)), sigma=1)
+"""
+
+
+@pytest.mark.parametrize("faulty", [False, True])
+def test_a_users_model_is_served(visitors, tmp_path, faulty):
+    (tmp_path / "model.py").write_text(MODEL.replace("FAULTY", str(faulty)))
+    with served.serving(options=["--model", str(tmp_path / "model.py")]) as server:
+        tab = visitors(server.url).open("minimax~methods:mes,scr")
+        if faulty:
+            tab.shows("mean failed: RuntimeError: no such planet")
+            tab.press("Normal mean")
+        else:
+            tab.type("Parameter up", "3").type("Observed values", "2, 0, 1").shows("Best fit: a = 1")
+        tab.assert_sound()
+        tab.page.close()
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL] if hasattr(signal, "SIGKILL") else [signal.SIGTERM])
+def test_no_worker_outlives_the_server(visitors, ending):
+    with served.serving(served.ROOT / "app.py") as server:
+        tab = visitors(server.url)
+        tab.page.goto(
+            f"{tab.url}?s=1~normal~methods:optimized-radius~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
+        )
+        tab.shows("expected volume", ".status")
+        family = server.family()
+        server.process.send_signal(ending)
+        server.process.wait(30)
+        deadline = time.monotonic() + 10
+        while alive := [each for each in family if each.is_running() and each.status() != psutil.STATUS_ZOMBIE]:
+            assert time.monotonic() < deadline, alive
+            time.sleep(0.1)
+        tab.shows("connection to the server was lost")
+        tab.page.close()
+        tab.problems = [problem for problem in tab.problems if "WebSocket" not in problem and "connect" not in problem]

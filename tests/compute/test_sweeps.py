@@ -1,0 +1,161 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pandas as pd
+import psutil
+import pytest
+
+from benchmarks.served import ROOT, free_port, wait_for_port
+from compute import sweeps
+from compute.normal_mean import confidence_set
+from compute.sweeps.runner import Sweep
+from compute.sweeps.spec import Spec
+
+SPEC = """version = 1
+method = ["james-stein"]
+dim = { start = 3, stop = 10 }
+df = [5, 9, 20]
+quantities = ["minimum_coverage", "volume_at_zero"]
+"""
+SIMPLE = {"version": 1, "method": "standard", "dim": 3, "quantities": ["volume_at_zero"]}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    (spec := tmp_path_factory.mktemp("sweep") / "spec.toml").write_text(SPEC)
+    return sweeps.run(spec, workers=1)
+
+
+@pytest.fixture
+def start(tmp_path, undisturbed, empty_cache):
+    """Starts Python processes, and checks at the end that they left nothing running."""
+    (tmp_path / "spec.toml").write_text(SPEC)
+    with ExitStack() as stack:
+
+        def run(*arguments):
+            process = psutil.Popen(
+                [sys.executable, "-m", *arguments],
+                cwd=tmp_path,
+                env=os.environ | {"PYTHONPATH": str(ROOT)},
+                stderr=subprocess.DEVNULL,
+            )
+            stack.callback(lambda: process.poll() is None and process.kill())
+            return process
+
+        yield run
+
+
+def finished(count):
+    deadline, journal = time.monotonic() + 90, Sweep(Spec.parse(SPEC.encode())).journal
+    while len(done := [index for index, _ in journal.all()]) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return done
+
+
+def assert_gone(processes):
+    alive = psutil.wait_procs(processes, timeout=10)[1]
+    assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def assert_same(path, undisturbed):
+    assert path.read_text() == undisturbed.to_csv(index=False, lineterminator="\n")
+    assert sorted(finished(24)) == list(range(24))  # no row was computed twice
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_killing_a_worker_and_then_the_command_loses_nothing(start, tmp_path, undisturbed, ending):
+    command = "explorer", "sweep", "spec.toml", "--out", "out.csv", "--workers", "2"
+    (tmp_path / "out.csv").write_text("earlier results")
+    process = start(*command)
+    finished(3)
+    max(process.children(), key=lambda child: child.memory_info().rss).kill()
+    finished(10)
+    family = process.children(recursive=True)
+    process.send_signal(ending)
+    assert process.wait(30) != 0
+    assert_gone(family)
+    assert (tmp_path / "out.csv").read_text() == "earlier results"
+    assert start(*command).wait(120) == 0
+    assert_same(tmp_path / "out.csv", undisturbed)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same(start, tmp_path, undisturbed):
+    address, quiet = (
+        f"tcp://127.0.0.1:{(port := free_port())}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    scheduler = start("distributed.cli.dask_scheduler", "--port", str(port), *quiet)
+    wait_for_port(port, scheduler)
+    workers = [start("distributed.cli.dask_worker", address, "--nthreads", "1", "--no-nanny", *quiet) for _ in range(2)]
+    process = start("explorer", "sweep", "spec.toml", "--out", "out.csv", "--scheduler", address)
+    finished(6)
+    workers[0].kill()
+    assert process.wait(120) == 0
+    assert_same(tmp_path / "out.csv", undisturbed)
+    for each in (workers[1], scheduler):
+        each.kill()
+    assert_gone([scheduler, *workers])
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    with pytest.raises(ValueError, match="no Dask scheduler answered"):
+        sweeps.run(SIMPLE, scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_rows_carry_their_values_or_their_reasons(tmp_path):
+    spec = {"method": ["berger", "tseng-brown"], "dim": [2, 3], "A": [1, 2], "gammas": [1.5]}
+    table = sweeps.run(SIMPLE | spec | {"quantities": ["expected_volume", "dominates"]})
+    assert table["status"].str[:12].tolist() == ["berger needs", "no dominates", "ok", "ok", "ok", "ok"]
+    assert table["expected_volume_at_1.5"].iloc[-1] == confidence_set("tseng-brown", 3, A=2).scaled_expected_volume(1.5)
+    sweeps.write(table, tmp_path / "out.parquet")
+    again = pd.read_parquet(tmp_path / "out.parquet")
+    pd.testing.assert_frame_equal(again, table)
+    assert Spec.parse(again.attrs["spec"].encode()).count == 6
+
+
+def test_models_are_swept_too():
+    spec = {
+        "version": 1,
+        "model": "poisson-signal",
+        "method": "mes",
+        "background": [0, 2],
+        "quantities": ["game_value", "minimum_coverage"],
+    }
+    table = sweeps.run(spec)
+    assert table["game_value"].is_monotonic_increasing
+    assert (table["minimum_coverage"] >= 0.95).all()
+
+
+def test_a_torn_journal_line_is_computed_again(empty_cache):
+    spec = SIMPLE | {"dim": [1, 2, 3]}
+    first, path = sweeps.run(spec, workers=1), Sweep(Spec.of(spec)).journal.path
+    path.write_bytes(path.read_bytes()[:-9])
+    assert sum(Sweep(Spec.of(spec)).missing()) == 1
+    pd.testing.assert_frame_equal(sweeps.run(spec, workers=1), first)
+
+
+def test_a_version_1_spec_opens():
+    assert Spec.of(ROOT / "tests" / "fixtures" / "sweep-1.toml").count == 48
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "version = 1"),
+        ({"alhpa": 0.1}, "did you mean alpha"),
+        ({"alpha": [0.05, 95]}, "alpha must be"),
+        ({"quantities": ["size"]}, "quantities must be one of"),
+        ({"quantities": ["coverage"]}, "gammas"),
+        ({"dim": []}, "at least one value"),
+        ({"alpha": {"start": 0.01, "stop": 0.1}}, "step or count"),
+        ({"dim": {"start": 1, "stop": 100}, "alpha": {"start": 0.01, "stop": 0.1, "count": 2000}}, "200,000 rows"),
+    ],
+)
+def test_a_spec_is_checked_whole(change, message):
+    with pytest.raises(ValueError, match=message):
+        sweeps.run(SIMPLE | change)

@@ -1,0 +1,258 @@
+"""Pages as functions from settings to scenes, with every job run in this process."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from compute._checks import Number
+from compute.normal_mean import confidence_set
+from compute.normal_mean.registry import METHODS
+from explorer import export
+from explorer.pages.sweeps import PRESETS
+from explorer.ui import markup
+from explorer.ui.messages import Messages
+from explorer.visit import PAGES, Visit
+
+LINKS = (Path(__file__).parents[1] / "fixtures" / "links-1.txt").read_text().split()
+
+
+def visit(page="normal", **values):
+    made = Visit()
+    made.go(page, values)
+    return made
+
+
+def errors(scene):
+    return [note.text for note in scene.notes if note.level == "error"]
+
+
+def assert_right_or_explained(scene):
+    assert scene.pictures or errors(scene)
+    html = markup.notes(scene.notes) + (markup.table(scene.table) if scene.table else "")
+    for word in (">nan", "could not be computed", "did not reach", "did not settle"):
+        assert word not in html
+    for picture in scene.pictures.values():
+        assert np.isfinite(picture.ranges()).all()
+
+
+def ends(made, skip=()):
+    made.scene()
+    shown = [name for entry in made.page.controls() for name in ([entry] if isinstance(entry, str) else entry)]
+    for name in shown:
+        if isinstance(field := made.page.fields.get(name), Number) and name not in skip:
+            before = made.page[name]
+            for value in (field.low, field.high):
+                made.page.set(name, value)
+                yield name, made.scene()
+            made.page.set(name, before)
+
+
+def method_cases():
+    for name, method in METHODS.items():
+        for more in (
+            {},
+            {"bounded": True},
+            {"unknown_variance": True},
+            {"reach": "all", "log_volume": True},
+            {"view": "sampling", "draws": 9},
+        ):
+            slow = bool(more) if not method.needs_bound else "bounded" not in more
+            more = more | {"bounded": True} if method.needs_bound and "unknown_variance" not in more else more
+            yield pytest.param(name, more, marks=[pytest.mark.slow] * (method.solved and slow), id=f"{name} {more}")
+
+
+@pytest.mark.parametrize(("method", "more"), list(method_cases()))
+def test_every_control_at_both_ends_on_every_method(method, more):
+    for _, scene in ends(visit(methods=[method], **more)):
+        assert_right_or_explained(scene)
+
+
+@pytest.mark.parametrize(
+    ("page", "values"),
+    [
+        ("reliability", {"data": "two"}),
+        ("reliability", {"data": "pumps"}),
+        ("minimax", {"model": "bounded-normal-mean", "methods": ["csq", "mle", "scr"]}),
+        ("minimax", {"model": "poisson-signal", "methods": ["lr", "csq", "mle", "scr"]}),
+        *(
+            pytest.param("minimax", {"model": model, "methods": ["mes", "mr", "lr"]}, marks=pytest.mark.slow)
+            for model in ("bounded-normal-mean", "poisson-signal")
+        ),
+        pytest.param("minimax", {"edit_space": True, "methods": ["csq", "scr"]}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_every_control_at_both_ends_on_the_other_pages(page, values):
+    for _, scene in ends(visit(page, **values)):
+        assert_right_or_explained(scene)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("alpha", "95"), ("alpha", "0"), ("alpha", "NaN"), ("dim", "0"), ("dim", "2.5"), ("A", "-1"), ("methods", "egg")],
+)
+def test_bad_entries_get_a_message_and_change_nothing(name, text):
+    made = visit()
+    before = made.link()
+    made.page.set_text(name, text)
+    assert errors(made.scene())[0].startswith(f"{name} must be")
+    assert made.link() == before
+
+
+def test_a_method_that_does_not_apply_says_why():
+    rows = visit(dim=2, methods=["standard", "berger", "mes"]).scene().table.rows
+    assert "gains nothing in one or two" in rows[1][-1]
+    assert "needs a bound" in rows[2][-1]
+
+
+@pytest.mark.parametrize("link", LINKS, ids=lambda link: link.split("~")[1])
+def test_version_1_links_open_whole(link):
+    made = Visit()
+    made.open_link(link)
+    assert not made.notices
+    assert set(link.split("~")[1:]) <= set(made.link().split("~"))
+
+
+def test_the_fixtures_hold_a_link_for_every_page():
+    assert {link.split("~")[1] for link in LINKS} == set(PAGES)
+
+
+def test_a_damaged_link_keeps_what_is_sound():
+    made = Visit()
+    made.open_link("1~normal~dim:7~alpha:95~what:1~rubbish~gamma:3~norm_x:1")
+    assert (made.page["dim"], made.page["alpha"], made.page["gamma"], made.page["norm_x"]) == (7, 0.05, 3, 1.5)
+    assert all(word in errors(made.scene())[0] for word in ("cut short", "alpha must be", "'what'", "'rubbish'"))
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_sweep_preset_survives_its_link(preset):
+    first, second = visit("sweeps", preset=preset), Visit()
+    second.open_link(first.link())
+    assert not errors(first.scene())
+    assert second.page._spec() == first.page._spec()
+
+
+def rows_of(text):
+    return [[cell.removeprefix("'") for cell in row] for row in csv.reader(io.StringIO(text))]
+
+
+def assert_same_numbers(printed, exported):
+    assert len(printed) == len(exported) > 1
+    for ours, theirs in zip(printed, exported, strict=True):
+        for a, b in zip(ours, theirs, strict=False):
+            assert a == b or float(a) == pytest.approx(float(b), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("page", "values"),
+    [
+        ("normal", {"methods": ["casella-hwang", "mr"], "bounded": True}),
+        ("normal", {"data": "efron-morris", "view": "intervals"}),
+        ("normal", {"view": "sampling", "draws": 200, "methods": ["james-stein"], "unknown_variance": True}),
+        ("minimax", {"methods": ["csq", "scr"]}),
+        ("minimax", {"model": "poisson-signal", "view": "sizes", "methods": ["mr"]}),
+        ("minimax", {"model": "bounded-normal-mean", "view": "sampling", "draws": 600, "methods": ["mes", "scr"]}),
+        ("reliability", {"data": "pumps"}),
+        ("reliability", {"view": "simulate", "replications": 30}),
+    ],
+    ids=str,
+)
+def test_the_snippet_prints_the_exported_table(python, tmp_path, page, values):
+    scene = visit(page, **values).scene()
+    files = export.files(scene, next(iter(scene.pictures.values())))
+    (tmp_path / "table.py").write_bytes(files["table.py"]())
+    assert_same_numbers(rows_of(python("table.py")), rows_of(files["table.csv"]().decode("utf-8-sig")))
+    for picture in scene.pictures.values():
+        assert export.image(picture, "png").startswith(b"\x89PNG")
+        assert len(rows_of(export.picture_csv(picture).decode())) > 1 or picture.message
+
+
+def test_a_curves_snippet_prints_the_exported_curve(python):
+    scene = visit(methods=["tseng-brown"]).scene()
+    files = export.files(scene, scene.pictures["volume"])
+    exported = [row for row in rows_of(files["plot.csv"]().decode("utf-8-sig")) if row[0] != "Floor"]
+    assert_same_numbers(rows_of(python("-c", files["plot.py"]().decode())), exported)
+
+
+def test_labels_stay_text(python):
+    made = visit(data="file", view="intervals")
+    made.page.tools["file"].receive(b'name,est,se\n<img src=x>,1,1\n=1+1,2,1\n"\'); $$x$$ \\",0,1\n')
+    scene = made.scene()
+    files = export.files(scene, scene.pictures["intervals"])
+    assert "<img" not in markup.table(scene.table) + files["plot.svg"]().decode() + made.link()
+    assert all(b",'=1+1" in files[name]() and b",=1+1" not in files[name]() for name in ("table.csv", "plot.csv"))
+    assert "'); $$x$$ \\" in python("-c", scene.snippet)
+
+
+def test_an_oversize_or_broken_upload_is_refused():
+    messages = Messages(visit(data="file"), print)
+    with pytest.raises(ValueError, match="limit of 50 MB"):
+        messages.handle({"upload": "file", "start": 0, "size": 10**9, "data": ""})
+    with pytest.raises(ValueError, match="interrupted"):
+        messages.handle({"upload": "file", "start": 5, "size": 9, "data": ""})
+
+
+def test_an_edited_row_is_named_when_it_is_wrong():
+    made = visit("reliability")
+    made.scene()
+    made.page.edit(2, 1, "1.5")
+    scene = made.scene()
+    assert (scene.editable, errors(scene)) == (
+        True,
+        ["failures in row 3 must be a whole number from 0 to 1e12, not 1.5"],
+    )
+
+
+def test_a_teachers_lesson_needs_no_python(tmp_path, monkeypatch):
+    (tmp_path / "mine.md").write_text("# Mine\n\n## One\n\nLook.\n\n```toml\ndim = 9\n```\n")
+    (tmp_path / "broken.md").write_text("# Broken\n\n## One\n\nNo settings.\n")
+    monkeypatch.setenv("CONFSET_LESSONS", str(tmp_path))
+    made = Visit()
+    made.set("lesson", "mine")
+    assert (made.page["dim"], made.step.text) == (9, "Look.")
+    made.set("lesson", "broken")
+    assert "no ```toml block" in errors(made.scene())[0]
+
+
+@pytest.mark.filterwarnings("ignore::compute.normal_mean.CoverageWarning")
+def test_the_figures_in_the_lessons():
+    from compute.normal_mean import volume_floor
+    from compute.reliability import system_bound
+
+    cut, mes, mr = (
+        2 * 1.959964 * confidence_set(m, 1, bound=3).scaled_expected_volume([0, 3]) for m in ("standard", "mes", "mr")
+    )
+    sagging = confidence_set("optimized-sphere", 5, knots="paper", grid="paper")
+    figures = {
+        "promise": [f"radius {confidence_set('standard', 2).standard_radius:.2f}"],
+        "stein": [f"{confidence_set('casella-hwang', 10).scaled_expected_volume(0):.0%}"],
+        "egg": [
+            f"{confidence_set('tseng-brown', 3).radius_ratio(0):.3f}",
+            f"= {confidence_set('tseng-brown', 3, B=0.4).dominance().fails_at:.1f}$",
+        ],
+        "dips": [
+            f"{confidence_set('casella-hwang', 3).minimum_coverage().value:.2%}",
+            f"across {confidence_set('casella-hwang', 3).radius(0):.1f}",
+            f"{1.96 * (0.05 * 0.95 / 1000) ** 0.5:.3f}",
+        ],
+        "optimising": [
+            f"{confidence_set('optimized-sphere', 5).scaled_expected_volume(0):.2f} of",
+            f"under {volume_floor(0, dim=5):.2f}",
+            f"{sagging.minimum_coverage().value:.1%}",
+        ],
+        "bound": [
+            f"{cut[0]:.2f}",
+            f"{mes.max():.2f}",
+            f"{mr[0] / mes[0] - 1:.0%} longer",
+            f"{1 - mr[1] / mes[1]:.0%} shorter",
+        ],
+        "rates": [f"{system_bound([0] * 5 + [1] * 15, 100, 2, family=family).value:.3f}" for family in "PQR"],
+    }
+    lessons = Visit().lessons
+    assert figures.keys() == lessons.keys()
+    for name, expected in figures.items():
+        text = " ".join(step.text for step in lessons[name].steps)
+        assert [figure for figure in expected if figure not in text] == []
