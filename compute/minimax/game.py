@@ -18,7 +18,7 @@ from compute.minimax.engines.base import Engine, Prior, Risks
 from compute.minimax.space import Density
 
 _LEAST_LOG_WEIGHT = -23.0  # relative to the heaviest atom; it keeps the mixture positive near every null
-_ROUNDS = 4
+_ROUNDS = 3
 
 
 class Solution(NamedTuple):
@@ -104,14 +104,13 @@ def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: i
         allowed = gap * (lower + float(prior.weights @ offsets[chosen]))
         history.append((lower, upper))
         results.append(Solution(prior, lower, upper, error, upper - lower <= allowed, history))
-        # Past this point more atoms would only chase the noise.
-        if upper - lower <= max(allowed, 4 * error if effort > 1 else 0):
-            break
-        others = np.setdiff1d(np.flatnonzero(payoffs > max(lower + allowed / 2, payoffs[chosen].max())), chosen)
+        at_atoms = float(payoffs[chosen].max())
+        others = np.flatnonzero(payoffs > max(lower + allowed / 2, at_atoms))
         added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
-        chosen, logs = (np.append(chosen, added), np.append(logs, np.full(len(added), np.log(np.exp(logs).mean()) - 2)))
-        if not len(added) or upper - lower <= 4 * error:
-            if engine.exact or effort > 1:
-                break
-            effort *= 2
+        # A gap at the atoms themselves is the noise of the game's own draws, which no new atom can cure.
+        noisy = at_atoms - lower > 0.7 * allowed and not engine.exact and effort < engine.most_effort
+        if upper - lower <= allowed or not (noisy or len(added)):
+            break
+        chosen, logs = np.append(chosen, added), np.append(logs, np.full(len(added), np.log(np.exp(logs).mean()) - 3))
+        effort *= 1 + noisy
     return min(results, key=lambda result: result.upper - result.lower)

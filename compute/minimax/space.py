@@ -173,7 +173,10 @@ class Space:
             allowed = self.allows(trials)
             share = allowed.mean(axis=1)
             centroid = (trials * allowed[..., None]).mean(axis=1) / np.maximum(share, 1e-9)[:, None]
-            unit = np.where((share < 1)[:, None], centroid, unit)
+            # Gauss's nodes are right only in whole sets, so one cut cell moves all that share its block.
+            blocks = share.reshape([size for e in edges for size in (len(e) - 1, 2)])
+            cut = np.broadcast_to(blocks.min(axis=tuple(range(1, blocks.ndim, 2)), keepdims=True) < 1, blocks.shape)
+            unit = np.where(cut.reshape(-1, 1), centroid, unit)
             unit = np.where(self.allows(unit)[:, None], unit, trials[np.arange(len(unit)), allowed.argmax(axis=1)])
             unit, volumes = unit[share > 0], (volumes * share)[share > 0]
         return self.theta(unit), volumes

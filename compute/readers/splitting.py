@@ -9,7 +9,7 @@ from compute.readers.numerals import looks_numeric
 from compute.readers.source import ReadError, check_shape
 
 Row = tuple[int, list[str]]  # with its line in the file
-_WORD = re.compile(r'"[^"]*"|\S+')
+_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _GAP = re.compile(r"\s{2,}|\t")
 
 

@@ -120,7 +120,7 @@ class ModelData:
                 options = SupernovaOptions._make(
                     [*columns, where, page["min_z"], page["offset"], page["matrix_holds"] or None]
                 )
-                return own.content, self._matrix, options
+                return self._matrix, options
 
             return own.load(scene, read_supernovae, arguments), "Your table"
         sample = published.SAMPLES[page["sample"]]

@@ -47,7 +47,7 @@ class MeansData:
         page, own = self._page, self._own
         if page["data"] == "file":
             columns = lambda: MeansColumns(page["layout"] or None, *map(own.column, MeansColumns._fields[1:]))  # noqa: E731
-            means: Means | None = own.load(scene, read_means, lambda: (own.content, columns()))
+            means: Means | None = own.load(scene, read_means, lambda: (columns(),))
             if means is None:
                 return None
             example = MeansExample("Your table", "", means, "value", 0.0)

@@ -94,7 +94,7 @@ class ReliabilityPage(Page):
             origin = own.load(
                 scene,
                 read_components,
-                lambda: (own.content, ComponentColumns(*map(own.column, ComponentColumns._fields))),
+                lambda: (ComponentColumns(*map(own.column, ComponentColumns._fields)),),
             )
         else:
             origin = examples.COMPONENTS[self["data"]]

@@ -26,7 +26,7 @@ class Tab:
         return self.settle()
 
     def settle(self):
-        expect(self.page.locator(".frame")).to_have_attribute("aria-busy", "false")
+        expect(self.page.locator(".frame[aria-busy]")).to_have_attribute("aria-busy", "false")
         self.page.wait_for_function("Bokeh.documents[0].is_idle")
         return self
 

@@ -185,7 +185,7 @@ def test_every_figure_and_table_of_the_papers(tab, names):
     tab.open("papers").page.set_default_timeout(400_000)
     for name in names:
         tab.page.get_by_label("Figure or table").select_option(name)
-        expect(tab.page.locator(".frame")).to_have_attribute("aria-busy", "false", timeout=400_000)
+        expect(tab.page.locator(".frame[aria-busy]")).to_have_attribute("aria-busy", "false", timeout=400_000)
         tab.shows(catalogue.items()[name].about[:20])
         tab.assert_sound(plots=name not in ("ss-areas", "ss-table-1", "ss-table-2", "ss-table-3", "tb-table-2"))
         expect(tab.page.locator(".results")).not_to_contain_text("UNEXPLAINED")

@@ -73,11 +73,24 @@ def test_one_component_gives_the_classical_limit(family):
     assert bound.value == pytest.approx(math.exp(-limit(3, 0.95) / 200))
 
 
-@pytest.mark.parametrize("rates", [[0.01] * 6, [0.08, 0, 0, 0], [0.2]])
+@pytest.mark.parametrize("rates", [(0.01, 0.01), (0.08, 0), (0.05, 0.02)])
 @pytest.mark.parametrize("mission_time", [None, 2.0])
-def test_simulated_coverage_is_never_under_the_level(rates, mission_time):
+def test_coverage_is_never_under_the_level_and_the_simulation_finds_it(rates, mission_time):
     simulation = reliability.simulate_families(rates, 100, 2, mission_time=mission_time, replications=500)
-    assert min(simulation.coverage.values()) >= 0.9
+    counts = np.arange(24)
+    laws = [
+        stats.poisson.pmf(counts, 100 * rate) if mission_time else stats.binom.pmf(counts, 100, rate) for rate in rates
+    ]
+    chances = np.outer(*laws)
+    for family, simulated in simulation.coverage.items():
+        exact = sum(
+            chances[tuple(failures)]
+            for failures in np.argwhere(chances > 1e-6)
+            if reliability.system_bound(failures, 100, 2, 0.9, family, mission_time=mission_time).value
+            <= simulation.reliability
+        )
+        assert exact >= 0.9
+        assert simulated == pytest.approx(exact, abs=4 * math.sqrt(exact * (1 - exact) / 500))
 
 
 def test_edge_cases():

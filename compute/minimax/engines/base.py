@@ -47,6 +47,7 @@ class Engine(ABC):
 
     plan: Plan
     smooth = False  # the statistic has a continuous law, so that a small error in c is small in coverage
+    most_effort = 2  # the greatest multiple of its usual draws that a game may take
     exact = False  # sums over a support, with no Monte Carlo error
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:

@@ -99,7 +99,7 @@ def _within_reach(nulls: Array, atoms: Array) -> Any:
 class GaussianEngine(Engine):
     """A summarised data set is its projection, then the squared length of what the projection leaves."""
 
-    smooth = True
+    smooth, most_effort = True, 4
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
         super().__init__(model, space, memory_limit)
@@ -185,7 +185,7 @@ class GaussianEngine(Engine):
         return _Profile(self)
 
     def _game_draws(self, effort: int) -> int:
-        return effort * {2: 1024, 3: 2048}.get(self.model.count, 4096)
+        return effort * (2048 if self.model.count in (2, 3) else 4096)
 
     def game(self, atoms: Array, alpha: float, effort: int, seed: Any) -> Risks:
         nulls, volumes = self.space.quadrature(self.plan.nulls)
@@ -208,7 +208,7 @@ class GaussianEngine(Engine):
     def audit(self, prior: Prior, probes: Array, alpha: float, effort: int, seed: Any) -> Array:
         nulls, volumes = self.space.quadrature(self.plan.nulls)
         null_means, probe_means, mixture = self.features(nulls), self.features(probes), _Mixture(self, prior)
-        z, masses = self.errors(2 * self._game_draws(effort), alpha, seed)
+        z, masses = self.errors(self._game_draws(effort), alpha, seed)
 
         def part(rows: Any) -> Array:
             accepted = mixture.tile(null_means[rows], z).accepted(prior.weights, masses, 1 - alpha)

@@ -112,9 +112,11 @@ def test_the_eggs_test_inverts_to_the_egg():
 
 
 def test_a_disconnected_egg_is_drawn_in_pieces():
-    egg = confidence_set("tseng-brown", 3, A=0.01, B=0.1)
+    egg = confidence_set("tseng-brown", 3, A=0.01, B=1)
     assert not egg.conditions().theorem_4_1
-    assert max(len(egg.outline(r)) for r in np.linspace(0, 8, 33)) > 1
+    near, far = sorted(egg.outline(8), key=lambda curve: curve[:, 0].mean())
+    gap = (near[:, 0].max() + far[:, 0].min()) / 2
+    assert [egg.contains([u, 0, 0], [8, 0, 0]) for u in (near[:, 0].mean(), gap, 8)] == [True, False, True]
 
 
 def test_bergers_sections_are_caps():

@@ -1,0 +1,128 @@
+"""What a visitor feels, measured in Chromium."""
+
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import psutil
+from playwright.sync_api import sync_playwright
+
+from benchmarks import served
+from benchmarks.figures import Figure, duration, timed
+
+_FOUR = "?s=1~normal~methods:standard,james-stein,casella-hwang,tseng-brown~end"
+_BUSY = "?s=1~normal~methods:optimized-radius,optimized-sphere~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
+# From the last key or pointer event to the frame after the one in which the plot's new data is painted.
+_WATCH = """name => {
+    const plot = [...Bokeh.documents[0].all_models].find(m => m.name == name && m.type == "Figure")
+    const source = plot.renderers.map(r => r.data_source).find(s => s.name == "lines")
+    window.delays = []
+    for (const kind of ["keydown", "pointermove"]) addEventListener(kind, () => window.since = performance.now(), true)
+    const frame = () => new Promise(requestAnimationFrame)
+    source.properties.data.change.connect(() => frame().then(frame).then(() => delays.push(performance.now() - since)))
+}"""
+
+
+def _visit(browser: Any, url: str) -> Any:
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.goto(url)
+    served.wait_for_plot(page, "coverage")
+    return page
+
+
+def _delays(page: Any, plot: str, move: Any) -> Any:
+    page.wait_for_timeout(1500)
+    page.evaluate(_WATCH, plot)
+    for done in range(20):
+        move(done)
+        page.wait_for_function("done => delays.length > done", arg=done, polling=300)
+    delays = np.array(page.evaluate("delays")) / 1000
+    page.close()
+    return delays
+
+
+def _sliding(page: Any, slider: Any) -> Any:
+    slider.focus()
+    return _delays(page, "coverage", lambda _: page.keyboard.press("ArrowLeft"))
+
+
+def _spread(delays: Any) -> str:
+    return f"median {duration(float(np.median(delays)))}, 95th percentile {duration(np.quantile(delays, 0.95))}"
+
+
+def _cold_start(browser: Any) -> Figure:
+    with tempfile.TemporaryDirectory() as empty:
+        start = time.perf_counter()
+        with served.serving(NUMBA_CACHE_DIR=empty) as server:
+            page = browser.new_page()
+            page.goto(server.url)
+            page.get_by_text("Starting up").wait_for()
+            said = time.perf_counter() - start
+            served.wait_for_plot(page, "coverage")
+            ours = f"says so at {duration(said)}, works at {duration(time.perf_counter() - start)}"
+            page.close()
+    return Figure("From the command, with nothing compiled", ours, "", "5 s; 30 s")
+
+
+def measure() -> Iterator[Figure]:
+    with sync_playwright() as playwright:
+        browser = served.launch(playwright)
+        with served.serving(served.ROOT / "benchmarks" / "bare_page.py") as server:
+            _visit(browser, server.url).close()
+            bare_first = timed(lambda: _visit(browser, server.url).close(), 3)
+            page = _visit(browser, server.url)
+            bare = _sliding(page, page.locator(".noUi-handle"))
+        with served.serving() as server:
+            visit = partial(_visit, browser, server.url + _FOUR)
+            visit().close()
+            yield Figure(
+                "A new visitor's first plot",
+                duration(timed(lambda: visit().close(), 3)),
+                f"bare Bokeh: {duration(bare_first)}",
+                "about 3 s",
+            )
+            page = visit()
+            ours = _sliding(page, page.get_by_label("Alpha slider"))
+            baseline = f"bare Bokeh: {_spread(bare)} (ours is {np.median(ours) / np.median(bare):.1f} times)"
+            yield Figure("Slider to redrawn plots, four methods", _spread(ours), baseline, "100 ms; 200 ms; 1.5 times")
+            page = visit()
+            page.mouse.move(450, 200)
+            page.mouse.down()
+            page.mouse.move(455, 200)
+            ours = _delays(page, "sets", lambda done, page=page: page.mouse.move(460 + 3 * done, 200))
+            yield Figure("Dragging x to redrawn plots", _spread(ours), "", "100 ms; 200 ms")
+            page = visit()
+            page.get_by_label("Alpha slider").focus()
+            for _ in range(25):
+                page.keyboard.press("ArrowLeft")
+            backlog = timed(page.locator('.frame[aria-busy="false"]').wait_for)
+            yield Figure("From the last of 25 quick slider moves to rest", duration(backlog), "", "no backlog")
+            page.goto(server.url + _BUSY)
+            page.get_by_text("expected volume 0").or_(
+                page.locator(".status", has_text="expected volume")
+            ).first.wait_for()
+            page = visit()
+            yield Figure(
+                "The slider, with two workers busy",
+                _spread(_sliding(page, page.get_by_label("Alpha slider"))),
+                "",
+                "responsive",
+            )
+            family = server.family()
+            server.process.send_signal(signal.SIGINT)
+            seconds = timed(lambda: _wait_until_gone(family))
+            yield Figure("Ctrl-C in mid-job to no process left", duration(seconds), "", "3 s")
+        yield _cold_start(browser)
+
+
+def _wait_until_gone(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        try:
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.02)
+        except psutil.NoSuchProcess:
+            continue

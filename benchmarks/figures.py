@@ -1,0 +1,59 @@
+"""One measured figure, and the ways of measuring."""
+
+import os
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import psutil
+
+
+class Figure(NamedTuple):
+    what: str
+    ours: str
+    baseline: str = ""
+    target: str = ""
+
+
+def duration(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def timed(function: Callable[[], Any], repeats: int = 1) -> float:
+    """The median, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def against(what: str, ours: float, name: str, theirs: float, target: str) -> Figure:
+    return Figure(what, duration(ours), f"{name}: {duration(theirs)} ({theirs / ours:,.1f}×)", target)
+
+
+@contextmanager
+def empty_cache() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["CONFSET_CACHE_DIR"] = folder
+        yield
+
+
+def uncached(function: Callable[[], Any], repeats: int = 1) -> float:
+    def afresh() -> None:
+        with empty_cache():
+            function()
+
+    return timed(afresh, repeats)
+
+
+def peak_megabytes() -> float:
+    if os.name == "nt":
+        return psutil.Process().memory_info().peak_wset / 2**20  # type: ignore[attr-defined]
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (20 if psutil.MACOS else 10)

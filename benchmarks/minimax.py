@@ -1,0 +1,71 @@
+"""The supernova problem, on the simulated survey."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import iminuit
+import numpy as np
+
+from benchmarks.figures import Figure, against, duration, peak_megabytes, timed, uncached
+from compute import minimax
+from compute.minimax.models.supernovae import SURVEY_TRUTH, simulated_survey
+
+_DATA_SETS = 300
+
+
+def _survey(count: int) -> minimax.Supernovae:
+    redshift, _, sigma = simulated_survey(count)
+    return minimax.Supernovae(redshift, sigma)
+
+
+def _contour(model: minimax.Supernovae, x: Any) -> tuple[float, bool]:
+    """The area of iminuit's profile-likelihood contour, and whether it holds the truth."""
+    from matplotlib.path import Path
+
+    fit = iminuit.Minuit(lambda omega_m, h0: -2 * model.log_density([omega_m, h0], x), *SURVEY_TRUTH)
+    fit.limits = list(model.parameters.values())
+    u, v = fit.migrad().mncontour("omega_m", "h0", cl=0.95, size=40).T
+    return abs(u @ np.roll(v, 1) - v @ np.roll(u, 1)) / 2, Path(np.column_stack([u, v])).contains_point(SURVEY_TRUTH)
+
+
+def measure() -> Iterator[Figure]:
+    minimax.solve(minimax.BoundedNormalMean())  # loads the kernels
+    model = _survey(182)
+    ours = uncached(lambda: minimax.solve(model, "mes"), 3)
+    rule: Any = minimax.solve(model, "mes")
+    gap = 1 - rule.value_bounds.lower / rule.value_bounds.upper
+    yield Figure(
+        f"Supernova MES, to a gap of {gap:.1%}", f"{duration(ours)}; {peak_megabytes():.0f} MB", "", "about 5 s; 1 GB"
+    )
+
+    games: list[minimax.PaperGame] = []
+    theirs = timed(lambda: games.append(minimax.PaperGame(model, atoms=rule.prior.points)))
+    while theirs < 31 * ours and not (
+        games[0].history and np.ptp(games[0].history[-1]) <= 0.01 * games[0].history[-1].upper
+    ):
+        theirs += timed(lambda: games[0].play(50))
+    lower, upper = games.pop().history[-1]
+    name = (
+        f"the paper's algorithm on the same {len(rule.prior.points)} atoms, stopped at a gap of {1 - lower / upper:.1%}"
+    )
+    yield against("The same solve", ours, name, theirs, "30×")
+
+    x = model.simulate(SURVEY_TRUTH, _DATA_SETS, np.random.default_rng(0))
+    mine, others = list[tuple[float, bool]](), list[tuple[float, bool]]()
+    each = timed(
+        lambda: mine.append((rule.region(x[len(mine)]).size, rule.contains(SURVEY_TRUTH, x[len(mine)]))), _DATA_SETS
+    )
+    contour = timed(lambda: others.append(_contour(model, x[len(others)])), _DATA_SETS)
+    quality = ["mean area {:.3f}, coverage {:.3f}".format(*np.mean(results, axis=0)) for results in (mine, others)]
+    yield against(
+        f"A new data set's region ({quality[0]}, of {_DATA_SETS})",
+        each,
+        f"`mncontour` ({quality[1]})",
+        contour,
+        "about 50 ms",
+    )
+
+    large = uncached(lambda: minimax.solve(_survey(1829), "mes"))
+    yield Figure(
+        "MES for 1,829 supernovae", duration(large), f"{large / ours:.1f} times the cost of 182", "at most 10 times"
+    )
