@@ -23,7 +23,8 @@ _QUIET = [
 ]
 # How much the named plot draws, or -1 if the page has no such plot.
 POINTS = """name => {
-    const plot = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find(m => m.name == name && m.type == "Figure")
+    const plot = [...(window.Bokeh?.documents[0]?.all_models ?? [])]
+        .find(m => m.name == name && m.type == "Figure" && Bokeh.index.find_one(m)?.el.isConnected)
     if (!plot) return -1
     const drawn = plot.renderers.map(r => r.data_source).filter(source => source.name != "box")
     return drawn.flatMap(source => [...(source.data.x ?? [])]).reduce((sum, x) => sum + (x.length ?? 1), 0)
@@ -60,6 +61,7 @@ def serving(
     script: Path | None = None, options: Sequence[str] = (), folder: Path = ROOT, **environment: str
 ) -> Iterator[Server]:
     """`confset serve`, or with a `script` plain `panel serve`."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell would pass on an ignored Ctrl-C
     port = free_port()
     command = ["explorer", "serve", "--port", str(port), *options]
     if script:

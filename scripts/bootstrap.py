@@ -41,7 +41,13 @@ def test(arguments: list[str]) -> int:
     python = environment("test")
     if not any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
         subprocess.call([python, "-m", "playwright", "install", "chromium"])  # the tests say so if this fails
-    checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["pytest", "-n", "2", *arguments]]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # two test processes already fill a small machine
+    checks = [
+        ["ruff", "check"],
+        ["ruff", "format", "--check"],
+        ["mypy"],
+        ["pytest", "-n", "2", "--dist", "worksteal", *arguments],
+    ]
     return max(abs(subprocess.call([python, "-m", *check], cwd=ROOT)) for check in checks)
 
 

@@ -13,6 +13,8 @@ from typing import Any
 import diskcache
 import platformdirs
 
+from compute.jobs.threads import one_blas_thread
+
 SIZE_LIMIT = 256 * 2**20
 _log = logging.getLogger(__name__)
 
@@ -57,6 +59,7 @@ def remember(key: Any, compute: Callable[[], Any]) -> Any:
     name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
     stored = _use(lambda cache: cache.get(name))
     if not (isinstance(stored, bytes) and stored == _seal(name, stored[32:])):
-        stored = _seal(name, json.dumps(compute(), allow_nan=False).encode())
+        with one_blas_thread():  # so that what is stored does not depend on who computed it
+            stored = _seal(name, json.dumps(compute(), allow_nan=False).encode())
         _use(lambda cache: cache.set(name, stored))
     return json.loads(stored[32:])

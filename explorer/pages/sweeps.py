@@ -246,8 +246,8 @@ class SweepsPage(Page):
             others = [name for name in varied if name != ranked[0]]
             picture = plots.lines(records, ranked[0], quantity, others, self["log"], (spec.toml(), quantity))
             self._plotted = records, ranked[0], quantity
-        picture.message = "" if records else "No rows yet."
-        scene.pictures["sweep"] = picture
+        if records:
+            scene.pictures["sweep"] = picture
 
     def point(self, picture: str, x: float, y: float) -> None:
         records, across, up = self._plotted

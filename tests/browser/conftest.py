@@ -6,7 +6,8 @@ from playwright.sync_api import Error, expect, sync_playwright
 from benchmarks import served
 
 expect.set_options(timeout=90_000)
-_PLOTS = "() => [...Bokeh.documents[0].all_models].filter(m => m.type == 'Figure').map(m => m.name)"
+_PLOTS = """() => [...Bokeh.documents[0].all_models]
+    .filter(m => m.type == "Figure" && Bokeh.index.find_one(m)?.el.isConnected).map(m => m.name)"""
 
 
 class Tab:

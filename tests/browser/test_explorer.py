@@ -150,7 +150,7 @@ def test_a_sweep_runs_stops_resumes_and_opens_a_point(tab):
 
 @pytest.mark.parametrize("link", LINKS, ids=lambda link: link.split("~")[1])
 def test_a_link_restores_the_same_picture(tab, link):
-    tab.open(link[2:-4]).assert_sound()
+    tab.open(link[2:-4]).assert_sound(plots="~sweeps~" not in link)
     tab.page.wait_for_timeout(300)
     address, shown = tab.page.url, tab.page.locator(".results").inner_text()
     tab.page.goto(address)
@@ -158,7 +158,7 @@ def test_a_link_restores_the_same_picture(tab, link):
     assert set(link.split("~")[1:]) <= set(address.split("~"))
 
 
-@pytest.mark.parametrize("name", lessons())
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "bound")) for n in lessons()])
 def test_every_lesson(tab, name):
     tab.open().press("Lessons").choose("Lesson", name)
     for number, step in enumerate(lessons()[name].steps):
@@ -173,11 +173,8 @@ def test_every_card(tab):
 
 
 def presets():
-    heavy = ("ss-figure-4", "ak-figure-4", "ak-table-1", "ak-table-2", "preprint-table-1")
-    return [
-        [n for n in catalogue.items() if n not in heavy],
-        *(pytest.param([n], marks=pytest.mark.slow) for n in heavy),
-    ]
+    quick = [name for name in catalogue.items() if name.startswith(("tb", "belyaev", "ss-table"))]
+    return [quick, pytest.param([name for name in catalogue.items() if name not in quick], marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("names", presets(), ids=lambda names: names[0])
@@ -201,7 +198,7 @@ model = minimax.GaussianModel(mean, dict.fromkeys("abc", (-1, 1)), sigma=1)
 """
 
 
-@pytest.mark.parametrize("faulty", [False, True])
+@pytest.mark.parametrize("faulty", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_users_model_is_served(visitors, tmp_path, faulty):
     (tmp_path / "model.py").write_text(MODEL.replace("FAULTY", str(faulty)))
     with served.serving(options=["--model", str(tmp_path / "model.py")]) as server:

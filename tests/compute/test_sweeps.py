@@ -33,6 +33,7 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def start(tmp_path, undisturbed, empty_cache):
     """Starts Python processes, and checks at the end that they left nothing running."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell would pass on an ignored Ctrl-C
     (tmp_path / "spec.toml").write_text(SPEC)
     with ExitStack() as stack:
 
@@ -67,7 +68,7 @@ def assert_same(path, undisturbed):
     assert sorted(finished(24)) == list(range(24))  # no row was computed twice
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("ending", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_killing_a_worker_and_then_the_command_loses_nothing(start, tmp_path, undisturbed, ending):
     command = "explorer", "sweep", "spec.toml", "--out", "out.csv", "--workers", "2"
     (tmp_path / "out.csv").write_text("earlier results")

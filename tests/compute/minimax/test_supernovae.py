@@ -52,7 +52,7 @@ def test_a_diagonal_covariance_is_the_same_model(model, gold):
     assert sizes[0] == pytest.approx(sizes[1])
 
 
-@pytest.mark.parametrize(("method", "limit"), [("mes", 0.360), ("mr", 0.125)])
+@pytest.mark.parametrize(("method", "limit"), [("mes", 0.360), pytest.param("mr", 0.125, marks=pytest.mark.slow)])
 def test_worst_cases_on_fresh_draws(model, gold, method, limit):
     rule, theta = minimax.solve(model, method), lattice(15, 15)
     worst = (rule.expected_size(theta) - minimax.size_floor(model, theta) * (method == "mr")).max()
@@ -62,7 +62,7 @@ def test_worst_cases_on_fresh_draws(model, gold, method, limit):
     assert study.mean_size[0] == pytest.approx(rule.expected_size([0.35, 75]), abs=4 * study.sizes.std() / 500**0.5)
 
 
-@pytest.mark.parametrize("method", ["mes", "mr"])
+@pytest.mark.parametrize("method", ["mes", pytest.param("mr", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("shape", [(2, 2), pytest.param((6, 5), marks=pytest.mark.slow)])
 def test_coverage_at_corners_edges_and_between(model, method, shape):
     rule, rng = minimax.solve(model, method), np.random.default_rng(0)

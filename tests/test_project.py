@@ -1,0 +1,98 @@
+"""The manual's examples, the packaging, and the rules of the layout."""
+
+import re
+import shlex
+import shutil
+import tomllib
+import zipfile
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+from benchmarks import served
+from benchmarks.served import ROOT
+from compute import minimax, normal_mean, reliability, sweeps
+from explorer.visit import Visit
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+BLOCK = re.compile(r"^(`{3,})(\w+) ?(\S*)\n(.*?)^\1$", re.DOTALL | re.MULTILINE)
+
+
+def blocks(page):
+    return [found[1:] for found in BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/data.md", "docs/reference.md", "docs/models.md", "docs/sweeps.md"])
+def test_every_example_runs(python, tmp_path, page):
+    ran = 0
+    for language, name, text in blocks(page):
+        (tmp_path / (name or "example")).write_text(text, encoding="utf-8")
+        commands = [
+            ["-m", "explorer", *shlex.split(line)[1:]] for line in text.splitlines() if line.startswith("confset ")
+        ]
+        for command in [[name or "example"]] if language == "python" else commands:
+            python(*command)
+            ran += 1
+    assert ran
+
+
+def test_the_example_lesson_opens(tmp_path, monkeypatch):
+    ((_, name, text),) = blocks("docs/teaching.md")
+    (tmp_path / name).write_text(text)
+    monkeypatch.setenv("CONFSET_LESSONS", str(tmp_path))
+    visit = Visit()
+    visit.set("lesson", "my-lesson")
+    assert (visit.page["dim"], visit.page.errors, visit.scene().notes) == (20, {}, [])
+
+
+def test_a_new_method_is_one_file_and_one_registry_line(python, tmp_path):
+    shutil.copytree(ROOT / "compute", tmp_path / "compute")
+    shutil.copy(ROOT / "tests/compute/normal_mean/test_contract.py", tmp_path)
+    ((_, name, text),) = blocks("docs/architecture.md")
+    (tmp_path / "compute/normal_mean/families" / name).write_text(text)
+    registry = tmp_path / "compute/normal_mean/registry.py"
+    listed = registry.read_text().replace("import berger,", "import half_stein, berger,")
+    registry.write_text(listed.replace("minimax.MES,", "half_stein.HALF_STEIN, minimax.MES,"))
+    assert " passed" in python("-m", "pytest", "-q", "test_contract.py", "-k", "half-stein")
+    shown = "from explorer.visit import Visit; v = Visit(); v.page.set('methods', ['half-stein']); print(v.scene().table.rows)"
+    assert "Half Stein" in python("-c", shown)
+
+
+def test_the_manual_names_the_whole_public_surface():
+    manual = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert [
+        name
+        for package in (minimax, normal_mean, reliability, sweeps)
+        for name in package.__all__
+        if f"`{name}" not in manual
+    ] == []
+
+
+def test_compute_knows_no_user_interface(python):
+    modules = python(
+        "-c", "import sys, compute.sweeps, compute.reliability, compute.readers.means; print(*sys.modules)"
+    ).split()
+    assert not {"panel", "bokeh", "explorer"} & set(modules)
+
+
+def test_the_environment_file_and_the_pins_agree_with_pyproject():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert (listed[0], listed[-1]["pip"]) == ("python" + PROJECT["requires-python"], PROJECT["dependencies"])
+    for purpose, extra in (("serve", []), ("test", PROJECT["optional-dependencies"]["test"])):
+        pins = dict(re.findall(r"^(\S+)==(\S+)", (ROOT / "requirements" / f"{purpose}.txt").read_text(), re.MULTILINE))
+        assert all(pins[need.name] in need.specifier for need in map(Requirement, PROJECT["dependencies"] + extra))
+
+
+def test_a_wheel_serves_from_outside_the_checkout(python, tmp_path):
+    from urllib.request import ProxyHandler, build_opener
+
+    python("-c", f"import os, hatchling.build; os.chdir({str(ROOT)!r}); hatchling.build.build_wheel({str(tmp_path)!r})")
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
+    assert "confset = explorer.cli:main" in next(site.glob("*/entry_points.txt")).read_text()
+    # numba's cache cannot be written beside the package, as in a read-only install.
+    for package in site.rglob("__init__.py"):
+        (package.parent / "__pycache__").write_text("")
+    with served.serving(folder=site, XDG_CACHE_HOME=str(tmp_path)) as server:
+        assert b"Confidence Set Explorer" in build_opener(ProxyHandler({})).open(server.url).read()
+        assert "Traceback" not in server.log.read_text()
