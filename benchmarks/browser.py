@@ -92,8 +92,8 @@ def measure() -> Iterator[Figure]:
             page = visit()
             page.mouse.move(450, 200)
             page.mouse.down()
-            page.mouse.move(455, 200)
-            ours = _delays(page, "sets", lambda done, page=page: page.mouse.move(460 + 3 * done, 200))
+            page.mouse.move(470, 200, steps=4)
+            ours = _delays(page, "sets", lambda done, page=page: page.mouse.move(474 + 3 * done, 200))
             yield Figure("Dragging x to redrawn plots", _spread(ours), "", "100 ms; 200 ms")
             page = visit()
             page.get_by_label("Alpha slider").focus()
@@ -102,9 +102,7 @@ def measure() -> Iterator[Figure]:
             backlog = timed(page.locator('.frame[aria-busy="false"]').wait_for)
             yield Figure("From the last of 25 quick slider moves to rest", duration(backlog), "", "no backlog")
             page.goto(server.url + _BUSY)
-            page.get_by_text("expected volume 0").or_(
-                page.locator(".status", has_text="expected volume")
-            ).first.wait_for()
+            page.locator(".status", has_text="expected volume").wait_for()
             page = visit()
             yield Figure(
                 "The slider, with two workers busy",

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -89,8 +90,7 @@ async def _measure(server: served.Server) -> list[Figure]:
     figures, before = [Figure("30 visitors moving a slider every 2 to 6 s, during a sweep", ours, "", "1 s")], memory()
     for group in range(30):
         await asyncio.gather(*(passing(10 * group + i) for i in range(10)))
-        await asyncio.sleep(1)
-    await asyncio.sleep(30)
+    await asyncio.sleep(58)
     workers = server.family()[1:]
     busy = -sum(worker.cpu_times().user for worker in workers)
     await asyncio.sleep(2)
@@ -104,4 +104,7 @@ async def _measure(server: served.Server) -> list[Figure]:
 
 def measure() -> Iterator[Figure]:
     with served.serving() as server:
-        yield from asyncio.run(_measure(server))
+        try:
+            yield from asyncio.run(_measure(server))
+        finally:
+            print(*server.log.read_text().splitlines()[1:60], sep="\n", file=sys.stderr)

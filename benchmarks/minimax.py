@@ -10,7 +10,7 @@ from benchmarks.figures import Figure, against, duration, peak_megabytes, timed,
 from compute import minimax
 from compute.minimax.models.supernovae import SURVEY_TRUTH, simulated_survey
 
-_DATA_SETS = 300
+_DATA_SETS = 1000
 
 
 def _survey(count: int) -> minimax.Supernovae:
@@ -65,7 +65,12 @@ def measure() -> Iterator[Figure]:
         "about 50 ms",
     )
 
-    large = uncached(lambda: minimax.solve(_survey(1829), "mes"))
+    rules: list[Any] = []
+    large = uncached(lambda: rules.append(minimax.solve(_survey(1829), "mes")))
+    gap = 1 - rules[0].value_bounds.lower / rules[0].value_bounds.upper
     yield Figure(
-        "MES for 1,829 supernovae", duration(large), f"{large / ours:.1f} times the cost of 182", "at most 10 times"
+        f"MES for 1,829 supernovae, to a gap of {gap:.1%}",
+        duration(large),
+        f"{large / ours:.1f} times the cost of 182",
+        "at most 10 times",
     )

@@ -55,8 +55,8 @@ def test_a_new_method_is_one_file_and_one_registry_line(python, tmp_path):
     listed = registry.read_text().replace("import berger,", "import half_stein, berger,")
     registry.write_text(listed.replace("minimax.MES,", "half_stein.HALF_STEIN, minimax.MES,"))
     assert " passed" in python("-m", "pytest", "-q", "test_contract.py", "-k", "half-stein")
-    shown = "from explorer.visit import Visit; v = Visit(); v.page.set('methods', ['half-stein']); print(v.scene().table.rows)"
-    assert "Half Stein" in python("-c", shown)
+    shown = "from explorer.visit import Visit; v = Visit(); v.page.set('methods', ['half-stein']); "
+    assert "Half Stein" in python("-c", shown + "print(v.scene().table.rows)")
 
 
 def test_the_manual_names_the_whole_public_surface():

@@ -15,6 +15,7 @@ import numpy as np
 from compute._kernel import Array
 from compute.jobs.progress import Progress
 from compute.minimax.engines.base import Engine, Prior, Risks
+from compute.minimax.model import TooLargeError
 from compute.minimax.space import Density
 
 _LEAST_LOG_WEIGHT = -23.0  # relative to the heaviest atom; it keeps the mixture positive near every null
@@ -90,7 +91,12 @@ def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: i
         progress(0.7 * float(done), f"bounds {min(apart, 1):.1%} apart", partial(list, history))
 
     for attempt in range(_ROUNDS):
-        risks = engine.game(probes[chosen], alpha, effort, (seed, 1))
+        try:
+            risks = engine.game(probes[chosen], alpha, effort, (seed, 1))
+        except TooLargeError:
+            if not results:
+                raise
+            break  # an earlier round's rule is valid, and `converged` says that its gap is wider
         logs = climb(risks, offsets[chosen], logs, gap / 2, 1500 if engine.space.count == 1 else 150, report)
         del risks  # its matrices are the solve's largest
         prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())

@@ -15,6 +15,10 @@ class ModelError(ValueError):
     """The model broke the protocol, or is too large to solve."""
 
 
+class TooLargeError(ModelError):
+    """It would pass the memory limit."""
+
+
 class Model:
     """A family of distributions for data x, indexed by theta in a bounded space.
 

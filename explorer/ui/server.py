@@ -1,5 +1,6 @@
 """What all visitors share: the pool, and the model that the server was given."""
 
+import gc
 import threading
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +32,9 @@ def explorer() -> Any:
     pn.extension("mathjax", respect_explicit_sizing=True)
     with _lock:
         _shared.pool = _shared.pool or Pool.open(reserve=True)
+        if not gc.get_freeze_count():  # else every full collection walks all the libraries, and stalls each page
+            gc.freeze()
+            gc.set_threshold(20_000)
     link = pn.state.session_args.get("s", [b""])[0].decode(errors="replace")
     shell = Shell(_shared.pool, _shared.model, link)
     if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
@@ -51,4 +55,6 @@ def serve(pool: Pool, model: Source | None, address: str, port: int, hosts: list
         show=False,
         verbose=False,
         check_unused_sessions_milliseconds=5000,
+        # When a whole class arrives at once, the last browser connects long after its page was made.
+        unused_session_lifetime_milliseconds=45_000,
     )

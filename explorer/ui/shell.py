@@ -95,7 +95,8 @@ class Shell:
 
     def _beat(self) -> None:
         self._beating = False
-        if self._closed:
+        if self._closed or self._document.session_context.session.connection_count == 0:
+            self.close()  # the tab is gone, so its jobs need not wait for the session to expire
             return
         page, playing = self._visit.page, self._visit.page.playing
         if playing:

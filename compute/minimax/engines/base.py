@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compute._kernel import Array
-from compute.minimax.model import Checked, ModelError
+from compute.minimax.model import Checked, TooLargeError
 from compute.minimax.space import Density, Space
 
 
@@ -58,7 +58,7 @@ class Engine(ABC):
         if size > self._memory_limit * 2**30:
             widths = " by ".join(f"{width:,.0f}" for width in self.space.widths)
             cause = cause or f"its parameter space is {widths} standard errors across, so narrow the bounds"
-            raise ModelError(
+            raise TooLargeError(
                 f"the model would need about {size / 2**30:.3g} GB of memory, "
                 f"over the limit of {self._memory_limit:g} GB: {cause}"
             )
