@@ -46,6 +46,12 @@ class Frame(JSComponent):
     def _handle_msg(self, data: Any) -> None:
         self._receive(data)
 
+    @classmethod
+    def _patch_datamodel_ref(cls, props: Any, ref: str) -> None:
+        """Panel would search every plot's models for nested data on each change: most of a redraw's time."""
+        if f"__ref:{ref}" not in props.tags:
+            props.tags.append(f"__ref:{ref}")
+
     def send(self, message: dict[str, Any]) -> None:
         self._send_msg(message)
 
