@@ -3,7 +3,6 @@
 import asyncio
 import json
 import re
-import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -26,6 +25,7 @@ class Visitor:
         token, self._root = re.findall(r'"token":"([^"]+)".*?"root_ids":\["([^"]+)"', html)[0]
         self._socket = await websocket_connect(url.replace("http", "ws") + "ws", subprotocols=["bokeh", token])
         self._serial = 0
+        await self._until("ACK")
         await self._send("PULL-DOC-REQ", {})
         await self._until('"doc"')
         await self._event("document_ready", {})
@@ -104,7 +104,4 @@ async def _measure(server: served.Server) -> list[Figure]:
 
 def measure() -> Iterator[Figure]:
     with served.serving() as server:
-        try:
-            yield from asyncio.run(_measure(server))
-        finally:
-            print(*server.log.read_text().splitlines()[1:60], sep="\n", file=sys.stderr)
+        yield from asyncio.run(_measure(server))
