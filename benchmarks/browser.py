@@ -12,7 +12,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from benchmarks import served
-from benchmarks.figures import Figure, duration, timed
+from benchmarks.figures import Figure, duration, spread, timed
 
 _FOUR = "?s=1~normal~methods:standard,james-stein,casella-hwang,tseng-brown~end"
 _BUSY = "?s=1~normal~methods:optimized-radius,optimized-sphere~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
@@ -50,10 +50,6 @@ def _sliding(page: Any, slider: Any) -> Any:
     return _delays(page, "coverage", lambda _: page.keyboard.press("ArrowLeft"))
 
 
-def _spread(delays: Any) -> str:
-    return f"median {duration(float(np.median(delays)))}, 95th percentile {duration(np.quantile(delays, 0.95))}"
-
-
 def _cold_start(browser: Any) -> Figure:
     with tempfile.TemporaryDirectory() as empty:
         start = time.perf_counter()
@@ -87,14 +83,14 @@ def measure() -> Iterator[Figure]:
             )
             page = visit()
             ours = _sliding(page, page.get_by_label("Alpha slider"))
-            baseline = f"bare Bokeh: {_spread(bare)} (ours is {np.median(ours) / np.median(bare):.1f} times)"
-            yield Figure("Slider to redrawn plots, four methods", _spread(ours), baseline, "100 ms; 200 ms; 1.5 times")
+            baseline = f"bare Bokeh: {spread(bare)} (ours is {np.median(ours) / np.median(bare):.1f} times)"
+            yield Figure("Slider to redrawn plots, four methods", spread(ours), baseline, "100 ms; 200 ms; 1.5 times")
             page = visit()
             page.mouse.move(450, 200)
             page.mouse.down()
             page.mouse.move(470, 200, steps=4)
             ours = _delays(page, "sets", lambda done, page=page: page.mouse.move(474 + 3 * done, 200))
-            yield Figure("Dragging x to redrawn plots", _spread(ours), "", "100 ms; 200 ms")
+            yield Figure("Dragging x to redrawn plots", spread(ours), "", "100 ms; 200 ms")
             page = visit()
             page.get_by_label("Alpha slider").focus()
             for _ in range(25):
@@ -106,7 +102,7 @@ def measure() -> Iterator[Figure]:
             page = visit()
             yield Figure(
                 "The slider, with two workers busy",
-                _spread(_sliding(page, page.get_by_label("Alpha slider"))),
+                spread(_sliding(page, page.get_by_label("Alpha slider"))),
                 "",
                 "responsive",
             )

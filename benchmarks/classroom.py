@@ -12,7 +12,7 @@ from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
 from benchmarks import served
-from benchmarks.figures import Figure, duration
+from benchmarks.figures import Figure, spread
 
 
 def _map(entries: dict[str, Any]) -> dict[str, Any]:
@@ -70,7 +70,19 @@ async def _pupil(url: str, number: int, everyone: asyncio.Barrier) -> list[float
     return delays
 
 
-async def _measure(server: served.Server) -> list[Figure]:
+async def _lesson(server: served.Server) -> Figure:
+    await asyncio.sleep(5)
+    teacher = await Visitor().arrive(server.url, "sweeps~methods:optimized-sphere~dim:3..50~df:5,10")
+    await teacher.ask(press="run")
+    everyone = asyncio.Barrier(30)
+    delays = np.concatenate(await asyncio.gather(*(_pupil(server.url, number, everyone) for number in range(30))))
+    teacher.leave()
+    return Figure(
+        "30 visitors moving a slider every 2 to 6 s, during a sweep", f"{spread(delays)}; no error", "", "1 s"
+    )
+
+
+async def _passers_by(server: served.Server) -> Figure:
     def memory() -> int:
         return server.family()[0].memory_info().rss >> 20
 
@@ -78,30 +90,19 @@ async def _measure(server: served.Server) -> list[Figure]:
         slow = f"normal~methods:optimized-sphere~dim:{3 + number % 40}~unknown_variance:true"
         (await Visitor().arrive(server.url, slow if number % 10 == 0 else "normal")).leave()
 
-    await asyncio.sleep(8)
-    teacher = await Visitor().arrive(server.url, "sweeps~methods:optimized-sphere~dim:3..50~df:5,10")
-    await teacher.ask(press="run")
-    everyone = asyncio.Barrier(30)
-    delays = np.concatenate(await asyncio.gather(*(_pupil(server.url, number, everyone) for number in range(30))))
-    teacher.leave()
-    ours = (
-        f"median {duration(float(np.median(delays)))}, 95th percentile {duration(np.quantile(delays, 0.95))}; no error"
-    )
-    figures, before = [Figure("30 visitors moving a slider every 2 to 6 s, during a sweep", ours, "", "1 s")], memory()
+    before = memory()
     for group in range(30):
         await asyncio.gather(*(passing(10 * group + i) for i in range(10)))
-    await asyncio.sleep(58)
+    await asyncio.sleep(60)  # for the sessions to expire
     workers = server.family()[1:]
     busy = -sum(worker.cpu_times().user for worker in workers)
     await asyncio.sleep(2)
     busy += sum(worker.cpu_times().user for worker in workers)
     ours = f"{memory()} MB; workers {busy / 2:.0%} busy"
-    return [
-        *figures,
-        Figure("The server after 300 more visits", ours, f"before them: {before} MB", "near its start; no jobs"),
-    ]
+    return Figure("The server after 300 more visits", ours, f"before them: {before} MB", "near its start; no jobs")
 
 
 def measure() -> Iterator[Figure]:
     with served.serving() as server:
-        yield from asyncio.run(_measure(server))
+        yield asyncio.run(_lesson(server))
+        yield asyncio.run(_passers_by(server))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 
 
@@ -20,6 +21,10 @@ class Figure(NamedTuple):
 
 def duration(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def spread(delays: Any) -> str:
+    return f"median {duration(float(np.median(delays)))}, 95th percentile {duration(np.quantile(delays, 0.95))}"
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> float:
@@ -53,7 +58,7 @@ def uncached(function: Callable[[], Any], repeats: int = 1) -> float:
 
 def peak_megabytes() -> float:
     if os.name == "nt":
-        return psutil.Process().memory_info().peak_wset / 2**20  # type: ignore[attr-defined]
+        return psutil.Process().memory_info().peak_wset / 2**20
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (20 if psutil.MACOS else 10)

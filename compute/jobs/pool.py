@@ -76,8 +76,7 @@ class Pool:
         self._turns: Counter[Hashable] = Counter()
         for slot in range(engine.slots):
             threading.Thread(target=self._serve, args=(slot,), daemon=True, name=f"confset-slot-{slot}").start()
-        # Python waits for loky's threads before it runs ordinary exit hooks, so a job would hold up Ctrl-C.
-        threading._register_atexit(self.close)  # type: ignore[attr-defined]
+        self._hooked = False
 
     @classmethod
     def open(cls, workers: int | None = None, scheduler: str | None = None, *, reserve: bool = False) -> "Pool":
@@ -192,6 +191,11 @@ class Pool:
                     if self._closed or not job.tickets:
                         raise CancelledError
                     future = self._engine.submit(slot, *job.key, mailbox, job.background)
+                    if not self._hooked:
+                        # loky's own exit hook waits for running jobs, before ordinary hooks get a turn. These
+                        # run last to first, so ours must be added after the first job has added loky's.
+                        threading._register_atexit(self.close)  # type: ignore[attr-defined]
+                        self._hooked = True
                 wanted = time.monotonic()
                 while not wait([future], 0.1).done:
                     wanted = time.monotonic() if job.tickets else wanted

@@ -82,7 +82,7 @@ def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: i
     offsets = engine.floor(probes, alpha, (seed, 0)) if criterion == "mr" else np.zeros(len(probes))
     logs, effort = np.zeros(len(chosen)), 1
     history: list[tuple[float, float]] = []
-    results = []
+    results: list[Solution] = []
 
     def report(lower: float, upper: float, size: float) -> None:
         history.append((lower, upper))
