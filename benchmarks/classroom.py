@@ -24,7 +24,7 @@ class Visitor:
         html = (await AsyncHTTPClient().fetch(f"{url}?s=1~{link}~end", request_timeout=120)).body.decode()
         token, self._root = re.findall(r'"token":"([^"]+)".*?"root_ids":\["([^"]+)"', html)[0]
         self._socket = await websocket_connect(url.replace("http", "ws") + "ws", subprotocols=["bokeh", token])
-        self._serial = 0
+        self.serial = 0
         await self._until("ACK")
         await self._send("PULL-DOC-REQ", {})
         await self._until('"doc"')
@@ -48,9 +48,9 @@ class Visitor:
         raise ConnectionError("the server closed the connection")
 
     async def ask(self, **message: str) -> str:
-        self._serial += 1
-        await self._event("data_event", {"model": {"id": self._root}, "data": _map(message | {"serial": self._serial})})
-        return await self._until(rf'"answered",\s*"new":\s*{self._serial}\b')
+        self.serial += 1
+        await self._event("data_event", {"model": {"id": self._root}, "data": _map(message | {"serial": self.serial})})
+        return await self._until(rf'"answered",\s*"new":\s*{self.serial}\b')
 
     def leave(self) -> None:
         self._socket.close()
@@ -58,6 +58,7 @@ class Visitor:
 
 async def _pupil(url: str, number: int, everyone: asyncio.Barrier) -> list[float]:
     visitor, rng, delays = await Visitor().arrive(url, "normal"), np.random.default_rng(number), []
+    await visitor.ask(set="gamma", text="2")
     await everyone.wait()
     for move in range(8):
         await asyncio.sleep(rng.uniform(2, 6))
@@ -71,7 +72,10 @@ async def _pupil(url: str, number: int, everyone: asyncio.Barrier) -> list[float
 
 
 async def _lesson(server: served.Server) -> Figure:
-    await asyncio.sleep(5)
+    first = await Visitor().arrive(server.url, "normal")  # the server is warm once one visitor has plots
+    while "<table" not in await first.ask(set="dim", text=str(3 + first.serial % 90)):
+        await asyncio.sleep(1)
+    first.leave()
     teacher = await Visitor().arrive(server.url, "sweeps~methods:optimized-sphere~dim:3..50~df:5,10")
     await teacher.ask(press="run")
     everyone = asyncio.Barrier(30)
