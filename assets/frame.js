@@ -1,13 +1,13 @@
-// The window of explorer/ui/frame.py. It follows controls.js in one module.
+// The window of explorer/ui/frame.py. It follows controls.js and charts.js in one module.
 
-// The line to the server. A slider waits for each answer and then sends only its latest value, so a fast drag
-// leaves no backlog.
+// The line to the server. A slider or a drag waits for each answer and then sends only its latest value, so that
+// it leaves no backlog.
 function openLine(model) {
   let serial = 0
   const unsent = new Map()
   const post = (message) => model.send_msg({...message, serial: ++serial})
   const flush = () => {
-    for (const [set, text] of unsent) post({set, text})
+    for (const message of unsent.values()) post(message)
     unsent.clear()
   }
   const line = {
@@ -18,11 +18,12 @@ function openLine(model) {
       post(message)
       line.changed()
     },
-    set(name, text) {
-      unsent.set(name, text)
+    latest(key, message) {
+      unsent.set(key, message)
       if (model.answered >= serial) flush()
       line.changed()
     },
+    set: (name, text) => line.latest(`set ${name}`, {set: name, text}),
   }
   model.on("answered", () => { if (model.answered >= serial) flush() })
   return line
@@ -95,12 +96,13 @@ export function render({model}) {
   }
   const [header, showHeader] = makeHeader(model, line, root)
   const [editor, showEditor] = makeEditor(model, line)
+  const [plots, showPlots] = makePlots(model, line)
   const [status, showStatus] = makeStatus(model, line)
   const notes = element("div", {className: "notes"})
   const table = element("div", {className: "results"})
   const part = (className, child) => element("div", {className}, model.get_child(child))
   const top = element("div", {className: "top"}, forms.lesson.el, part("intro", "intro"))
-  const middle = element("div", {className: "middle"}, editor, part("plots", "plots"))
+  const middle = element("div", {className: "middle"}, editor, plots)
   root.append(header, forms.form.el, element("main", {}, top, forms.tools.el, notes, middle, table, part("prose", "prose")), status)
 
   // Values are shown only once the server has caught up, or a slider would jump back under the hand.
@@ -112,6 +114,7 @@ export function render({model}) {
   const parts = {
     header: showHeader,
     cells: showEditor,
+    plots: showPlots,
     status: () => { showStatus(); line.changed() },
     notes: () => { notes.innerHTML = model.notes },  // escaped by explorer/ui/markup.py
     table: () => { table.innerHTML = model.table },
@@ -128,6 +131,7 @@ export function render({model}) {
     show()
   }
   model.on("msg:custom", save)
+  document.getElementById("starting")?.remove()
   window.Bokeh.documents[0]?.on_event("connection_lost", () => {
     notes.replaceChildren(element("p", {className: "note error", role: "alert"}, "The connection to the server was lost. Reload the page."))
   })

@@ -17,9 +17,8 @@ from benchmarks.figures import Figure, duration, spread, timed
 _FOUR = "?s=1~normal~methods:standard,james-stein,casella-hwang,tseng-brown~end"
 _BUSY = "?s=1~normal~methods:optimized-radius,optimized-sphere~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
 # From the last key or pointer event to the frame after the one in which the plot's new data is painted.
-_WATCH = """name => {
-    const plot = [...Bokeh.documents[0].all_models].find(m => m.name == name && m.type == "Figure")
-    const source = plot.renderers.map(r => r.data_source).find(s => s.name == "lines")
+_WATCH = """plot => {
+    const source = plot.model.renderers.map(r => r.data_source).find(s => s.name == "lines")
     window.delays = []
     for (const kind of ["keydown", "pointermove"]) addEventListener(kind, () => window.since = performance.now(), true)
     const frame = () => new Promise(requestAnimationFrame)
@@ -36,7 +35,7 @@ def _visit(browser: Any, url: str) -> Any:
 
 def _delays(page: Any, plot: str, move: Any) -> Any:
     page.wait_for_timeout(1500)
-    page.evaluate(_WATCH, plot)
+    page.evaluate(_WATCH, page.evaluate_handle(served.PLOT, plot))
     for done in range(20):
         move(done)
         page.wait_for_function("done => delays.length > done", arg=done, polling=300)
@@ -55,8 +54,8 @@ def _cold_start(browser: Any) -> Figure:
         start = time.perf_counter()
         with served.serving(NUMBA_CACHE_DIR=empty) as server:
             page = browser.new_page()
-            page.goto(server.url)
-            page.get_by_text("Starting up").wait_for()
+            page.goto(server.url, wait_until="commit")
+            page.get_by_text("Starting up").first.wait_for()
             said = time.perf_counter() - start
             served.wait_for_plot(page, "coverage")
             ours = f"says so at {duration(said)}, works at {duration(time.perf_counter() - start)}"

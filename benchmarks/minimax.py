@@ -10,7 +10,7 @@ from benchmarks.figures import Figure, against, duration, peak_megabytes, timed,
 from compute import minimax
 from compute.minimax.models.supernovae import SURVEY_TRUTH, simulated_survey
 
-_DATA_SETS = 300
+_DATA_SETS = 2000
 
 
 def _survey(count: int) -> minimax.Supernovae:

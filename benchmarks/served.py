@@ -21,14 +21,13 @@ _QUIET = [
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-# How much the named plot draws, or -1 if the page has no such plot.
-POINTS = """name => {
-    const plot = [...(window.Bokeh?.documents[0]?.all_models ?? [])]
-        .find(m => m.name == name && m.type == "Figure" && Bokeh.index.find_one(m)?.el.isConnected)
-    if (!plot) return -1
-    const drawn = plot.renderers.map(r => r.data_source).filter(source => source.name != "box")
-    return drawn.flatMap(source => [...(source.data.x ?? [])]).reduce((sum, x) => sum + (x.length ?? 1), 0)
-}"""
+# Scripts for the page: the views of its visible plots, and how much the named one draws.
+PLOTS = """[...(window.Bokeh?.documents ?? [])].flatMap(doc => [...doc.all_models]).filter(m => m.type == "Figure")
+    .map(m => Bokeh.index.find_one(m)).filter(view => view?.el.checkVisibility())"""
+PLOT = f"(name => {PLOTS}.find(view => view.model.name == name))"
+POINTS = f"""name => ({PLOT}(name)?.model.renderers ?? []).map(r => r.data_source).filter(s => s.name != "box")
+    .flatMap(source => [...(source.data.x ?? [])]).reduce((sum, x) => sum + (x.length ?? 1), 0)"""
+IDLE = "Bokeh.documents.every(doc => doc.is_idle)"
 
 
 class Server(NamedTuple):
@@ -90,6 +89,4 @@ def launch(playwright: Any) -> Any:
 
 
 def wait_for_plot(page: Any, name: str, seconds: float = 90) -> None:
-    page.wait_for_function(
-        f"name => ({POINTS})(name) > 0 && Bokeh.documents[0].is_idle", arg=name, timeout=1000 * seconds, polling=50
-    )
+    page.wait_for_function(f"name => ({POINTS})(name) > 0 && {IDLE}", arg=name, timeout=1000 * seconds, polling=50)

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from explorer.plots.picture import Picture, Series
+from explorer.plots.picture import DASHES, Picture, Series
 from explorer.scene import Scene, Table
 
 Makers = dict[str, Callable[[], bytes]]
-_DASHES = {
-    "solid": "-",
-    "dashed": (0, (5, 3)),
-    "dotted": (0, (1, 2)),
-    "dotdash": (0, (1, 2, 3, 2)),
-    "dashdot": (0, (4, 2, 1, 2)),
+_STYLE: Any = {
+    "text.parse_math": False,  # a user's label stays text
+    "svg.fonttype": "none",
+    "axes.formatter.useoffset": False,
+    "lines.scale_dashes": False,
 }
 _MARKERS = {
     "circle": "o",
@@ -92,7 +91,7 @@ def image(picture: Picture, kind: str) -> bytes:
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context({"text.parse_math": False, "svg.fonttype": "none", "axes.formatter.useoffset": False}):
+    with matplotlib.rc_context(_STYLE):
         figure = Figure((8, max(4.8, 0.2 * len(picture.y_ticks or ()))), layout="constrained")
         axes = figure.add_subplot(title=picture.title, xlabel=picture.x_label, ylabel=picture.y_label)
         if picture.heat:
@@ -103,7 +102,7 @@ def image(picture: Picture, kind: str) -> bytes:
             color = "black" if series.style.color == "ink" else series.style.color
             if series.kind == "area":
                 axes.add_patch(_fill(series, color))
-            look: dict[str, Any] = {"linestyle": _DASHES[series.style.dash], "linewidth": 0.75 * series.size}
+            look: dict[str, Any] = {"dashes": DASHES[series.style.dash], "linewidth": 0.75 * series.size}
             if series.kind in _MARKERS:
                 look = {"linestyle": "", "marker": _MARKERS[series.kind], "markersize": 0.75 * series.size}
             (line,) = axes.plot(series.x, series.y, color=color, **look)

@@ -117,6 +117,12 @@ class Checked:
             self.model._check_data(x)
         return x
 
+    def one_data_set(self, x: Any) -> Array:
+        x = self.data(x)
+        if x.ndim != 1:
+            raise ValueError(f"x must be one data set, of shape ({self.length},), not {x.shape}")
+        return x
+
     def points(self, theta: Any) -> Array:
         """The thetas of a caller who needs them to be in the space."""
         theta = vectors("theta", theta, self.count)

@@ -50,10 +50,8 @@ class PaperGame:
     ) -> None:
         self._method, self._alpha = Choice("method", "", ("mes", "mr")).check(method), ALPHA.check(alpha)
         self._seed = SEED.check(seed)
-        q, n = (
-            Number("nulls", "", 1, 1e6, whole=True).check(nulls),
-            Number("draws", "", 2, 1e7, whole=True).check(draws),
-        )
+        q = Number("nulls", "", 1, 1e6, whole=True).check(nulls)
+        n = Number("draws", "", 2, 1e7, whole=True).check(draws)
         self._engine = engine = engine_for(model, Number("memory_limit", "", 0.001, 4096).check(memory_limit))
         if np.ndim(atoms) == 0:
             count = Number("atoms", "", 3, 1e5, whole=True).check(atoms)
@@ -80,7 +78,7 @@ class PaperGame:
     def _payoffs(self, weights: Array) -> Array:
         """What each atom earns against the statistician's best reply to `weights`."""
         q, n, p = self._ratios.shape
-        mixed, shares = ((self._ratios.reshape(-1, p) @ weights.astype(np.float32)).reshape(q, n), self._shares())
+        mixed, shares = (self._ratios.reshape(-1, p) @ weights.astype(np.float32)).reshape(q, n), self._shares()
         order = np.argpartition(mixed, min(int(shares.sum()), n - 1), axis=1)
         decision = np.empty((q, n), np.float32)
         np.put_along_axis(decision, order, (self._volumes[:, None] * shares / n).astype(np.float32), axis=1)
@@ -124,6 +122,7 @@ class PaperGame:
         """The Bayes rule for the prior so far, calibrated on fresh draws. Its bounds hold at the atoms only."""
         lower, upper = self.history[-1] if self.history else self.play()
         engine, heaviest = self._engine, self.atoms[[self.prior.weights.argmax()]]
+        engine.reserve_regions()
         table = calibrated.tabulate(engine, engine.mixture(self.prior), self._alpha, self._seed, heaviest, silent)
         # A rough figure: the spread of the nulls' own contributions, as if they were independent.
         parts = self._volumes * (np.sort(self._ratios @ self.prior.weights, axis=1) @ self._shares())

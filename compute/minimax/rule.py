@@ -32,7 +32,6 @@ class Rule(ABC):
     def __init__(self, engine: Engine, method: str, alpha: float, seed: int) -> None:
         self._engine, self._model, self._seed = engine, engine.model, seed
         self.model, self.method, self.alpha = engine.model.model, method, alpha
-        engine.reserve(engine.space.size(engine.plan.region) * 800)
 
     def __repr__(self) -> str:
         return f"<{self.method} rule for {type(self.model).__name__}, alpha={self.alpha:g}>"
@@ -81,9 +80,7 @@ class Rule(ABC):
 
     def region(self, x: ArrayLike) -> Region:
         """The region for one data set, traced on a grid about a fifth of a standard error fine."""
-        x = self._model.data(x)
-        if x.ndim != 1:
-            raise ValueError(f"x must be one data set, of shape ({x.shape[-1]},), not {x.shape}")
+        x = self._model.one_data_set(x)
         region = self._mapper.region(next(self._grid_margins(x[None])))
         return replace(region, reason=why_empty(self._engine, x)) if region.empty else region
 

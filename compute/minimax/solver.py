@@ -71,9 +71,9 @@ def build(
     engine: Engine, method: str, alpha: float, seed: int, gap: float | None, progress: Progress, key: Any = None
 ) -> Rule:
     """`key` names a model in the disk cache. A built-in class has its own, which a subclass does not inherit."""
+    engine.reserve_regions()
     if method in _RIVALS:
         return _RIVALS[method](engine, method, alpha, seed)
-    engine.reserve(engine.space.size(engine.plan.region) * 800)
     gap = gap or (0.001 if engine.space.count == 1 else 0.01)
     if "_cache_key" in vars(type(engine.model.model)):
         key = engine.model.model._cache_key()
@@ -105,8 +105,7 @@ def solve(
     alone, not on the data, so one solve serves every data set.
 
     The game stops when its bounds are within `gap` of the expected size: by default 1%, and 0.1% for one
-    parameter. A solve that would need more than `memory_limit`
-    gigabytes is refused.
+    parameter. A solve that would need more than `memory_limit` gigabytes is refused.
     """
     method, alpha, seed = METHOD.check(method), ALPHA.check(alpha), SEED.check(seed)
     gap = None if gap is None else GAP.check(gap)
@@ -125,7 +124,4 @@ def size_floor(model: Any, theta: ArrayLike, alpha: float = 0.05, *, seed: int =
 def best_fit(model: Any, x: ArrayLike) -> Fit:
     """The theta of greatest likelihood within the parameter space, and whether it is on the edge."""
     engine = engine_for(model)
-    x = engine.model.data(x)
-    if x.ndim != 1:
-        raise ValueError(f"x must be one data set, of shape ({x.shape[-1]},), not {x.shape}")
-    return fit(engine, x)
+    return fit(engine, engine.model.one_data_set(x))

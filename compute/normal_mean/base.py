@@ -18,6 +18,7 @@ from compute.normal_mean.geometry.expectation import NormExpectation
 from compute.normal_mean.method import MAX_NORM
 from compute.normal_mean.request import Request
 
+SHORTFALL = 2e-6  # twice what a verified design may lose, and far above any error of quadrature
 _CELL = 3.0
 _ORIGIN = 1e-12  # stands in for gamma = 0 in integrals, where a set may treat that one point apart
 _FAR = 1e5  # here every method's coverage is within 1e-7 of its limit
@@ -43,7 +44,7 @@ class ConfidenceSet(ABC):
     """
 
     _far_volume = 1.0  # the limit of the scaled expected volume as gamma grows
-    _scan_step = 0.2
+    _scan_step = 0.2  # in gamma; a set whose coverage is the same everywhere, by a theorem, takes longer steps
 
     def __init__(self, request: Request) -> None:
         self._request = request
@@ -210,6 +211,18 @@ class ConfidenceSet(ABC):
         knots = self._shape.gamma_knots
         near = np.append(np.arange(0, end, self._scan_step), [1e-6, 1e-2])
         return np.concatenate([near, knots * (1 - 1e-10), knots * (1 + 1e-10), end * 1.15 ** np.arange(20)])
+
+    @cached_property
+    def _falls_short(self) -> bool:
+        return self.minimum_coverage().value < 1 - self.alpha - SHORTFALL
+
+    @cached_property
+    def _ratio_scan(self) -> tuple[Array, Array]:
+        """The radius ratio against `norm_x`, with the top of every peak that matters."""
+        end = self._scan_end + (self.bound or 0)
+        points = np.append(np.linspace(0, end, 120, endpoint=False), np.geomspace(end, 200 * end, 40))
+        r, negated = refine_dips(lambda r: -self._radius_ratio(r), points, tolerance=1e-11)
+        return r, -negated
 
     @cached_property
     def _coverage_scan(self) -> tuple[Array, Array]:

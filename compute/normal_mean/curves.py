@@ -38,7 +38,9 @@ def _points(end: float, count: int) -> Array:
 def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curves:
     last = min(end, made.bound or math.inf)
     gamma, coverage = made._coverage_scan
-    if not provisional:
+    if np.ptp(coverage) < 1e-7:  # a level line
+        gamma, coverage = np.array([0, last]), made.coverage([0, last])
+    elif not provisional:
         # The scan has both sides of every jump; an even grid fills its gaps.
         extra = _points(last, (40 if end <= 40 else 120) if made.df is None else 24)
         extra = extra[np.abs(gamma - extra[:, None]).min(axis=1) > 1e-3 * last * (extra < last)]

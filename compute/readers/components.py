@@ -8,7 +8,6 @@ from compute.readers.source import ReadError
 from compute.readers.table import Dialect, Report, Table, key
 
 MAX_COMPONENTS = 100_000
-EXPOSURE_KINDS = ("trials", "time")
 _NAME = ("name", "component", "block", "part", "item", "label", "unit", "pump", "id")
 _FAILURES = (
     "failures",

@@ -97,7 +97,7 @@ def split_text(text: str) -> tuple[list[Row], list[Row], str | None]:
     else:
         rows = _delimited(lines, delimiter)
     bare = {i + 1: line.strip().lstrip('"#/%').strip() for i, line in comments.items()}
-    return (rows, [(i, _fields(line, delimiter) if delimiter else _words(line)) for i, line in bare.items()], delimiter)
+    return rows, [(i, _fields(line, delimiter) if delimiter else _words(line)) for i, line in bare.items()], delimiter
 
 
 def _delimited(lines: list[str], delimiter: str) -> list[Row]:

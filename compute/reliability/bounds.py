@@ -87,7 +87,7 @@ def upper_bound(
     """
     counts = rows.counts_of("counts", counts)
     checked, limits = checked_terms(terms, len(counts)), rows.known_limits(min_rates, max_rates, len(counts))
-    level, family, split = (sets.CONFIDENCE.check(confidence), sets.FAMILY.check(family), sets.SPLIT.check(split))
+    level, family, split = sets.CONFIDENCE.check(confidence), sets.FAMILY.check(family), sets.SPLIT.check(split)
     where = sets.confidence_set(counts, level, family, split, *limits)
     with np.errstate(all="ignore"):
         return maximise(checked, where, shape_of(checked, where), NODES.check(max_nodes))

@@ -6,11 +6,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from compute._checks import NotApplicableError
 from compute._kernel import Array
-from compute._search import refine_dips
 from compute.jobs.progress import CancelledError, Progress, silent
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
@@ -43,9 +40,7 @@ def _floor_distance(made: ConfidenceSet) -> float:
 def _worst_ratio(made: ConfidenceSet) -> float:
     if made.bound is None and made._far_volume == math.inf:
         return math.inf
-    end = made._scan_end + (made.bound or 0)
-    norms = np.append(np.linspace(0, end, 120, endpoint=False), np.geomspace(end, 200 * end, 40))
-    worst = -float(refine_dips(lambda r: -made._radius_ratio(r), norms, tolerance=1e-9)[1].min())
+    worst = float(made._ratio_scan[1].max())
     return worst if made.bound else max(worst, 1.0)  # every such set tends to the standard one
 
 

@@ -21,14 +21,14 @@ def run(options: Namespace) -> None:
     )
     means, report = common.read(read_means, options, MeansColumns(options.layout, *named))
     guess = guess if means.guesses is None else means.guesses
-    data, df = (Analysis(means.estimates, means.errors, guess=guess, contrasts=options.contrasts), usable_df(means.df))
+    data, df = Analysis(means.estimates, means.errors, guess=guess, contrasts=options.contrasts), usable_df(means.df)
     vector = options.contains and numbers_from("--contains", options.contains, len(means.labels))
     method = options.method or default_method(data.dim, df)
     made = confidence_set(method, data.dim, options.alpha, bound=options.bound, df=df)
-    intervals, ratio, lowest = (data.intervals(made), made.radius_ratio(data.norm_x), made.minimum_coverage().value)
+    intervals, ratio, lowest = data.intervals(made), made.radius_ratio(data.norm_x), made.minimum_coverage().value
     for sentence in (*report.sentences(), CHOOSE_FIRST):
         common.say(sentence)
-    if lowest < 1 - options.alpha - 2e-6:
+    if made._falls_short:
         common.say(f"Warning: the coverage of {method} falls to {lowest:.5f}.")
     if intervals is None:
         common.say("Warning: the set is empty, so there are no intervals.")

@@ -20,6 +20,7 @@ from explorer.fields import Action, Download, Flag, Option, Several, Text, Uploa
 from explorer.jobs import Jobs, explain
 from explorer.pages.page import Layout, Page
 from explorer.plots import sweeps as plots
+from explorer.plots.picture import Picture
 from explorer.scene import Column, Scene, Table
 
 MAX_PAGE_ROWS = 10_000
@@ -99,7 +100,7 @@ class SweepsPage(Page):
         self._sound = False  # the controls make a valid spec
         self._failure: str | None = None
         self._finished: dict[int, dict[str, Any]] = {}
-        self._plotted: tuple[list[dict[str, Any]], str, str] = [], "", ""
+        self._plotted: tuple[Picture, list[dict[str, Any]]] = Picture(""), []
         self.tools = {
             "run": Action("Run / resume", self._start),
             "cancel": Action("Stop", self._stop),
@@ -140,7 +141,7 @@ class SweepsPage(Page):
         model = None if self["subject"] == "normal" else self["subject"]
         methods, wanted = ("rules", "rule_quantities") if model else ("methods", "quantities")
         names = list(dict.fromkeys(name for method in self[methods] for name in settings_of(method, model)))
-        return (model, methods, wanted, names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS)))
+        return model, methods, wanted, names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS))
 
     def _spec(self) -> Spec:
         model, methods, wanted, names = self._chosen()
@@ -241,23 +242,16 @@ class SweepsPage(Page):
         varied = ["method"] * (len(spec.methods) > 1) + [name for name, v in spec.settings.items() if len(v) > 1]
         if len(varied) == 2 and all(len(numeric.get(name, ())) > 3 for name in varied):
             picture = plots.heat_map(records, {name: numeric[name] for name in varied}, quantity, spec.toml())
-            self._plotted = records, varied[0], varied[1]
         else:
             others = [name for name in varied if name != ranked[0]]
             picture = plots.lines(records, ranked[0], quantity, others, self["log"], (spec.toml(), quantity))
-            self._plotted = records, ranked[0], quantity
+        self._plotted = picture, records
         if records:
             scene.pictures["sweep"] = picture
 
     def point(self, picture: str, x: float, y: float) -> None:
-        records, across, up = self._plotted
-        records = [record for record in records if across in record and np.isfinite(record.get(up, np.nan))]
-        if not records:
+        if (record := plots.nearest(*self._plotted, x, y)) is None:
             return
-        points = np.array([[record[across], record[up]] for record in records] + [[x, y]], dtype=float)
-        if self["log"] and up not in self._names:
-            points[:, 1] = np.log(np.maximum(points[:, 1], 1e-300))
-        record = records[np.square((points[:-1] - points[-1]) / (np.ptp(points, axis=0) + 1e-300)).sum(axis=1).argmin()]
         values = {name: record[name] for name in ("model", *self._names) if name in record} | {
             "methods": [record["method"]]
         }

@@ -8,6 +8,7 @@ import numpy as np
 
 from compute._kernel import Array
 from compute.normal_mean.analysis import Intervals
+from compute.normal_mean.base import SHORTFALL
 from compute.normal_mean.curves import Curve, Curves
 from compute.normal_mean.families.minimax import Minimax
 from compute.normal_mean.families.spheres import Sphere
@@ -15,7 +16,6 @@ from compute.normal_mean.sampling import Draws
 from explorer.plots import sampling
 from explorer.plots.picture import ALARM, GUIDE, INK, Picture, Style
 
-SHORTFALL = 2e-6  # twice what a verified design may lose, and far above any error of quadrature
 _GAMMA = "γ = |θ|"
 
 
@@ -26,7 +26,7 @@ class Shown(NamedTuple):
 
     @property
     def short(self) -> bool:
-        return self.curves.lowest.value < 1 - self.curves.made.alpha - SHORTFALL
+        return self.curves.made._falls_short
 
 
 def norm_label(shown: Sequence[Shown]) -> str:

@@ -10,7 +10,9 @@ from compute._kernel import Array
 
 # After Okabe and Ito (2008) and Tol (2021), without the yellow and black that vanish on one of the themes.
 _COLORS = ("#7F7F7F", "#56B4E9", "#E69F00", "#CC79A7", "#0072B2", "#999933", "#009E73", "#AA4499", "#8877DD", "#D55E00")
-_DASHES = ("solid", "dotted", "dashed", "dotdash", "solid", "dashdot", "dashed", "dotted", "dotdash", "dashdot")
+# Lengths of strokes and gaps, in pixels: the same in a plot, in its legend and in an export.
+DASHES = {"solid": (), "dotted": (3, 4), "dashed": (9, 5), "dotdash": (2, 4, 7, 4), "long": (16, 5)}
+_DASH_ORDER = ("solid", "dotted", "dashed", "dotdash", "solid", "long", "dashed", "dotted", "dotdash", "long")
 
 
 class Style(NamedTuple):
@@ -19,7 +21,7 @@ class Style(NamedTuple):
 
 
 def style_at(position: int) -> Style:
-    return Style(_COLORS[position % 10], _DASHES[(position + position // 10) % 10])
+    return Style(_COLORS[position % 10], _DASH_ORDER[(position + position // 10) % 10])
 
 
 INK = Style("ink")  # the theme's text colour

@@ -60,3 +60,15 @@ def heat_map(records: Sequence[Record], axes: dict[str, Sequence[float]], quanti
         rings = [ring for points, offsets in zip(*polygons, strict=True) for ring in np.split(points, offsets[1:-1])]
         picture.add_rings("Meets the paper's conditions", rings, ALARM, "line", size=3)
     return picture
+
+
+def nearest(picture: Picture, records: Sequence[Record], x: float, y: float) -> Record | None:
+    """The record that lies nearest a point, as the eye judges it: each axis counts by its whole length."""
+    across, up = picture.x_label, picture.y_label
+    drawn = [record for record in records if across in record and np.isfinite(record.get(up, np.nan))]
+    if not drawn:
+        return None
+    points = np.array([[x, y], *([record[across], record[up]] for record in drawn)], dtype=float)
+    if picture.log_y:
+        points[:, 1] = np.log10(np.maximum(points[:, 1], 1e-300))
+    return drawn[np.square((points[1:] - points[0]) / np.ptp(picture.ranges(), axis=1)).sum(axis=1).argmin()]

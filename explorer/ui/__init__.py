@@ -1,1 +1,1 @@
-"""Panel and Bokeh: the only code that knows a widget."""
+"""The window: the only code that knows Panel, or what the browser is sent."""

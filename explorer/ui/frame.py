@@ -1,4 +1,4 @@
-"""The window around the plots, as one Panel component.
+"""The whole window, as one Panel component.
 
 A widget library made a component of each control, which more than doubled the time to the first plot
 and laid the whole page out again on every change. Native controls in one component do neither.
@@ -9,12 +9,18 @@ from typing import Any
 
 import param
 from panel.custom import Child, JSComponent
+from panel.pane import Markdown
 
 from explorer.assets import ASSETS
 
 
 def _text(*names: str) -> str:
     return "\n".join((ASSETS / name).read_text(encoding="utf-8") for name in names)
+
+
+def _typeset() -> Markdown:
+    style = ":host { font-size: inherit; color: inherit; } p { margin: 4px 0; } code { color: inherit; }"
+    return Markdown(sizing_mode="stretch_width", margin=0, stylesheets=[style])
 
 
 class Frame(JSComponent):
@@ -26,31 +32,25 @@ class Frame(JSComponent):
     tools = param.List()
     lesson = param.List()
     cells = param.Dict(default={})
+    plots = param.String()  # JSON, which Bokeh passes on without a walk through it
     notes = param.String()
     table = param.String()
     status = param.Dict(default={})
     address = param.String()
     answered = param.Integer()
 
-    plots = Child()
     intro = Child()
     prose = Child()
 
-    _esm = _text("controls.js", "frame.js")
+    _esm = _text("controls.js", "charts.js", "frame.js")
     _stylesheets = [_text("frame.css")]  # noqa: RUF012
 
-    def __init__(self, receive: Callable[[Any], None], **parts: Any) -> None:
-        super().__init__(sizing_mode="stretch_both", margin=0, **parts)
+    def __init__(self, receive: Callable[[Any], None]) -> None:
+        super().__init__(sizing_mode="stretch_both", margin=0, intro=_typeset(), prose=_typeset())
         self._receive = receive
 
     def _handle_msg(self, data: Any) -> None:
         self._receive(data)
-
-    @classmethod
-    def _patch_datamodel_ref(cls, props: Any, ref: str) -> None:
-        """Panel would search every plot's models for nested data on each change: most of a redraw's time."""
-        if f"__ref:{ref}" not in props.tags:
-            props.tags.append(f"__ref:{ref}")
 
     def send(self, message: dict[str, Any]) -> None:
         self._send_msg(message)

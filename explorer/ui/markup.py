@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from explorer.plots.picture import Style
+from explorer.plots.picture import DASHES, Style
 from explorer.scene import Note, Table
 
 MAX_ROWS = 400
-_DASHES = {"solid": "", "dashed": "6", "dotted": "2 4", "dotdash": "2 4 6 4", "dashdot": "6 4 2 4"}
 
 
 def notes(listed: Sequence[Note]) -> str:
@@ -23,7 +22,8 @@ def notes(listed: Sequence[Note]) -> str:
 
 def _swatch(style: Style) -> str:
     color = "currentColor" if style.color == "ink" else style.color
-    line = f'<path d="M0 5h34" stroke="{color}" stroke-width="3" stroke-dasharray="{_DASHES[style.dash]}"/>'
+    dashes = " ".join(map(str, DASHES[style.dash]))
+    line = f'<path d="M0 5h34" stroke="{color}" stroke-width="3" stroke-dasharray="{dashes}"/>'
     return f'<svg width="34" height="10" aria-hidden="true">{line}</svg> '
 
 
@@ -50,9 +50,8 @@ def table(content: Table) -> str:
                 for cell, kind, a in zip(cells, kinds, alarms, strict=True)
             )
         )
-    more = f"<p>The first {MAX_ROWS} of {len(content.rows):,} rows; the CSV has them all.</p>" * (
-        len(content.rows) > MAX_ROWS
-    )
+    count = len(content.rows)
+    more = f"<p>The first {MAX_ROWS} of {count:,} rows; the CSV has them all.</p>" if count > MAX_ROWS else ""
     body = "".join(f"<tr>{line}</tr>" for line in lines)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more}"
 

@@ -1,6 +1,7 @@
 """What the browser may ask for. A message is only ever data: it can name a control, and give it a value."""
 
 import base64
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +24,8 @@ class Messages:
         match message:
             case {"set": str(name), "text": str(text)} if name in visit.fields or name in page.fields:
                 (visit if name in visit.fields else page).set_text(name, text)
+            case {"point": str(name), "x": int(x) | float(x), "y": int(y) | float(y)} if math.isfinite(x + y):
+                page.point(name, x, y)
             case {"go": str(name)}:
                 visit.go(name)
             case {"press": str(name)}:

@@ -20,6 +20,11 @@ class _Shared:
 
 
 _shared, _lock = _Shared(), threading.Lock()
+# Shown while the scripts load and connect, until the window covers it.
+_TEMPLATE = """{% block contents %}
+<p id="starting" role="status" style="position: fixed; margin: 3em; font: 16px sans-serif">Starting up…</p>
+{{ super() }}
+{% endblock %}"""
 
 
 def warm_up(pool: Pool) -> None:
@@ -38,6 +43,7 @@ def explorer() -> Any:
     link = pn.state.session_args.get("s", [b""])[0].decode(errors="replace")
     shell = Shell(_shared.pool, _shared.model, link)
     if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
+        pn.state.curdoc.template = _TEMPLATE
         pn.state.on_session_destroyed(lambda _: shell.close())
     return shell.frame
 

@@ -1,7 +1,8 @@
 """One visitor's window: it passes messages to the visit, and shows the scene that results."""
 
+import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -17,9 +18,9 @@ from explorer.jobs import explain
 from explorer.pages.reliability import ReliabilityPage
 from explorer.scene import Note, Scene
 from explorer.ui import form, markup
+from explorer.ui.charts import Charts
 from explorer.ui.frame import Frame
 from explorer.ui.messages import Messages
-from explorer.ui.stage import Stage
 from explorer.visit import PAGES, Visit
 
 TITLE = "Confidence Set Explorer"
@@ -44,8 +45,7 @@ class Shell:
         self._serial = 0
         self._visit = visit = Visit(pool, self._request_redraw, model)
         visit.open_link(link)
-        self._stage = stage = Stage(lambda name, x, y: self._act(lambda: visit.page.point(name, x, y)))
-        self.frame = Frame(self._receive, plots=stage.plots, intro=stage.intro, prose=stage.prose)
+        self.frame, self._charts = Frame(self._receive), Charts()
         self._messages = Messages(visit, self.frame.send)
         self._paint(visit.scene())
         pn.state.onload(self._connect)
@@ -55,14 +55,12 @@ class Shell:
         self._request_redraw()
 
     def _receive(self, message: Any) -> None:
-        if isinstance(message, dict) and isinstance(message.get("serial"), int):
-            self._serial = message["serial"]
-            self._act(lambda: self._messages.handle(message))
-
-    def _act(self, change: Callable[[], Any]) -> None:
+        if not (isinstance(message, dict) and isinstance(message.get("serial"), int)):
+            return
+        self._serial = message["serial"]
         self._visit.notices.clear()
         try:
-            change()
+            self._messages.handle(message)
         except Exception as error:
             self._visit.notices.append(Note(explain(error), "error"))
         self._request_redraw()
@@ -122,7 +120,10 @@ class Shell:
         focus = visit["focus"] if visit["focus"] in scene.pictures else next(iter(scene.pictures), "")
         only, step = focus if visit["present"] and focus else None, visit.step
         lesson = step and f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
-        self._stage.show(scene, only=only, dark=visit["dark"], lesson=lesson)
+        self.frame.intro.object = markup.markdown(lesson or scene.intro * (not only))
+        self.frame.prose.object = markup.markdown(scene.prose)
+        notes = [note for note in scene.notes if not only or note.level == "error"]
+        charts = self._charts.describe({only: scene.pictures[only]} if only else scene.pictures)
         pressed = {
             "lessons": visit["lesson"] != "none",
             "present": visit["present"],
@@ -143,7 +144,8 @@ class Shell:
             tools=self._tools(scene, focus),
             values=form.values(page) | form.values(visit) | {"focus": focus},
             cells=editor,
-            notes=markup.notes([note for note in scene.notes if not only or note.level == "error"]),
+            plots=json.dumps({"charts": charts, "dark": visit["dark"], "large": bool(only), "notes": len(notes)}),
+            notes=markup.notes(notes),
             table=markup.table(scene.table) if scene.table else "",
             address=visit.link(),
             answered=self._serial,

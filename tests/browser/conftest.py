@@ -6,8 +6,6 @@ from playwright.sync_api import Error, expect, sync_playwright
 from benchmarks import served
 
 expect.set_options(timeout=90_000)
-_PLOTS = """() => [...Bokeh.documents[0].all_models]
-    .filter(m => m.type == "Figure" && Bokeh.index.find_one(m)?.el.isConnected).map(m => m.name)"""
 
 
 class Tab:
@@ -28,7 +26,7 @@ class Tab:
 
     def settle(self):
         expect(self.page.locator(".frame[aria-busy]")).to_have_attribute("aria-busy", "false")
-        self.page.wait_for_function("Bokeh.documents[0].is_idle")
+        self.page.wait_for_function(served.IDLE)
         return self
 
     def press(self, name):
@@ -58,16 +56,15 @@ class Tab:
     def place(self, plot, x, y):
         """Where a plot's data coordinates are on the screen."""
         return self.page.evaluate(
-            """([name, x, y]) => {
-                const model = [...Bokeh.documents[0].all_models].find(m => m.name == name && m.type == "Figure")
-                const view = Bokeh.index.find_one(model), box = view.el.getBoundingClientRect()
+            """([view, x, y]) => {
+                const box = view.el.getBoundingClientRect()
                 return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
             }""",
-            [plot, x, y],
+            [self.page.evaluate_handle(served.PLOT, plot), x, y],
         )
 
     def assert_sound(self, *, plots=True):
-        names = self.page.evaluate(_PLOTS)
+        names = self.page.evaluate(f"{served.PLOTS}.map(view => view.model.name)")
         assert bool(names) == plots
         expect(self.page.locator(".note.error")).to_have_count(0, timeout=1)
         expect(self.page.get_by_text("$$")).to_have_count(0, timeout=5000)

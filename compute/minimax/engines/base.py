@@ -63,6 +63,10 @@ class Engine(ABC):
                 f"over the limit of {self._memory_limit:g} GB: {cause}"
             )
 
+    def reserve_regions(self) -> None:
+        """The same for the grid on which a rule traces its regions."""
+        self.reserve(self.space.size(self.plan.region) * 800)
+
     def atoms(self) -> Array:
         return self.space.points(self.plan.atoms)
 

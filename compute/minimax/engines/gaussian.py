@@ -56,7 +56,7 @@ _PLANS = {
 @lru_cache(maxsize=16)
 def _errors(count: int, dim: int, wide: int, alpha: float, seed: Any) -> tuple[Array, Array]:
     """Normal errors (dim, count) and weights, widened in the first directions to fill the critical tail."""
-    z, scale = (ndtri(sobol(count, dim, seed)).T.copy(), max(1.25, 0.85 * math.sqrt(chdtri(wide, alpha) / wide)))
+    z, scale = ndtri(sobol(count, dim, seed)).T.copy(), max(1.25, 0.85 * math.sqrt(chdtri(wide, alpha) / wide))
     weights = np.exp(-(scale**2 - 1) * np.square(z[:wide]).sum(axis=0) / 2)
     z[:wide] *= scale
     return z, weights / weights.sum()

@@ -109,7 +109,7 @@ def simulated_survey(count: int = 182) -> tuple[Array, Array, Array]:
     redshift = np.sort(np.append(0.024 + rng.exponential(0.025, near), 0.15 + 1.65 * rng.beta(1.9, 4.3, count - near)))
     sigma = (0.17 + 0.05 * redshift + rng.exponential(0.035, count)).round(2)
     redshift = redshift.round(3)
-    return (redshift, (distance_modulus(redshift, *SURVEY_TRUTH) + sigma * rng.standard_normal(count)).round(2), sigma)
+    return redshift, (distance_modulus(redshift, *SURVEY_TRUTH) + sigma * rng.standard_normal(count)).round(2), sigma
 
 
 def space_of(h0_low: float, h0_high: float, matter_low: float, matter_high: float) -> dict[str, Any]:

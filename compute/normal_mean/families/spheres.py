@@ -104,6 +104,8 @@ class Sphere(ConfidenceSet):
         return min(3 / math.sqrt(df + self.dim), 1.0)
 
     def _expected_volume(self, gamma: Array) -> Array:
+        if self.bound is None and self._tables[2].shape == (1, 2):  # one radius, whatever x is
+            return self._scaled_volume(gamma)
         if self.df is None:
             return super()._expected_volume(gamma)
         dim, df = self.dim, self.df
@@ -137,8 +139,12 @@ def centered_tables(shrinkage: float, radii: Array) -> Tables:
     return np.array([shrinkage, 0.0]), piecewise.constant(0.0), radii
 
 
+class _Standard(Sphere):
+    _scan_step = 1.0
+
+
 def _standard(request: Request, progress: Progress) -> Sphere:
-    return Sphere(request, centered_tables(0.0, piecewise.constant(request.standard_radius)))
+    return _Standard(request, centered_tables(0.0, piecewise.constant(request.standard_radius)))
 
 
 def _james_stein(request: Request, progress: Progress) -> Sphere:

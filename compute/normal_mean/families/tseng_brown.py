@@ -9,7 +9,6 @@ from scipy.special import chndtr, chndtrix
 
 from compute._checks import Number, broadcast, scalar_or_array, vectors
 from compute._kernel import Array
-from compute._search import refine_dips
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.tseng_brown_conditions import B_PARAMETER, Conditions, conditions
 from compute.normal_mean.geometry import piecewise
@@ -51,6 +50,8 @@ def _cap(r: float, gamma: float, constants: Array, radii: Array, _unused: Array)
 class TsengBrown(ConfidenceSet):
     """theta is accepted when x lies in a ball about theta (1 + 1 / (A + B |theta|^2))."""
 
+    _scan_step = 1.0
+
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.A, self.B = request["A"], request["B"]
@@ -87,10 +88,8 @@ class TsengBrown(ConfidenceSet):
 
     def dominance(self) -> Dominance:
         """Search for an x at which the egg is larger than the standard sphere, whose coverage it shares."""
-        end = self._scan_end
-        points = np.concatenate([np.linspace(0, end, 120, endpoint=False), np.geomspace(end, 200 * end, 40)])
-        r, negated = refine_dips(lambda r: -self._radius_ratio(r), points, tolerance=1e-11)
-        worst, too_large = negated.argmin(), np.flatnonzero(-negated > 1 + 1e-10)
+        r, ratios = self._ratio_scan
+        worst, too_large = ratios.argmax(), np.flatnonzero(ratios > 1 + 1e-10)
         fails_at = None
         if len(too_large):
             low, fails_at = r[max(too_large[0] - 1, 0)], float(r[too_large[0]])
@@ -99,7 +98,7 @@ class TsengBrown(ConfidenceSet):
                 low, fails_at = (low, middle) if self.radius_ratio(middle) > 1 + 1e-10 else (middle, fails_at)
         elif self.bound is None and self.asymptotic_volume_difference() < -1e-9 / self.B**2:
             fails_at = math.inf  # too slightly for the search to see, but Theorem 3.1 settles it
-        return Dominance(fails_at is None, fails_at and float(fails_at), float(r[worst]), float(-negated[worst]))
+        return Dominance(fails_at is None, fails_at and float(fails_at), float(r[worst]), float(ratios[worst]))
 
     def _ball_radius(self, shift: Array) -> Array:
         return np.sqrt(chndtrix(1 - self.alpha, self.dim, shift * shift))

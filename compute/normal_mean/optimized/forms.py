@@ -54,7 +54,7 @@ class Design(NamedTuple):
         edges, coefficients = self.edges, self.coefficients()
         centers, radii = (np.column_stack([edges[:-1], coefficients[:, which]]) for which in (0, 1))
         constants = np.array([james_stein_shrinkage(request), edges[-1] if len(self.center_knots) else 0.0])
-        return (constants, centers, piecewise.join(radii, piecewise.constant(request.standard_radius, edges[-1])))
+        return constants, centers, piecewise.join(radii, piecewise.constant(request.standard_radius, edges[-1]))
 
 
 def _lines(knots: Array, values: Array, left: Array) -> Array:

@@ -1,0 +1,199 @@
+// Bokeh plots from the descriptions of explorer/ui/charts.py. They are made here, not on the server, where the
+// models of six plots held every other visitor up for half a second.
+
+const {Models} = window.Bokeh
+const make = (model, properties = {}) => new Models[model](properties)
+const field = (name) => ({field: name})
+const isLine = (series) => series.kind == "line" || series.kind == "area"
+
+// A formatter's words are never read as TeX or HTML.
+const TICK_WORDS = "return ticks.find(([place]) => place == tick)?.[1] ?? ''"
+const HOVER_NUMBER = "return String(+(log && format == 'y' ? 10 ** value : value).toPrecision(6))"
+
+function unpacked(text) {
+  const raw = atob(text), bytes = new Uint8Array(raw.length)
+  for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i)
+  return new Float64Array(bytes.buffer)
+}
+
+function rings(values) {
+  const found = [[]]
+  for (const value of values) isNaN(value) ? found.push([]) : found.at(-1).push(value)
+  return found
+}
+
+const looks = (series, {ink, zoom}) => ({
+  label: series.map((s) => s.label),
+  color: series.map((s) => s.color == "ink" ? ink : s.color),
+  size: series.map((s) => s.size * zoom),
+})
+const points = (series, shape = (values) => values) => ({
+  x: series.map((s) => shape(unpacked(s.x))),
+  y: series.map((s) => shape(unpacked(s.y))),
+})
+
+// Each layer takes its part of a chart, and turns that into the columns of its data source.
+const LAYERS = {
+  heat: {
+    part: (chart) => chart.heat,
+    columns(heat) {
+      const [x, y, value] = ["x", "y", "value"].map((name) => unpacked(heat?.[name] ?? ""))
+      const corners = (values) => Array.from(value, (_, i) => values.slice(4 * i, 4 * i + 4))
+      return {x: corners(x), y: corners(y), value}
+    },
+  },
+  areas: {
+    part: (chart) => chart.series.filter((s) => s.kind == "area"),
+    columns: (series, look) => ({...points(series, (values) => [rings(values)]), ...looks(series, look)}),
+  },
+  lines: {
+    part: (chart) => chart.series.filter(isLine),
+    columns: (series, look) => ({...points(series), ...looks(series, look), dash: series.map((s) => s.dash)}),
+  },
+  marks: {
+    part: (chart) => chart.series.filter((s) => !isLine(s)),
+    columns(series, look) {
+      const {x, y} = points(series, Array.from)
+      const each = series.flatMap((s, i) => x[i].map(() => s))
+      return {x: x.flat(), y: y.flat(), ...looks(each, look), marker: each.map((s) => s.kind)}
+    },
+  },
+  // The ranges follow an invisible box, which is how Bokeh keeps an equal scale at any size.
+  box: {part: (chart) => chart.ranges, columns: ([x, y]) => ({x, y})},
+}
+
+function glyphs(colors) {
+  const curves = {xs: field("x"), ys: field("y")}, shade = {field: "value", transform: colors}, color = field("color")
+  return {
+    heat: make("Patches", {...curves, fill_color: shade, line_color: shade}),
+    areas: make("MultiPolygons", {...curves, fill_color: color, fill_alpha: 0.1, line_color: null}),
+    lines: make("MultiLine", {...curves, line_dash: field("dash"), line_color: color, line_width: field("size")}),
+    marks: make("Scatter", {marker: field("marker"), size: field("size"), fill_color: color, line_color: color, line_width: 1.6}),
+    box: make("Scatter", {size: 0, fill_color: null, line_color: null}),
+  }
+}
+
+// One plot that can show any chart. It is built once; after that only what differs is assigned.
+class Chart {
+  constructor(line) {
+    this.el = element("div", {className: "chart", role: "img"})
+    this.shown = new Map()
+    this.colors = make("LinearColorMapper", {palette: ["gray"]})
+    this.layers = Object.fromEntries(Object.entries(glyphs(this.colors)).map(([name, glyph]) => [name, make("GlyphRenderer", {
+      glyph, data_source: make("ColumnDataSource", {name}), selection_glyph: null, nonselection_glyph: null, muted_glyph: null,
+    })]))
+    const ticker = () => make("BasicTicker", {desired_num_ticks: 5, num_minor_ticks: 0})
+    this.axes = [0, 1].map(() => make("LinearAxis", {ticker: ticker(), axis_label_text_font_style: "normal", axis_label_standoff: 2}))
+    this.plainTicks = {ticker: this.axes[1].ticker, formatter: this.axes[1].formatter}
+    this.grids = this.axes.map((axis, dimension) => make("Grid", {axis, dimension, grid_line_alpha: 0.08}))
+    this.bar = make("ColorBar", {color_mapper: this.colors, width: 10, background_fill_color: null})
+    this.legend = make("Legend", {background_fill_alpha: 0, border_line_alpha: 0, spacing: 0})
+    this.message = make("Label", {x: 10, y: 10, x_units: "screen", y_units: "screen"})
+    this.number = make("CustomJSHover", {code: HOVER_NUMBER})
+    const range = () => make("DataRange1d", {renderers: [this.layers.box], range_padding: 0})
+    this.plot = make("Figure", {
+      title: make("Title"), x_range: range(), y_range: range(), renderers: Object.values(this.layers),
+      below: [this.axes[0]], left: [this.axes[1]], right: [this.bar, this.legend], center: [...this.grids, this.message],
+      toolbar: make("Toolbar", {tools: this.hoverTools()}), toolbar_location: null,
+      sizing_mode: "stretch_both", min_border: 6, min_border_right: 14,
+      background_fill_color: null, border_fill_color: null, outline_line_color: null,
+    })
+    const point = ({x, y}) => isFinite(x + y) && line.latest("point", {point: this.chart.name, x, y: this.chart.log ? 10 ** Math.min(y, 300) : y})
+    this.plot.on_event("tap", point)
+    for (const gesture of ["pan", "panend"]) this.plot.on_event(gesture, (event) => this.chart.draggable && point(event))
+  }
+
+  hoverTools() {
+    const {lines, marks, heat} = this.layers
+    const tool = (renderer, tooltips, ...numbers) => make("HoverTool", {
+      renderers: [renderer], tooltips, formatters: Object.fromEntries(numbers.map((name) => [name, this.number])), line_policy: "nearest", limit: 2,
+    })
+    const labelled = (renderer, x, y) => tool(renderer, [["", "@label"], ["x", x + "{x}"], ["y", y + "{y}"]], x, y)
+    return [labelled(lines, "$snap_x", "$snap_y"), labelled(marks, "@x", "@y"), tool(heat, [["value", "@value{x}"]], "@value")]
+  }
+
+  changed(name, value) {
+    const text = JSON.stringify(value), differs = this.shown.get(name) !== text
+    this.shown.set(name, text)
+    return differs
+  }
+
+  show(chart, look) {
+    const {plot} = this
+    this.chart = chart
+    this.el.setAttribute("aria-label", chart.title)
+    this.el.classList.toggle("draggable", chart.draggable)
+    plot.setv({name: chart.name, match_aspect: chart.equal})
+    plot.title.text = chart.title
+    this.message.setv({text: chart.message, visible: chart.message != ""})
+    this.axes.forEach((axis, i) => { axis.axis_label = chart.labels[i] })
+    if (this.changed("look", look)) this.restyle(look)
+    if (this.changed("ticks", [chart.log, chart.ticks])) this.showTicks(chart)
+    for (const [name, {part, columns}] of Object.entries(LAYERS)) {
+      if (this.changed(name, [part(chart), look])) this.fill(name, columns(part(chart), look))
+    }
+    this.bar.visible = chart.heat != null
+    if (chart.heat) this.colors.setv(chart.heat.colors)
+    this.showLegend(chart)
+    if (!plot.document) {
+      const document = new (window.Bokeh.require("document").Document)()
+      document.add_root(plot)
+      window.Bokeh.embed.add_document_standalone(document, this.el)
+    }
+  }
+
+  fill(name, data) {
+    const layer = this.layers[name]
+    layer.data_source.setv({data}, {check_eq: false})
+    layer.visible = data.x.length > 0
+  }
+
+  restyle({ink, large}) {
+    const text = (prefix, small, big) => ({[prefix + "text_color"]: ink, [prefix + "text_font_size"]: `${large ? big : small}px`})
+    this.plot.title.setv(text("", 13, 26))
+    for (const grid of this.grids) grid.grid_line_color = ink
+    for (const axis of this.axes) {
+      axis.setv({...text("axis_label_", 12, 20), ...text("major_label_", 12, 20), axis_line_color: ink, major_tick_line_color: ink})
+    }
+    this.legend.setv(text("label_", 12, 20))
+    this.bar.setv(text("major_label_", 12, 20))
+    this.message.setv(text("", 14, 22))
+  }
+
+  showTicks({log, ticks}) {
+    this.axes[1].setv(!ticks ? this.plainTicks : {
+      ticker: make("FixedTicker", {ticks: ticks.map(([place]) => place)}),
+      formatter: make("CustomJSTickFormatter", {code: TICK_WORDS, args: {ticks}}),
+    })
+    this.number.args = {log}
+  }
+
+  showLegend(chart) {
+    const entries = [], rows = {lines: 0, marks: 0}
+    for (const series of chart.legend ? chart.series : []) {
+      const layer = isLine(series) ? "lines" : "marks"
+      if (series.legend) entries.push([series.label, layer, rows[layer]])
+      rows[layer] += layer == "lines" ? 1 : unpacked(series.x).length
+    }
+    if (!this.changed("legend", entries)) return
+    const items = entries.map(([value, layer, index]) => make("LegendItem", {label: {value}, renderers: [this.layers[layer]], index}))
+    this.legend.setv({items, visible: items.length > 0})
+  }
+}
+
+// The grid of plots. `notes` counts those above it, which take room.
+function makePlots(model, line) {
+  const el = element("div", {className: "plots"}), plots = []
+  const show = () => {
+    const {charts, dark, large, notes} = JSON.parse(model.plots)
+    const across = charts.length == 4 ? 2 : charts.length < 7 ? Math.max(Math.min(charts.length, 3), 1) : 4
+    const counts = {across, rows: Math.ceil(charts.length / across) || 1, notes: Math.min(notes, 3)}
+    for (const [name, count] of Object.entries(counts)) el.style.setProperty(`--${name}`, count)
+    while (plots.length < charts.length) el.append(plots[plots.push(new Chart(line)) - 1].el)
+    plots.forEach((plot, i) => {
+      plot.el.hidden = i >= charts.length
+      if (!plot.el.hidden) plot.show(charts[i], {ink: dark ? "#e6e6e6" : "#222222", zoom: large ? 1.6 : 1, large})
+    })
+  }
+  return [el, show]
+}
