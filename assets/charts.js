@@ -10,6 +10,12 @@ const isLine = (series) => series.kind == "line" || series.kind == "area"
 const TICK_WORDS = "return ticks.find(([place]) => place == tick)?.[1] ?? ''"
 const HOVER_NUMBER = "return String(+(log && format == 'y' ? 10 ** value : value).toPrecision(6))"
 
+// At each paint Bokeh writes every renderer's style sheet again, unchanged, and the browser then restyles the plot.
+const sheets = window.Bokeh.require("core/dom").InlineStyleSheet.prototype, rewrite = sheets.replace
+sheets.replace = function (css, styles) {
+  if (styles != null || css !== this.css) rewrite.call(this, css, styles)
+}
+
 function unpacked(text) {
   const raw = atob(text), bytes = new Uint8Array(raw.length)
   for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i)

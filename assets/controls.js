@@ -19,9 +19,9 @@ function textBox(spec, line, tag = "input") {
   const box = element(tag, {name: spec.name, spellcheck: false, onchange: () => line.set(spec.name, box.value)})
   let shown
   const show = (text) => {
-    box.setAttribute("aria-invalid", text === null)
+    if (box.ariaInvalid != String(text === null)) box.ariaInvalid = text === null
     // What is being typed stays, unless the setting itself has changed.
-    if (text !== null && (text !== shown || !box.matches(":focus"))) box.value = text
+    if (text !== null && text !== box.value && (text !== shown || !box.matches(":focus"))) box.value = text
     shown = text
   }
   return [box, show]
@@ -50,7 +50,8 @@ const MAKERS = {
       showText(text)
       if (text === null) return
       const distances = spec.stops.map((stop) => Math.abs(stop - text))
-      slider.value = distances.indexOf(Math.min(...distances))
+      const nearest = distances.indexOf(Math.min(...distances))
+      if (slider.value != nearest) slider.value = nearest  // even the same value would be painted again
       slider.setAttribute("aria-valuetext", text)
     }
     return [element("div", {className: "number"}, labelled(spec, box), slider), show]

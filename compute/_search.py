@@ -10,14 +10,21 @@ _GOLDEN = (3 - 5**0.5) / 2
 
 
 def refine_dips(
-    function: Callable[[Array], Array], points: Array, *, tolerance: float, below: float | None = None
+    function: Callable[[Array], Array],
+    points: Array,
+    *,
+    tolerance: float,
+    relative: bool = False,
+    below: float | None = None,
 ) -> tuple[Array, Array]:
     """Evaluate on the sorted `points`, then search the dips between them; return every point tried.
 
     A dip is followed while it could still pass under `below` (by default the lowest value seen), until
-    its depth is known to `tolerance`. All dips share each call of `function`.
+    its depth is known to `tolerance`, which may be `relative` to the lowest of the first values. All dips
+    share each call of `function`.
     """
     values = function(points)
+    tolerance *= abs(values.min()) if relative else 1
     for _ in range(50):
         gaps = np.diff(points)
         left, right = gaps[:-1], gaps[1:]

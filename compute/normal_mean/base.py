@@ -118,8 +118,7 @@ class ConfidenceSet(ABC):
         """The highest scaled expected volume. `gamma` is infinite where it is only approached."""
         end = self.bound or 2 * self._scan_end
         points = end * np.concatenate([np.linspace(0, 0.5, 21), np.linspace(0.5, 1, 7)[1:]])
-        scale = self._expected_volume(points).max()
-        gamma, values = refine_dips(lambda g: -self._expected_volume(g), points, tolerance=1e-7 * scale)
+        gamma, values = refine_dips(lambda g: -self._expected_volume(g), points, tolerance=1e-7, relative=True)
         if self.bound is None and -values.min() < self._far_volume * (1 + 1e-7):
             return Extreme(self._far_volume, math.inf)
         return Extreme(float(-values.min()), float(gamma[values.argmin()]))

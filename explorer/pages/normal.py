@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compute._checks import ALPHA, Choice, NotApplicableError, Number
+from compute.jobs.threads import spread
 from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
 from compute.normal_mean.families.minimax import Minimax
 from compute.normal_mean.families.tseng_brown import TsengBrown
-from compute.normal_mean.method import BOUND, DF, DIM
+from compute.normal_mean.method import BOUND, DF, DIM, Method
 from compute.normal_mean.optimized.sphere import OptimizedSphere
+from compute.normal_mean.request import Request
 from compute.normal_mean.sampling import Draws
 from explorer import cards, snippets
 from explorer.fields import Action, Download, Field, Flag, Option, Several, Upload
@@ -22,7 +24,7 @@ from explorer.pages import normal_data
 from explorer.pages.page import Layout, SamplingPage
 from explorer.plots import normal as plots
 from explorer.plots import sampling
-from explorer.plots.picture import INK, style_at
+from explorer.plots.picture import INK
 from explorer.scene import Column, Scene, Table
 
 _INTRO = (
@@ -176,25 +178,26 @@ class NormalPage(SamplingPage):
             self.update({"unknown_variance": made.df is not None, "bounded": made.bound is not None})
             self.set("bound", made.bound or self["bound"])
 
+    def _at_once(self, common: _Common, end: float, method: Method) -> Outcome | Request:
+        """A quick method's curves, or the reason that there are none, or else the request for a job."""
+        own = {p.name: self.displayed(p.name) for p in method.parameters}
+        try:
+            request = registry.make_request(method.name, **common._asdict(), **own)
+            return Outcome(curves.quick_curves(request, end), True) if curves.is_quick(request) else request
+        except NotApplicableError as error:
+            return Outcome(error=f"Does not apply: {error}.")
+        except (ValueError, ArithmeticError) as error:
+            return Outcome(error=str(error))
+
     def _methods(self, common: _Common, end: float) -> tuple[list[plots.Shown], list[tuple[str, Any, str]]]:
         """The sets that can be drawn, and a word on each of the others."""
+        chosen = [registry.METHODS[name] for name in self["methods"]]
         outcomes = []
-        for position, (name, method) in enumerate(registry.METHODS.items()):
-            if name in self["methods"]:
-                own = {p.name: self.displayed(p.name) for p in method.parameters}
-                try:
-                    request = registry.make_request(name, **common._asdict(), **own)
-                    if curves.is_quick(request):
-                        outcome = Outcome(curves.quick_curves(request, end), True)
-                    else:
-                        outcome = self.jobs.need(method.title, curves.curves, request, end)
-                except (ValueError, ArithmeticError) as error:
-                    outcome = Outcome(
-                        error=f"Does not apply: {error}." if isinstance(error, NotApplicableError) else str(error)
-                    )
-                if outcome.done and isinstance(outcome.value.made, OptimizedSphere):
-                    self._solved[name] = outcome.value.made
-                outcomes.append((method.title, style_at(position), outcome))
+        for method, found in zip(chosen, spread(partial(self._at_once, common, end), chosen), strict=True):
+            outcome = self.jobs.need(method.title, curves.curves, found, end) if isinstance(found, Request) else found
+            if outcome.done and isinstance(outcome.value.made, OptimizedSphere):
+                self._solved[method.name] = outcome.value.made
+            outcomes.append((method.title, plots.STYLES[method.name], outcome))
         if self._opened is not None and self._adopted:
             outcome = self.jobs.need(_OPENED, curves.design_curves, self._opened, end)
             if outcome.done and tuple(getattr(outcome.value.made, name) for name in common._fields) != common:

@@ -12,10 +12,12 @@ from compute.normal_mean.base import SHORTFALL
 from compute.normal_mean.curves import Curve, Curves
 from compute.normal_mean.families.minimax import Minimax
 from compute.normal_mean.families.spheres import Sphere
+from compute.normal_mean.registry import METHODS
 from compute.normal_mean.sampling import Draws
 from explorer.plots import sampling
-from explorer.plots.picture import ALARM, GUIDE, INK, Picture, Style
+from explorer.plots.picture import ALARM, GUIDE, INK, Picture, Style, style_at
 
+STYLES = {name: style_at(position) for position, name in enumerate(METHODS)}
 _GAMMA = "γ = |θ|"
 
 
@@ -115,7 +117,7 @@ def inclusion(shown: Sequence[Shown], gamma: float, frame: Hashable) -> Picture:
     if shown:
         made = shown[0].curves.made
         middle, spread = math.sqrt(gamma**2 + made.dim - 1), 1 + 3 / math.sqrt(made.df or math.inf)
-        norms = np.linspace(max(middle - 5, 0) / spread, (middle + 5) * spread, 200 if made.df is None else 70)
+        norms = np.linspace(max(middle - 5, 0) / spread, (middle + 5) * spread, 140 if made.df is None else 70)
         density = np.pad(made.norm_density(gamma, norms), 1)
         picture.add("Density of the norm", np.pad(norms, 1, mode="edge"), density, INK, "area", 0.5)
         for each in shown:

@@ -6,8 +6,7 @@ from typing import Any
 import contourpy
 import numpy as np
 
-from compute.normal_mean.registry import METHODS
-from explorer.plots.minimax import STYLES
+from explorer.plots import minimax, normal
 from explorer.plots.picture import ALARM, Heat, Picture, style_at
 
 _MOST_LINES = 20
@@ -31,7 +30,7 @@ def lines(
     for position, (label, group) in enumerate(list(groups.items())[:_MOST_LINES]):
         method, style = group[0]["method"], style_at(position + 1)
         if by_method:
-            style = STYLES[method] if "model" in group[0] else style_at(list(METHODS).index(method))
+            style = (minimax if "model" in group[0] else normal).STYLES[method]
         x, y = np.array(sorted((record[across], record[quantity]) for record in group)).T
         picture.add(label, x, y, style)
         picture.add(label, x, y, style, "circle", 7 if len(x) < 100 else 3, legend=False)

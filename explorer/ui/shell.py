@@ -63,7 +63,8 @@ class Shell:
             self._messages.handle(message)
         except Exception as error:
             self._visit.notices.append(Note(explain(error), "error"))
-        self._request_redraw()
+        if not self._due:  # on the next tick Bokeh would be writing its receipt, and Panel would sleep until it is done
+            self._redraw()
 
     def _request_redraw(self) -> None:
         """From any thread. Changes that arrive before the redraw share it."""

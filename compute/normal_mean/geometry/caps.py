@@ -26,9 +26,20 @@ MAX_CROSSINGS = 64
 Tables = tuple[Array, Array, Array]
 
 
+class _Pointer:
+    """A compiled cap function that knows its numba type, which numba would work out anew on every call."""
+
+    def __init__(self, function: Callable[..., tuple[float, float]]) -> None:
+        self._compiled = compile_cached(partial(numba.cfunc, _SIGNATURE), function)
+        self._numba_type_ = numba.typeof(self._compiled)
+
+    def __wrapper_address__(self) -> int:
+        return self._compiled.address
+
+
 def cap_function(function: Callable[..., tuple[float, float]]) -> Callable[[], Any]:
     """Compile on first use, as a function pointer: one compiled geometry then serves every family."""
-    return cache(lambda: compile_cached(partial(numba.cfunc, _SIGNATURE), function))
+    return cache(lambda: _Pointer(function))
 
 
 class Shape(NamedTuple):
