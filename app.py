@@ -1,5 +1,6 @@
 """The Confidence Set Explorer: panel serve app.py"""
 
+from explorer.ui.frame import TITLE
 from explorer.ui.server import explorer
 
-explorer().servable(title="Confidence Set Explorer")
+explorer().servable(title=TITLE)

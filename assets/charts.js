@@ -7,7 +7,7 @@ const field = (name) => ({field: name})
 const isLine = (series) => series.kind == "line" || series.kind == "area"
 
 // A formatter's words are never read as TeX or HTML.
-const TICK_WORDS = "return ticks.find(([place]) => place == tick)?.[1] ?? ''"
+const TICK_WORDS = "return words.find(([place]) => place == tick)?.[1] ?? ''"
 const HOVER_NUMBER = "return String(+(log && format == 'y' ? 10 ** value : value).toPrecision(6))"
 
 // At each paint Bokeh writes every renderer's style sheet again, unchanged, and the browser then restyles the plot.
@@ -169,7 +169,7 @@ class Chart {
   showTicks({log, ticks}) {
     this.axes[1].setv(!ticks ? this.plainTicks : {
       ticker: make("FixedTicker", {ticks: ticks.map(([place]) => place)}),
-      formatter: make("CustomJSTickFormatter", {code: TICK_WORDS, args: {ticks}}),
+      formatter: make("CustomJSTickFormatter", {code: TICK_WORDS, args: {words: ticks}}),
     })
     this.number.args = {log}
   }
@@ -191,7 +191,7 @@ class Chart {
 function makePlots(model, line) {
   const el = element("div", {className: "plots"}), plots = []
   const show = () => {
-    const {charts, dark, large, notes} = JSON.parse(model.plots)
+    const {charts, dark, large, notes = 0} = JSON.parse(model.plots)
     const across = charts.length == 4 ? 2 : charts.length < 7 ? Math.max(Math.min(charts.length, 3), 1) : 4
     const counts = {across, rows: Math.ceil(charts.length / across) || 1, notes: Math.min(notes, 3)}
     for (const [name, count] of Object.entries(counts)) el.style.setProperty(`--${name}`, count)

@@ -36,21 +36,26 @@ function save({filename, data}) {
 }
 
 function makeHeader(model, line, root) {
-  const {title, pages, pressed} = model.header
   const button = (label, message) => element("button", {onclick: () => line.send(message)}, label)
-  const links = pages.map(([name, label]) => [name, button(label, {go: name})])
-  const toggles = Object.keys(pressed).map((name) => [name, button(name[0].toUpperCase() + name.slice(1), {press: name})])
   const fold = element("button", {"aria-label": "Show or hide the controls", onclick: () => root.classList.toggle("folded")}, "☰")
+  const heading = element("h1"), links = element("nav"), toggles = element("div")
   const show = () => {
-    for (const [name, link] of links) link.setAttribute("aria-current", name == model.header.page ? "page" : "false")
-    for (const [name, toggle] of toggles) {
-      toggle.setAttribute("aria-pressed", model.header.pressed[name])
-      root.classList.toggle(name, model.header.pressed[name])
+    const {title, pages, page, pressed} = model.header
+    root.hidden = !pages
+    if (root.hidden) return
+    if (!links.children.length) {
+      document.title = heading.textContent = title
+      links.append(...pages.map(([name, label]) => button(label, {go: name})))
+      toggles.append(...Object.keys(pressed).map((name) => button(name[0].toUpperCase() + name.slice(1), {press: name})))
+      document.getElementById("starting")?.remove()
     }
+    pages.forEach(([name], i) => links.children[i].setAttribute("aria-current", name == page ? "page" : "false"))
+    Object.entries(pressed).forEach(([name, on], i) => {
+      toggles.children[i].setAttribute("aria-pressed", on)
+      root.classList.toggle(name, on)
+    })
   }
-  const groups = [element("nav", {}, ...links.map((l) => l[1])), element("div", {}, ...toggles.map((t) => t[1]))]
-  document.title = title
-  return [element("header", {}, fold, element("h1", {}, title), ...groups), show]
+  return [element("header", {}, fold, heading, links, toggles), show]
 }
 
 function makeEditor(model, line) {
@@ -119,7 +124,10 @@ export function render({model}) {
     notes: () => { notes.innerHTML = model.notes },  // escaped by explorer/ui/markup.py
     table: () => { table.innerHTML = model.table },
     // The entry is replaced, not added, so that Back leaves the page; browsers limit how often that may be done.
-    address: () => { clearTimeout(timer); timer = setTimeout(() => history.replaceState(null, "", "?s=" + model.address), 100) },
+    address() {
+      clearTimeout(timer)
+      if (model.address) timer = setTimeout(() => history.replaceState(null, "", "?s=" + model.address), 100)
+    },
     values: line.changed,
     answered: line.changed,
   }
@@ -131,7 +139,6 @@ export function render({model}) {
     show()
   }
   model.on("msg:custom", save)
-  document.getElementById("starting")?.remove()
   window.Bokeh.documents[0]?.on_event("connection_lost", () => {
     notes.replaceChildren(element("p", {className: "note error", role: "alert"}, "The connection to the server was lost. Reload the page."))
   })

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import integrate, optimize, special
 
-from compute._kernel import Array
+from compute._array import Array
 
 
 def coverage_by_double_integral(dim: int, gamma: float, alpha: float = 0.05) -> float:

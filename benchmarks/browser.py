@@ -38,6 +38,7 @@ def _delays(page: Any, plot: str, move: Any) -> Any:
     page.evaluate(_WATCH, page.evaluate_handle(served.PLOT, plot))
     for done in range(20):
         move(done)
+        page.wait_for_timeout(300)  # the driver's own work would take a core from the server
         page.wait_for_function("done => delays.length > done", arg=done, polling=300)
     delays = np.array(page.evaluate("delays")) / 1000
     page.close()

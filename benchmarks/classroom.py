@@ -29,6 +29,7 @@ class Visitor:
         await self._send("PULL-DOC-REQ", {})
         await self._until('"doc"')
         await self._event("document_ready", {})
+        await self._until('"answered"')
         return self
 
     async def _send(self, kind: str, content: Any) -> None:

@@ -9,7 +9,8 @@ import psutil
 
 from benchmarks.figures import Figure, against, duration, timed, uncached
 from compute.jobs.pool import Pool
-from compute.normal_mean import confidence_set, curves
+from compute.jobs.warm_up import compile_kernels
+from compute.normal_mean import confidence_set
 from compute.sweeps import run
 from compute.sweeps.quantities import compute_row
 from compute.sweeps.runner import Sweep
@@ -34,7 +35,7 @@ def measure() -> Iterator[Figure]:
     cheap = Spec.checked(spec | {"method": "standard", "dim": 3, "alpha": alphas})
     direct, memory = timed(lambda: [compute_row(row) for row in cheap.rows()]), []
     with Pool.open(1) as pool:
-        pool.submit(curves.compile_kernels).future.result()
+        pool.submit(compile_kernels).future.result()
         pooled = timed(
             lambda: Sweep(cheap).run(pool, on_row=lambda: memory.append(psutil.Process().memory_info().rss >> 20))
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 
 
 class NotApplicableError(ValueError):

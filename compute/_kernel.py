@@ -10,9 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import is_jitted
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from compute._array import Array
 
 
 @cache

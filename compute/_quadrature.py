@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from compute._kernel import Array
+from compute._array import Array
 
 
 def gauss(count: int) -> tuple[Array, Array]:

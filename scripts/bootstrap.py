@@ -22,7 +22,8 @@ def environment(purpose: str) -> str:
     if not (stamp.exists() and stamp.read_text() == digest):
         print(f"Installing the pinned packages into {home.name}", file=sys.stderr)
         venv.create(home, clear=True, with_pip=True)
-        options = ["--quiet", "--no-deps", "--no-compile", "--disable-pip-version-check"]
+        options = ["--quiet", "--no-deps", "--disable-pip-version-check"]
+        options += ["--no-compile"] if purpose == "test" else []  # quicker in all, but slower to a first page
         subprocess.run([python, "-m", "pip", "install", *options, "--requirement", pins], check=True)
         stamp.write_text(digest)
     return str(python)

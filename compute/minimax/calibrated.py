@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from compute._array import Array
 from compute._checks import ValueBounds
-from compute._kernel import Array
 from compute.jobs.progress import Progress
 from compute.minimax.engines.base import Engine, Reference, chunks
 from compute.minimax.game import Solution

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.engines.base import Engine
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.space import Density

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.jobs.progress import Progress
 from compute.minimax.engines.base import Engine, Prior, Risks
 from compute.minimax.model import TooLargeError

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
+from compute._array import Array
 from compute._checks import finite_array, vectors
-from compute._kernel import Array
 from compute.minimax.model import Model, ModelError, bounds_of, guarded
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from compute._array import Array
 from compute._checks import finite_array, vectors
-from compute._kernel import Array
 
 MAX_PARAMETERS = 5
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import ALPHA, SEED, Choice, Number, ValueBounds
-from compute._kernel import Array
 from compute.jobs.progress import silent
 from compute.minimax import calibrated
 from compute.minimax.engines.base import Engine, Prior

@@ -8,7 +8,7 @@ import contourpy
 import numpy as np
 from scipy import ndimage
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.space import Grid, Space
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import chdtri
 
+from compute._array import Array
 from compute._checks import NotApplicableError
-from compute._kernel import Array
 from compute.minimax.engines.base import Engine, chunks
 from compute.minimax.engines.gaussian import GaussianEngine
 from compute.minimax.rule import Rule

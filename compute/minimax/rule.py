@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import SEED, Number, broadcast, scalar_or_array, vectors
-from compute._kernel import Array
 from compute.minimax.engines.base import Engine, chunks
 from compute.minimax.fit import why_empty
 from compute.minimax.region import Mapper, Region

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.model import Checked, ModelError
 
 _BINS = 12

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import REPLICATIONS, SEED
-from compute._kernel import Array
 from compute.minimax.model import Checked
 from compute.minimax.rule import Rule
 

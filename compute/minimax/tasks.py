@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.jobs.progress import Progress, mapped, silent
 from compute.minimax import solver, study
 from compute.minimax.calibrated import MinimaxRule

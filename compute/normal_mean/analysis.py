@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import finite_array, vectors
-from compute._kernel import Array
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.spheres import Sphere
 from compute.normal_mean.method import DF, DIM

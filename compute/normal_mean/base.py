@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
+from compute._array import Array
 from compute._checks import Number, array_between, broadcast, finite_array, scalar_or_array, vectors
-from compute._kernel import Array
 from compute._search import refine_dips
 from compute.normal_mean.geometry import density, integrals, outline
 from compute.normal_mean.geometry.caps import Shape

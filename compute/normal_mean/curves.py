@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.jobs.progress import Progress, mapped, silent
 from compute.normal_mean import registry
 from compute.normal_mean.base import ConfidenceSet, Extreme
@@ -91,13 +91,3 @@ def design_curves(content: bytes, end: float, progress: Progress = silent) -> Cu
 def floor_curve(dim: int, alpha: float, bound: float | None, end: float) -> Curve:
     gamma = _points(min(end, bound or end), 2 if bound is None else 40)
     return gamma, volume_floor(gamma, dim=dim, alpha=alpha, bound=bound)
-
-
-def compile_kernels(progress: Progress = silent) -> None:
-    """Touch every kernel that the quick methods need, so that a server can load them from numba's cache."""
-    quick = [name for name, method in registry.METHODS.items() if not method.solved]
-    for done, name in enumerate(quick):
-        progress(done / len(quick), registry.METHODS[name].title)
-        made = curves(registry.make_request(name, dim=3, alpha=0.05), 12.0).made
-        made.outline(1.0), made.inclusion(1.0, 1.0), made.norm_density(1.0, 1.0)
-    registry.confidence_set("standard", 3, df=10).inclusion(1.0, 1.0)

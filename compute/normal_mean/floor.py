@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, chdtri, ndtri
 
+from compute._array import Array
 from compute._checks import ALPHA, scalar_or_array
-from compute._kernel import Array
 from compute._quadrature import adaptive
 from compute.normal_mean.base import norms
 from compute.normal_mean.method import BOUND, DIM

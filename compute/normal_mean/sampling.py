@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.base import ConfidenceSet
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.analysis import Means
 from compute.readers.source import ReadError
 from compute.readers.table import Dialect, Report, Table, shown

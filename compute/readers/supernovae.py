@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.models.supernovae import MAX_REDSHIFT
 from compute.readers import numerals, source
 from compute.readers.source import ReadError

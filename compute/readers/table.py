@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.readers import numerals, source
 from compute.readers.numerals import looks_numeric
 from compute.readers.source import ReadError

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import Number
-from compute._kernel import Array
 from compute.jobs.progress import Progress, silent
 from compute.reliability import rows, sets
 from compute.reliability.concave import equalise_slopes

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
 

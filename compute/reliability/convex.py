@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 
 _SLACK = 1e-12  # a branch that could gain less than this share is a tie
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 
 
 def column(name: str, values: Any, count: int | None, what: str, sound: Callable[[float], bool]) -> Array:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
+from compute._array import Array
 from compute._checks import Choice, Number
-from compute._kernel import Array
 
 FAMILIES = {"P": "P (box)", "Q": "Q (simplex)", "R": "R (both)"}
 FAMILY = Choice("family", "Family", ("R", "P", "Q"))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import REPLICATIONS, SEED
-from compute._kernel import Array
 from compute.jobs.progress import Progress, silent
 from compute.reliability import rows, sets
 from compute.reliability.system import System

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import contourpy
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.jobs.progress import Progress, silent
 from compute.reliability import sets
 from compute.reliability.system import System, SystemBound

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import Number
-from compute._kernel import Array
 from compute.jobs.progress import Progress, mapped, silent
 from compute.reliability import rows, sets
 from compute.reliability.bounds import MAX_NODES, NODES, UpperBound, maximise

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from compute._array import Array
 from compute._checks import NotApplicableError
-from compute._kernel import Array
 from compute.jobs.progress import CancelledError, Progress, silent
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS

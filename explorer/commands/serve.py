@@ -6,7 +6,6 @@ from pathlib import Path
 
 from compute._checks import Number
 from compute.jobs.pool import Pool
-from compute.minimax import tasks
 from explorer.commands import common
 from explorer.ui import server
 
@@ -19,15 +18,17 @@ def run(options: Namespace) -> None:
         if not Path(options.lessons).is_dir():
             raise ValueError(f"there is no folder of lessons {options.lessons}")
         os.environ["CONFSET_LESSONS"] = options.lessons
-    model = tasks.Source.from_file(Path(options.model).resolve()) if options.model else None
+    model = None
+    if options.model:
+        from compute.minimax.tasks import Source  # slow to import
+
+        model = Source.from_file(Path(options.model).resolve())
+    hosts = ["localhost", "127.0.0.1", options.address, *options.allow_host]
     with Pool.open(options.workers, options.scheduler, reserve=True) as pool:
-        server.warm_up(pool)
         host = "localhost" if options.address in ("127.0.0.1", "0.0.0.0") else options.address
         common.say(f"Serving at http://{host}:{port}/ (Ctrl-C stops it)")
         try:
-            server.serve(
-                pool, model, options.address, port, ["localhost", "127.0.0.1", options.address, *options.allow_host]
-            )
+            server.serve(pool, model, options.address, port, hosts)
         except OSError as error:
             raise ValueError(
                 f"cannot listen on {options.address}:{port} ({error.strerror}); try another --port"

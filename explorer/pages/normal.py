@@ -9,6 +9,7 @@ import numpy as np
 
 from compute._checks import ALPHA, Choice, NotApplicableError, Number
 from compute.jobs.threads import spread
+from compute.jobs.warm_up import compile_kernels
 from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
 from compute.normal_mean.families.minimax import Minimax
@@ -156,7 +157,7 @@ class NormalPage(SamplingPage):
     def _ready(self, scene: Scene) -> bool:
         """Kernels are compiled by a worker, because compiling in the server would freeze every page."""
         if not NormalPage.compiled:
-            outcome = self.jobs.need("Preparing", curves.compile_kernels)
+            outcome = self.jobs.need("Preparing", compile_kernels)
             NormalPage.compiled = outcome.done or outcome.error is not None
         if not NormalPage.compiled:
             scene.note("Starting up. The very first start compiles the numerical code, which takes about 15 seconds.")

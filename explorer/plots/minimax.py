@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.engines.base import Prior
 from compute.minimax.models.supernovae import distance_modulus
 from compute.minimax.region import Region

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.analysis import Intervals
 from compute.normal_mean.base import SHORTFALL
 from compute.normal_mean.curves import Curve, Curves

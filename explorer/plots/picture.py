@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 
 # After Okabe and Ito (2008) and Tol (2021), without the yellow and black that vanish on one of the themes.
 _COLORS = ("#7F7F7F", "#56B4E9", "#E69F00", "#CC79A7", "#0072B2", "#999933", "#009E73", "#AA4499", "#8877DD", "#D55E00")

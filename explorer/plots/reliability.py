@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.reliability.sets import FAMILIES
 from compute.reliability.simulation import Simulation
 from compute.reliability.survey import Plane

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from explorer.plots.picture import ALARM, GUIDE, Picture, Style
 
 PROMPT = "Draw a data set, or press Play."

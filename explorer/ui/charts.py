@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from bokeh.palettes import Viridis256
 
-from compute._kernel import Array
+from compute._array import Array
 from explorer.plots.picture import DASHES, Heat, Picture, Range, Series
 
 

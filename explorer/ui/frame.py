@@ -13,6 +13,8 @@ from panel.pane import Markdown
 
 from explorer.assets import ASSETS
 
+TITLE = "Confidence Set Explorer"
+
 
 def _text(*names: str) -> str:
     return "\n".join((ASSETS / name).read_text(encoding="utf-8") for name in names)
@@ -32,12 +34,12 @@ class Frame(JSComponent):
     tools = param.List()
     lesson = param.List()
     cells = param.Dict(default={})
-    plots = param.String()  # JSON, which Bokeh passes on without a walk through it
+    plots = param.String('{"charts": []}')  # JSON, which Bokeh passes on without a walk through it
     notes = param.String()
     table = param.String()
     status = param.Dict(default={})
     address = param.String()
-    answered = param.Integer()
+    answered = param.Integer(default=-1)
 
     intro = Child()
     prose = Child()
@@ -45,12 +47,12 @@ class Frame(JSComponent):
     _esm = _text("controls.js", "charts.js", "frame.js")
     _stylesheets = [_text("frame.css")]  # noqa: RUF012
 
-    def __init__(self, receive: Callable[[Any], None]) -> None:
+    def __init__(self) -> None:
         super().__init__(sizing_mode="stretch_both", margin=0, intro=_typeset(), prose=_typeset())
-        self._receive = receive
+        self.receive: Callable[[Any], None] = lambda message: None
 
     def _handle_msg(self, data: Any) -> None:
-        self._receive(data)
+        self.receive(data)
 
     def send(self, message: dict[str, Any]) -> None:
         self._send_msg(message)

@@ -1,66 +1,80 @@
-"""What all visitors share: the pool, and the model that the server was given."""
+"""What all visitors share: the pool, and the model that the server was given.
+
+This module imports neither numba nor SciPy, so that the first page is answered without waiting for them.
+"""
 
 import gc
-import threading
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
 from compute.jobs.pool import Pool
-from compute.minimax.tasks import Source
-from compute.normal_mean import curves
-from explorer.ui.shell import TITLE, Shell
+from compute.jobs.warm_up import compile_kernels
+from explorer.ui.frame import TITLE, Frame
 
+if TYPE_CHECKING:
+    from compute.minimax.tasks import Source
 
-@dataclass
-class _Shared:
-    pool: Pool | None = None
-    model: Source | None = None
-
-
-_shared, _lock = _Shared(), threading.Lock()
-# Shown while the scripts load and connect, until the window covers it.
+# Shown until the window has its first scene.
 _TEMPLATE = """{% block contents %}
 <p id="starting" role="status" style="position: fixed; margin: 3em; font: 16px sans-serif">Starting up…</p>
 {{ super() }}
 {% endblock %}"""
 
 
-def warm_up(pool: Pool) -> None:
-    """Start compiling before anyone visits. A page that needs it joins the same job."""
-    pool.submit(curves.compile_kernels)
+@dataclass
+class _Shared:
+    pool: Pool | None = None
+    model: "Source | None" = None
 
 
-def explorer() -> Any:
-    """A new visitor's page."""
+_shared = _Shared()
+
+
+def _share(pool: Pool) -> None:
+    _shared.pool = pool
+    pool.submit(compile_kernels)  # a page that needs it joins the same job
+
+
+@cache
+def _shell_class() -> Any:
+    from explorer.ui.shell import Shell
+
+    gc.freeze()  # else every full collection walks all the libraries, and stalls each page
+    return Shell
+
+
+def _connect(frame: Frame, link: str) -> None:
+    shell = _shell_class()(frame, _shared.pool, _shared.model, link)
+    pn.state.on_session_destroyed(lambda _: shell.close())
+
+
+def explorer() -> Frame:
+    """A new visitor's window. It is filled once their browser has connected."""
     pn.extension("mathjax", respect_explicit_sizing=True)
-    with _lock:
-        _shared.pool = _shared.pool or Pool.open(reserve=True)
-        if not gc.get_freeze_count():  # else every full collection walks all the libraries, and stalls each page
-            gc.freeze()
-            gc.set_threshold(20_000)
-    link = pn.state.session_args.get("s", [b""])[0].decode(errors="replace")
-    shell = Shell(_shared.pool, _shared.model, link)
-    if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
-        pn.state.curdoc.template = _TEMPLATE
-        pn.state.on_session_destroyed(lambda _: shell.close())
-    return shell.frame
+    frame, document = Frame(), pn.state.curdoc
+    if document is not None and document.session_context is not None:
+        if _shared.pool is None:
+            _share(Pool.open(reserve=True))
+        document.template = _TEMPLATE
+        pn.state.onload(partial(_connect, frame, pn.state.session_args.get("s", [b""])[0].decode(errors="replace")))
+    return frame
 
 
-def serve(pool: Pool, model: Source | None, address: str, port: int, hosts: list[str]) -> None:
+def serve(pool: Pool, model: "Source | None", address: str, port: int, hosts: list[str]) -> None:
     """Returns on Ctrl-C. Only pages that were opened by one of the names in `hosts` may connect."""
-    _shared.pool, _shared.model = pool, model
-    origins = [f"{host}:{port}" for host in hosts]
+    _share(pool)
+    _shared.model = model
     pn.serve(
         {"/": explorer, "/app": explorer},
         port=port,
         address=address,
-        websocket_origin=origins,
+        websocket_origin=[f"{host}:{port}" for host in hosts],
         title=TITLE,
         show=False,
         verbose=False,
         check_unused_sessions_milliseconds=5000,
-        # When a whole class arrives at once, the last browser connects long after its page was made.
-        unused_session_lifetime_milliseconds=45_000,
+        unused_session_lifetime_milliseconds=30_000,  # a slow tablet connects long after its page was made
     )

@@ -19,11 +19,10 @@ from explorer.pages.reliability import ReliabilityPage
 from explorer.scene import Note, Scene
 from explorer.ui import form, markup
 from explorer.ui.charts import Charts
-from explorer.ui.frame import Frame
+from explorer.ui.frame import TITLE, Frame
 from explorer.ui.messages import Messages
 from explorer.visit import PAGES, Visit
 
-TITLE = "Confidence Set Explorer"
 _PATIENCE = 0.15  # seconds for which a redraw waits for new jobs, so that quick ones do not make plots blink
 _BEAT = 250  # ms between looks at progress, and between draws while playing
 _EXPORTS = {
@@ -37,21 +36,15 @@ _EXPORTS = {
 
 
 class Shell:
-    def __init__(self, pool: Pool | None, model: Source | None, link: str) -> None:
+    def __init__(self, frame: Frame, pool: Pool | None, model: Source | None, link: str) -> None:
         self._document: Any = pn.state.curdoc
-        # Panel can lose changes made while the browser is loading, so both clocks start as if already set.
-        self._due, self._beating, self._closed = True, True, False
+        self._due = self._beating = self._closed = False
         self._waiting_since: float | None = None
         self._serial = 0
-        self._visit = visit = Visit(pool, self._request_redraw, model)
-        visit.open_link(link)
-        self.frame, self._charts = Frame(self._receive), Charts()
-        self._messages = Messages(visit, self.frame.send)
-        self._paint(visit.scene())
-        pn.state.onload(self._connect)
-
-    def _connect(self) -> None:
-        self._due = self._beating = False
+        self._visit = Visit(pool, self._request_redraw, model)
+        self._visit.open_link(link)
+        self.frame, self._charts, self._messages = frame, Charts(), Messages(self._visit, frame.send)
+        frame.receive = self._receive
         self._request_redraw()
 
     def _receive(self, message: Any) -> None:
@@ -68,7 +61,7 @@ class Shell:
 
     def _request_redraw(self) -> None:
         """From any thread. Changes that arrive before the redraw share it."""
-        if not self._due and not self._closed and self._document is not None:
+        if not self._due and not self._closed:
             self._due = True
             with suppress(AttributeError, RuntimeError):  # the tab closed a moment ago
                 self._document.add_next_tick_callback(self._redraw)
@@ -83,7 +76,7 @@ class Shell:
         if self._closed:
             return
         scene, jobs, now = self._visit.scene(), self._visit.jobs, time.monotonic()
-        if jobs.fresh and self._waiting_since is None:
+        if jobs.fresh and self._waiting_since is None and self.frame.header:
             self._waiting_since = now
             self._document.add_timeout_callback(self._request_redraw, 1000 * _PATIENCE + 10)
         if jobs.progress() and self._waiting_since is not None and now - self._waiting_since < _PATIENCE:

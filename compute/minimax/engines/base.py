@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.model import Checked, TooLargeError
 from compute.minimax.space import Density, Space
 

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtr, ndtri
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.jobs.threads import spread
 from compute.minimax.engines import quantile
 from compute.minimax.engines.base import Engine, Plan, Prior, Reference, Risks, chunks, log_sum_exp

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from compute._kernel import Array, kernel
+from compute._array import Array
+from compute._kernel import kernel
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.minimax.engines import quantile
 from compute.minimax.engines.base import Engine, Plan, Prior, Reference, Risks, chunks, log_sum_exp
 from compute.minimax.model import Checked, ModelError

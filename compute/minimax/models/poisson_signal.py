@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
+from compute._array import Array
 from compute._checks import Number
-from compute._kernel import Array
 from compute.minimax.model import Model
 from compute.minimax.models.entry import ModelEntry
 

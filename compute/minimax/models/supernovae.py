@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import Number, array_between
-from compute._kernel import Array
 from compute._quadrature import gauss
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.models.entry import ModelEntry

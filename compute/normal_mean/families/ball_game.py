@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from compute._kernel import Array
+from compute._array import Array
 from compute._quadrature import composite_gauss
 from compute.normal_mean.families.bayes_rule import BayesRule, Prior, norm_range
 from compute.normal_mean.geometry import density, integrals, piecewise

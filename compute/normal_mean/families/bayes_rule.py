@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.geometry import integrals, piecewise
 from compute.normal_mean.geometry.caps import Shape, cap_function
 from compute.normal_mean.geometry.density import log_cap_integral

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammainc, hyp1f1
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.spheres import SHRINKAGE_NEEDS_THREE
 from compute.normal_mean.geometry import piecewise

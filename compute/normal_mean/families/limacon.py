@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.geometry import piecewise
 from compute.normal_mean.geometry.caps import Shape, cap_function

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from compute._array import Array
 from compute._checks import ValueBounds
-from compute._kernel import Array
 from compute._search import refine_dips
 from compute.jobs import cache
 from compute.jobs.progress import Progress

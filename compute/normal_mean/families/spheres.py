@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compute._array import Array
 from compute._checks import scalar_or_array
-from compute._kernel import Array, flat, kernel
+from compute._kernel import flat, kernel
 from compute.jobs.progress import Progress
 from compute.normal_mean.base import ConfidenceSet, norms
 from compute.normal_mean.geometry import integrals, piecewise, unknown_variance

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chndtr, chndtrix
 
+from compute._array import Array
 from compute._checks import Number, broadcast, scalar_or_array, vectors
-from compute._kernel import Array
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.tseng_brown_conditions import B_PARAMETER, Conditions, conditions
 from compute.normal_mean.geometry import piecewise

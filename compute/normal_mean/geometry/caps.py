@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from compute._kernel import Array, compile_cached, flat, kernel
+from compute._array import Array
+from compute._kernel import compile_cached, flat, kernel
 
 _SIGNATURE = "UniTuple(f8, 2)(f8, f8, f8[::1], f8[:, ::1], f8[:, ::1])"
 _STEP = 0.4

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from compute._kernel import Array, flat, kernel, vector_kernel
+from compute._array import Array
+from compute._kernel import flat, kernel, vector_kernel
 from compute._quadrature import gauss
 
 MAX_DIM = 100

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute._quadrature import adaptive
 
 

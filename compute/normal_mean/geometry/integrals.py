@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from compute._kernel import Array, flat, kernel
+from compute._array import Array
+from compute._kernel import flat, kernel
 from compute._quadrature import KRONROD_ERROR, KRONROD_NODES, KRONROD_WEIGHTS, SHORT_ERROR, SHORT_NODES, SHORT_WEIGHTS
 from compute.normal_mean.geometry.caps import (
     MAX_CROSSINGS,

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.geometry.caps import Shape
 
 # Near the axis the angle moves like a square root of gamma, so the points crowd toward both ends.

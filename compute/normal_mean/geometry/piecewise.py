@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from compute._kernel import Array, flat, kernel
+from compute._array import Array
+from compute._kernel import flat, kernel
 
 _DEGREE = 10
 _MAX_PIECES = 500

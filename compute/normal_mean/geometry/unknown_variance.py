@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln
 
-from compute._kernel import Array, flat, kernel
+from compute._array import Array
+from compute._kernel import flat, kernel
 from compute._quadrature import adaptive, gauss
 from compute.normal_mean.geometry import integrals
 from compute.normal_mean.geometry.caps import Shape, limit_of

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from compute._array import Array
 from compute._checks import finite_array
-from compute._kernel import Array
 from compute.jobs.progress import Progress, silent
 from compute.normal_mean.optimized.forms import Design, james_stein_factor
 from compute.normal_mean.optimized.solve import warn_if_short

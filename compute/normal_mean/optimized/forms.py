@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.families.spheres import james_stein_shrinkage
 from compute.normal_mean.geometry import piecewise
 from compute.normal_mean.geometry.caps import Tables

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaln, chdtrc, chndtr, fdtrc, ndtri
 
-from compute._kernel import Array
+from compute._array import Array
 from compute._quadrature import gauss
 from compute.normal_mean.families.spheres import james_stein_shrinkage
 from compute.normal_mean.geometry import density

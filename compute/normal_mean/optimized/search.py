@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import piqp
 
-from compute._kernel import Array
+from compute._array import Array
 from compute._search import refine_dips
 from compute.normal_mean.optimized.problem import Point, Problem
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from compute._kernel import Array, flat, kernel
+from compute._array import Array
+from compute._kernel import flat, kernel
 from compute._quadrature import gauss
 from compute.normal_mean.families.spheres import james_stein_shrinkage
 from compute.normal_mean.geometry import integrals

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute._kernel import Array
+from compute._array import Array
 from compute.normal_mean.families.spheres import Sphere, james_stein_shrinkage
 from compute.normal_mean.floor import volume_floor
 from compute.normal_mean.optimized.forms import Design
