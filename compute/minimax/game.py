@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from compute._array import Array
 from compute.jobs.progress import Progress
@@ -36,9 +37,10 @@ def climb(
 ) -> Array:
     """The log weights that gave the smallest gap.
 
-    An atom loses its momentum as soon as it overshoots, which keeps light atoms from spoiling the upper bound.
+    An atom that overshoots loses its momentum and some of its own rate. A light atom has less momentum, and sinks
+    more slowly: that hardly costs the lower bound, and steep tails would spoil the upper one in a large space.
     """
-    velocity, rate = np.zeros_like(logs), 5.0
+    velocity, gradient, shares, rate = np.zeros_like(logs), np.zeros_like(logs), np.ones_like(logs), 6.0
     last, best, best_logs, best_step = -np.inf, np.inf, logs, 0
     for step in range(steps):
         weights = np.exp(logs) / np.exp(logs).sum()
@@ -50,13 +52,16 @@ def climb(
             best, best_logs, best_step = upper - lower, logs, step
         if best <= gap * (weights @ sizes) or step > best_step + 40:
             break
-        gradient = (payoffs - lower) / (weights @ sizes)
+        heft = np.minimum(weights * len(weights), 1)
+        before, gradient = gradient, (payoffs - lower) / (weights @ sizes) * np.where(payoffs < lower, heft**0.3, 1)
+        shares = np.minimum(shares * np.where(before * gradient < 0, 0.7, 1.1), 1)
         agrees = velocity * gradient > 0
         if lower < last - 0.01 * (upper - lower):
             rate *= 0.7
         elif weights @ agrees > 0.9:
             rate = min(rate * 1.2, 1e4)
-        velocity = (min(step / (step + 3), 0.9) * velocity * agrees + rate * gradient).clip(-1.5, 1.5)
+        momentum = min(step / (step + 3), 0.9) * agrees * heft**0.2
+        velocity = (momentum * velocity + rate * shares * gradient).clip(-1.5, 1.5)
         last, logs = lower, logs + velocity
         logs = np.maximum(logs - logs.max(), _LEAST_LOG_WEIGHT)
     return best_logs
@@ -117,6 +122,8 @@ def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: i
         noisy = at_atoms - lower > 0.7 * allowed and not engine.exact and effort < engine.most_effort
         if upper - lower <= allowed or not (noisy or len(added)):
             break
-        chosen, logs = np.append(chosen, added), np.append(logs, np.full(len(added), np.log(np.exp(logs).mean()) - 3))
+        places = engine.space.unit(probes) * engine.space.widths
+        beside = KDTree(places[chosen]).query(places[added])[1]
+        chosen, logs = np.append(chosen, added), np.append(logs, logs[beside] - 3)
         effort *= 1 + noisy
     return min(results, key=lambda result: result.upper - result.lower)

@@ -21,7 +21,7 @@ from compute.minimax.model import Checked
 from compute.minimax.rule import Rule
 from compute.minimax.space import Space
 
-ALGORITHM_VERSION = 1
+ALGORITHM_VERSION = 2
 MEMORY_LIMIT = 2.0  # GB
 GAP = Number("gap", "Gap", 1e-4, 0.2, log=True, help="Between the bounds, relative to the expected size.")
 

@@ -75,6 +75,6 @@ def serve(pool: Pool, model: "Source | None", address: str, port: int, hosts: li
         title=TITLE,
         show=False,
         verbose=False,
-        check_unused_sessions_milliseconds=5000,
-        unused_session_lifetime_milliseconds=30_000,  # a slow tablet connects long after its page was made
+        check_unused_sessions_milliseconds=2000,
+        unused_session_lifetime_milliseconds=10_000,
     )

@@ -38,7 +38,7 @@ _PLANS = {
     ),
     2: Plan(
         Density(1.0, 170, 8000, 1.5),
-        Density(0.7, 700, 16_000, 1.2),
+        Density(0.7, 700, 6500, 1.2),
         Density(0.5, 1700, 30_000, 0.8),
         Density(0.15, 15_000, 200_000, 0.5),
         Density(0.2, 20_000, 200_000, 0.6),
@@ -119,8 +119,9 @@ class GaussianEngine(Engine):
         self._projection, self.rank = gaussian._whiten(basis, transposed=True).T, len(basis)
         space.measure(lambda a, b: np.linalg.norm(self.features(a) - self.features(b), axis=1), 512)
         # Correlated parameters shear a grid, which packs its nodes closer than their steps along the axes.
-        nulls = self.plan.nulls
-        self.plan = self.plan._replace(nulls=nulls._replace(step=nulls.step * min(self._crowding(), 1.5)))
+        nulls, crowding = self.plan.nulls, min(self._crowding(), 1.5)
+        nulls = nulls._replace(step=nulls.step * crowding, widest=nulls.widest * crowding)
+        self.plan = self.plan._replace(nulls=nulls)
 
     def _crowding(self) -> float:
         """How much closer than their axes' steps the nodes of a grid typically lie."""
