@@ -107,6 +107,8 @@ class Chart {
     const point = ({x, y}) => isFinite(x + y) && line.latest("point", {point: this.chart.name, x, y: this.chart.log ? 10 ** Math.min(y, 300) : y})
     this.plot.on_event("tap", point)
     for (const gesture of ["pan", "panend"]) this.plot.on_event(gesture, (event) => this.chart.draggable && point(event))
+    // Bokeh's hover fails on new data that it has not yet painted.
+    this.el.addEventListener("pointermove", (event) => this.unpainted && !event.buttons && event.stopPropagation(), true)
   }
 
   hoverTools() {
@@ -141,17 +143,22 @@ class Chart {
     this.bar.visible = chart.heat != null
     if (chart.heat) this.colors.setv(chart.heat.colors)
     this.showLegend(chart)
-    if (!plot.document) {
-      const document = new (window.Bokeh.require("document").Document)()
-      document.add_root(plot)
-      window.Bokeh.embed.add_document_standalone(document, this.el)
-    }
+    if (!plot.document) this.embed()
+  }
+
+  async embed() {
+    const own = new (window.Bokeh.require("document").Document)()
+    own.add_root(this.plot)
+    const views = await window.Bokeh.embed.add_document_standalone(own, this.el)
+    views.get(this.plot).repainted.connect(() => { this.unpainted = false })
+    this.unpainted = false
   }
 
   fill(name, data) {
     const layer = this.layers[name]
     layer.data_source.setv({data}, {check_eq: false})
     layer.visible = data.x.length > 0
+    this.unpainted ||= layer.visible
   }
 
   restyle({ink, large}) {

@@ -75,6 +75,13 @@ class Jobs:
         self._results[key] = self._results.pop(key)  # the newest go last
         return self._results[key]
 
+    def result(self, label: str, task: Callable[..., Any], *arguments: Any) -> Any:
+        """For a job that a page cannot do without: None until it is done, and ValueError if it failed."""
+        outcome = self.need(label, task, *arguments)
+        if outcome.error:
+            raise ValueError(outcome.error)
+        return outcome.value
+
     def _start(self, label: str, key: Any) -> None:
         if self.pool is None:
             self._results[key] = Outcome(key[0](*key[1], progress=silent), True)

@@ -35,6 +35,14 @@ class Table:
         self.add(name, *[None] * (len(self.columns) - 2), message, style=style)
 
 
+class Editor(NamedTuple):
+    """A stretch of the page's own table, shown for editing."""
+
+    headings: list[str]
+    first: int
+    rows: list[list[str]]
+
+
 @dataclass
 class Scene:
     """`intro` and `prose` are the project's own Markdown; a user's text goes only in notes, tables and labels.
@@ -48,7 +56,7 @@ class Scene:
     notes: list[Note] = field(default_factory=list)
     prose: str = ""
     snippet: str = ""
-    editable: bool = False  # the page's own table of cells is shown, for editing
+    editor: Editor | None = None
 
     def note(self, text: str, level: str = "info") -> None:
         if Note(text, level) not in self.notes:

@@ -76,6 +76,11 @@ def test_compute_knows_no_user_interface(python):
     assert not {"panel", "bokeh", "explorer"} & set(modules)
 
 
+def test_the_first_page_does_not_wait_for_the_numerical_libraries(python):
+    modules = python("-c", "import sys, explorer.commands.serve; print(*sys.modules)").split()
+    assert not {"numba", "scipy"} & set(modules)
+
+
 def test_the_environment_file_and_the_pins_agree_with_pyproject():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert (listed[0], listed[-1]["pip"]) == ("python" + PROJECT["requires-python"], PROJECT["dependencies"])

@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
 
-from loky import cpu_count
+import loky
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 _limit: int | None = None
+_cores = cache(loky.cpu_count)
 
 
 def limit(count: int | None) -> None:
@@ -30,7 +31,7 @@ def one_blas_thread() -> Any:
 
 def spread(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     items = list(items)
-    count = min(_limit or cpu_count(), len(items), 8)
+    count = min(_limit or _cores(), len(items), 8)
     if count <= 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(count) as threads:

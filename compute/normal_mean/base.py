@@ -51,6 +51,7 @@ class ConfidenceSet(ABC):
         self.method, self.dim, self.alpha = request.method, request.dim, request.alpha
         self.bound, self.df = request.bound, request.df
         self.standard_radius = request.standard_radius
+        self._scanned: tuple[Array, Array] | None = None
 
     def __repr__(self) -> str:
         settings = self._request.settings()
@@ -223,10 +224,12 @@ class ConfidenceSet(ABC):
         r, negated = refine_dips(lambda r: -self._radius_ratio(r), points, tolerance=1e-11)
         return r, -negated
 
-    @cached_property
+    @property  # before Python 3.12, a cached_property lets only one thread at a time compute it for any set
     def _coverage_scan(self) -> tuple[Array, Array]:
         """The coverage curve, with both sides of every jump and the floor of every dip that matters."""
-        end = self.bound or _FAR
-        points = np.concatenate([self._scan_points(), np.geomspace(300, _FAR, 7)])
-        points = np.append(np.unique(points[points < end * (1 - 1e-9)].round(12)), end)
-        return refine_dips(self.coverage, points, tolerance=3e-8)
+        if self._scanned is None:
+            end = self.bound or _FAR
+            points = np.concatenate([self._scan_points(), np.geomspace(300, _FAR, 7)])
+            points = np.append(np.unique(points[points < end * (1 - 1e-9)].round(12)), end)
+            self._scanned = refine_dips(self.coverage, points, tolerance=3e-8)
+        return self._scanned

@@ -1,6 +1,7 @@
 """Means to be estimated: a table of estimates with standard errors, or raw observations by group."""
 
 import math
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ def read_means(content: bytes, columns: MeansColumns, dialect: Dialect, report: 
     if layout == "wide":
         if guess is not None:
             raise ReadError("a table with a column for each group has no place for a column of guesses")
+        empty = [shown(name) for i, name in enumerate(table.names) if table.is_empty(i)]
+        report.notes += [f"Left out for having no values: {', '.join(empty[:20])}."] if empty else []
         return _wide(table, [i for i in used if i != case and (i in numeric or i > 0)])
     label = table.find(columns.label, _LABEL if layout == "estimates" else _GROUP)
     if label is None and text and (layout == "estimates" or len(text := [i for i in text if i != case] or text) == 1):
@@ -78,19 +81,24 @@ def _layout(table: Table, columns: MeansColumns, numeric: list[int], text: list[
     )
 
 
+def _spelling(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
 def _long(table: Table, group: int, value: int, guess: int | None) -> Means:
     table.keep(~np.isnan(table.numbers(value, gaps=True)), "the value is missing")
     numbers: dict[str, int] = {}
-    labels: list[str] = []
+    spellings: dict[str, str] = {}
     for i, cell in enumerate(cells := table.cells(group)):
         if cell not in numbers:
             if not cell or cell == "NA":
                 raise table.bad_cell(i, group, "the group is missing")
-            for twin in (label for label in labels[:200] if label.casefold().split() == cell.casefold().split()):
-                raise table.bad_cell(i, group, f"{shown(cell)} differs from {shown(twin)} only in case or spaces")
-            numbers[cell] = len(labels)
-            labels.append(cell)
-    table.labels(group)
+            if (twin := spellings.setdefault(_spelling(cell), cell)) != cell:
+                problem = f"{shown(cell)} differs from {shown(twin)} only in case, spaces or a final point"
+                raise table.bad_cell(i, group, problem)
+            numbers[cell] = len(numbers)
+    table.labels(group)  # refuses a last row of totals
+    labels = list(numbers)
     members, guesses = np.array([numbers[cell] for cell in cells]), None
     if guess is not None:
         each, guesses = table.numbers(guess), np.empty(len(labels))

@@ -4,6 +4,7 @@ import codecs
 import io
 import os
 import re
+import unicodedata
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,13 @@ def _encoding(content: bytes) -> str:
         return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
     try:
         content.decode()
-    except UnicodeDecodeError:  # bare carriage returns mark a file from an old Mac
+    except UnicodeDecodeError as error:
+        text = content.decode(errors="replace")
+        broken = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ReadError(f"row {line} is not UTF-8, as the rest is: retype it, or give the encoding") from None
+        # Bare carriage returns mark a file from an old Mac.
         return "mac-roman" if b"\r" in content and b"\n" not in content else "cp1252"
     return "utf-8"
 
@@ -76,7 +83,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         ) from None
     if legacy:
         notes.append(f"The file is not Unicode, and was read as {chosen}; if labels look wrong, give the encoding.")
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    text = unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a\x00")  # é is one letter, however typed
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise ReadError("the file is not a table: it holds binary data. Use CSV, TSV, aligned columns or xlsx")
     return re.sub(r"\r+", lambda run: "" if text[run.end() : run.end() + 1] == "\n" else "\n" * len(run[0]), text)
@@ -87,7 +94,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None else str(value).strip()
+    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
 
 
 def workbook_rows(content: bytes, sheet: str | None, notes: list[str]) -> list[list[str]]:

@@ -14,8 +14,8 @@ _GAP = re.compile(r"\s{2,}|\t")
 
 
 def is_comment(line: str) -> bool:
-    """A label such as "#3" is data."""
-    return re.match(r'\s*"?(#(?![\d,;\t]|N/A)|//|%\s)', line) is not None
+    """A label such as "#3" is data, and so is a spreadsheet's error."""
+    return re.match(r'\s*"?(#(?![\d,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|//|%\s)', line) is not None
 
 
 def _words(line: str) -> list[str]:

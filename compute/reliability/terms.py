@@ -31,7 +31,7 @@ def checked_terms(terms: Any, count: int) -> list[Term]:
 
 
 def shape_of(terms: Sequence[Term], where: Polytope) -> str:
-    """ "convex" or "concave", over the rates that the set allows. Straight lines count as convex."""
+    """Whether they are "convex" or "concave" over the rates that the set allows. Straight lines count as convex."""
     # Points crowd toward the low end, where a cap of many times the usual rate would hide a bend.
     steps = np.linspace(0, 1, 129 if len(terms) <= 200 else 33) ** 2
     first_bent: dict[str, int] = {}

@@ -124,15 +124,13 @@ class ModelData:
 
             return own.load(scene, read_supernovae, arguments), "Your table"
         sample = published.SAMPLES[page["sample"]]
-        outcome = page.jobs.need("Download", published.fetch, sample)
-        if outcome.done:
-            outcome = page.jobs.need(
-                "Reading", own_data.read, read_supernovae, outcome.value, None, sample.options, Dialect()
-            )
-        if outcome.error:
-            raise ValueError(outcome.error)
-        if not outcome.done:
+        content = page.jobs.result("Download", published.fetch, sample)
+        found = content and page.jobs.result(
+            "Reading", own_data.read, read_supernovae, content, None, sample.options, Dialect()
+        )
+        if not found:
             return None, ""
+        report, survey = found
         offset = f"{sample.options.offset:+g} mag was added to every modulus." * bool(sample.options.offset)
-        scene.note(" ".join([*outcome.value[0].sentences(), offset]))
-        return outcome.value[1], sample.title
+        scene.note(" ".join([*report.sentences(), offset]))
+        return survey, sample.title

@@ -1,53 +1,33 @@
-"""Confidence sets for a normal mean."""
+"""The normal-mean page: its controls, and the sets that they ask for."""
 
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from compute._checks import ALPHA, Choice, NotApplicableError, Number
 from compute.jobs.threads import spread
 from compute.jobs.warm_up import compile_kernels
 from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
-from compute.normal_mean.families.minimax import Minimax
-from compute.normal_mean.families.tseng_brown import TsengBrown
 from compute.normal_mean.method import BOUND, DF, DIM, Method
 from compute.normal_mean.optimized.sphere import OptimizedSphere
 from compute.normal_mean.request import Request
-from compute.normal_mean.sampling import Draws
-from explorer import cards, snippets
+from explorer import cards
 from explorer.fields import Action, Download, Field, Flag, Option, Several, Upload
 from explorer.jobs import Jobs, Outcome
 from explorer.pages import normal_data
+from explorer.pages.normal_views import OPENED, Common, draw_sampling, draw_sets, sets_code
 from explorer.pages.page import Layout, SamplingPage
 from explorer.plots import normal as plots
-from explorer.plots import sampling
 from explorer.plots.picture import INK
-from explorer.scene import Column, Scene, Table
+from explorer.scene import Scene
 
 _INTRO = (
     r"One observation $$X \sim N_p(\theta, I)$$. A $$1-\alpha$$ set holds $$\theta$$ with at least that chance, "
     r"whatever $$\theta$$ is. The standard sphere $$\|x-\theta\| \le d$$ is not the smallest that does."
 )
 _VIEWS = {"sets": "The sets", "intervals": "Intervals", "sampling": "Sampling", "cards": "Method cards"}
-_OPENED = "Opened design"
-
-
-class _Common(NamedTuple):
-    dim: int
-    alpha: float
-    bound: float | None
-    df: int | None
-
-    @property
-    def radius(self) -> float:
-        """The standard sphere's at 95%: axes are set by it, so that alpha does not move them."""
-        return registry.make_request(
-            "standard", dim=self.dim, alpha=0.05, df=self.df and max(self.df, 3)
-        ).standard_radius
 
 
 def _fields() -> list[Field]:
@@ -89,8 +69,11 @@ class NormalPage(SamplingPage):
         self.tools["open_design"] = Upload("Open a saved design", self._open)
         self.tools["close_design"] = Action("Close the opened design", lambda: self._open(None))
         for name, method in registry.METHODS.items():
-            save = lambda name=name: self._solved[name].to_json().encode()  # noqa: E731
+            save = partial(self._design_file, name)
             self.tools[f"save_{name}"] = Download(f"Save {method.title.lower()}", f"{name}.json", save)
+
+    def _design_file(self, name: str) -> bytes:
+        return self._solved[name].to_json().encode()
 
     def displayed(self, name: str) -> Any:
         field = self.fields[name]
@@ -136,18 +119,18 @@ class NormalPage(SamplingPage):
             return
         self._dim = data.analysis.dim if data else self["dim"]
         df = usable_df(data.example.means.df) if data else self["df"] if self["unknown_variance"] else None
-        common = _Common(self._dim, self["alpha"], self["bound"] if self["bounded"] else None, df)
+        common = Common(self._dim, self["alpha"], self["bound"] if self["bounded"] else None, df)
         near = 4.0 * math.ceil((2 * common.radius + 3) / 4)
         end = {"near": near, "far": min(4 * near, 300.0), "all": 300.0}[self["reach"]]
         shown, waiting = self._methods(common, end)
         if not self["methods"]:
             scene.note("Choose a method.")
         if self["view"] == "sets":
-            self._draw_sets(scene, shown, common, end, data.analysis.norm_x if data else self["norm_x"])
+            draw_sets(self, scene, shown, common, end, data.analysis.norm_x if data else self["norm_x"])
         elif self["view"] == "sampling":
-            self._draw_sampling(scene, shown, common)
+            draw_sampling(self, scene, shown, common)
         elif data is not None:
-            self._data.draw_intervals(scene, data, [each for each in shown if each.curves.worst], _sets_code(shown))
+            self._data.draw_intervals(scene, data, [each for each in shown if each.curves.worst], sets_code(shown))
         for title, style, message in waiting:
             if self["view"] == "intervals" or scene.table is None:
                 scene.note(f"{title}: {message}")
@@ -179,7 +162,7 @@ class NormalPage(SamplingPage):
             self.update({"unknown_variance": made.df is not None, "bounded": made.bound is not None})
             self.set("bound", made.bound or self["bound"])
 
-    def _at_once(self, common: _Common, end: float, method: Method) -> Outcome | Request:
+    def _at_once(self, common: Common, end: float, method: Method) -> Outcome | Request:
         """A quick method's curves, or the reason that there are none, or else the request for a job."""
         own = {p.name: self.displayed(p.name) for p in method.parameters}
         try:
@@ -190,137 +173,21 @@ class NormalPage(SamplingPage):
         except (ValueError, ArithmeticError) as error:
             return Outcome(error=str(error))
 
-    def _methods(self, common: _Common, end: float) -> tuple[list[plots.Shown], list[tuple[str, Any, str]]]:
+    def _methods(self, common: Common, end: float) -> tuple[list[plots.Shown], list[tuple[str, Any, str]]]:
         """The sets that can be drawn, and a word on each of the others."""
         chosen = [registry.METHODS[name] for name in self["methods"]]
         outcomes = []
-        for method, found in zip(chosen, spread(partial(self._at_once, common, end), chosen), strict=True):
+        # The costlier methods are listed later, and both cores finish sooner if those start first.
+        at_once = spread(partial(self._at_once, common, end), reversed(chosen))
+        for method, found in zip(chosen, reversed(at_once), strict=True):
             outcome = self.jobs.need(method.title, curves.curves, found, end) if isinstance(found, Request) else found
             if outcome.done and isinstance(outcome.value.made, OptimizedSphere):
                 self._solved[method.name] = outcome.value.made
             outcomes.append((method.title, plots.STYLES[method.name], outcome))
         if self._opened is not None and self._adopted:
-            outcome = self.jobs.need(_OPENED, curves.design_curves, self._opened, end)
+            outcome = self.jobs.need(OPENED, curves.design_curves, self._opened, end)
             if outcome.done and tuple(getattr(outcome.value.made, name) for name in common._fields) != common:
                 outcome = Outcome(error="Hidden: it was made for another dimension, alpha, bound or df.")
-            outcomes.append((_OPENED, INK._replace(dash="dashed"), outcome))
+            outcomes.append((OPENED, INK._replace(dash="dashed"), outcome))
         shown = [plots.Shown(t + " (provisional)" * (not o.done), s, o.value) for t, s, o in outcomes if o.value]
         return shown, [(title, style, outcome.state) for title, style, outcome in outcomes if not outcome.value]
-
-    def _draw_sets(self, scene: Scene, shown: list[plots.Shown], common: _Common, end: float, norm_x: float) -> None:
-        frame = (self["methods"], self["data"], end, self["bounded"], self["unknown_variance"], common.dim // 4)
-        free, last = self["data"] == "none", min(end, common.bound or end)
-        angle = math.radians(self["angle"] if common.dim > 1 else 180 * (abs(self["angle"]) > 90)) * free
-        floor = None if common.df else curves.floor_curve(common.dim, common.alpha, common.bound, end)
-        pictures = scene.pictures
-        pictures["sets"] = plots.sets(shown, norm_x, angle, 1.1 * common.radius, frame, free)
-        pictures["coverage"] = plots.coverage(shown, common.alpha, last, frame)
-        pictures["volume"] = plots.volume(shown, floor, last, self["log_volume"], frame)
-        pictures["ratio"] = plots.radius_ratio(shown, norm_x, end, frame)
-        pictures["inclusion"] = plots.inclusion(shown, self["gamma"], frame)
-        functions, priors = plots.sphere_functions(shown, end, frame), plots.priors(shown, frame)
-        # The standard sphere's two flat lines give way to a prior.
-        if not priors.series or any(not s.label.startswith("Standard") for s in functions.series):
-            pictures |= {"spheres": functions} if functions.series else {}
-        if priors.series:
-            pictures["prior"] = priors
-        titles = ("Lowest coverage", "Expected volume at 0", "At worst", "Volume at this x")
-        formats = (".5f", ".4g", ".4g", ".4g")
-        scene.table = Table([Column("Method"), *map(Column, titles, formats), Column("Guarantee")])
-        for each in shown:
-            made, worst = each.curves.made, each.curves.worst
-            with np.errstate(over="ignore"):
-                here = np.float64(made.radius_ratio(norm_x)) ** made.dim
-            numbers = each.curves.lowest.value, each.curves.volume[1][0], worst and worst.value, here
-            scene.table.add(each.title, *numbers, _guarantee(each), style=each.style, alarm=1 if each.short else None)
-        code = _sets_code(shown)
-        scene.snippet = snippets.script(
-            "normal_mean",
-            code,
-            f"write({['Method', *titles]!r})",
-            "for name, made in sets.items():",
-            "    volumes = made.scaled_expected_volume(0), made.maximum_expected_volume().value",
-            f"    write([name, made.minimum_coverage().value, *volumes, made.radius_ratio({norm_x!r}) ** made.dim])",
-        )
-        calls = {"coverage": "coverage(x)", "volume": "scaled_expected_volume(x)", "ratio": "radius_ratio(x)"}
-        for name, call in (calls | {"inclusion": f"inclusion({self['gamma']!r}, x)"}).items():
-            pictures[name].code = partial(_curve_code, pictures[name], shown, code, call)
-
-    def _draw_sampling(self, scene: Scene, shown: list[plots.Shown], common: _Common) -> None:
-        gamma, count = self["gamma"], self["draws"]
-        if gamma > (common.bound or math.inf):
-            raise ValueError(f"the truth, γ = {gamma:g}, lies outside the bound of {common.bound:g}")
-        draws, runs = Draws.make(common.dim, common.df, gamma, count, self["seed"]), []
-        scene.table = Table(
-            [
-                Column("Method"),
-                Column("Covered", "d"),
-                Column("Share", ".4f"),
-                Column("Computed coverage", ".4f"),
-                Column("Guarantee"),
-            ]
-        )
-        for each in shown:
-            made = each.curves.made
-            covered, sizes = (
-                (draws.covered(made), draws.radius_ratios(made)) if count else (np.empty(0, bool), np.empty(0))
-            )
-            runs.append(sampling.Run(each.title, each.style, covered, sizes, made.coverage(gamma)))
-            share = covered.mean() if count else None
-            scene.table.add(
-                each.title, int(covered.sum()), share, runs[-1].coverage, _guarantee(each), style=each.style
-            )
-        frame = (self["methods"], common, gamma)
-        scene.pictures["draw"] = plots.latest_draw(shown, draws, runs, common.radius, frame)
-        scene.pictures["running"] = sampling.running_coverage(runs, frame)
-        scene.pictures["sizes"] = sampling.size_histogram(runs, "radius ratio", (frame, count > 20))
-        scale = f"np.sqrt(np.random.default_rng([{self['seed']}, 1]).chisquare({common.df}, {count}) / {common.df})"
-        scene.snippet = snippets.script(
-            "normal_mean",
-            _sets_code(shown),
-            f"theta = {gamma!r} * np.eye({common.dim})[0]",
-            f"x = theta + np.random.default_rng([{self['seed']}, 0]).standard_normal(({count}, {common.dim}))",
-            f"s = {scale if common.df else None}",
-            f"write({[column.title for column in scene.table.columns[:4]]!r})",
-            "for name, made in sets.items():",
-            "    covered = made.contains(theta, x, s)",
-            f"    write([name, covered.sum(), {'covered.mean()' if count else None}, made.coverage({gamma!r})])",
-        )
-
-
-def _guarantee(each: plots.Shown) -> str:
-    made, lowest = each.curves.made, each.curves.lowest
-    if each.curves.worst is None:
-        return "Not yet verified."
-    if each.short:
-        return f"Falls short of {1 - made.alpha:.10g}, most at γ = {lowest.gamma:.3g}."
-    text = registry.METHODS[made.method].guarantee
-    if isinstance(made, TsengBrown) and (found := each.curves.dominance):
-        met = [name for name, holds in zip(("Theorem 4.1", "Lemma 4.1"), made.conditions(), strict=True) if holds]
-        beyond = "far from 0" if found.fails_at == math.inf else f"at |x| = {found.fails_at or 0:.3g}"
-        text += " Never larger (checked)." if found.dominates else f" Larger than standard {beyond}."
-        text += f" Meets {' and '.join(met)}." if met else ""
-    if isinstance(made, Minimax):
-        text += " Value from {:.5g} to {:.5g}.".format(*made.value_bounds)
-    return text
-
-
-def _sets_code(shown: list[plots.Shown]) -> str:
-    made = {each.title: f"normal_mean.{each.curves.made!r}" for each in shown if each.curves.worst}
-    if _OPENED in made:
-        made[_OPENED] = 'normal_mean.load_design("design.json")'
-    return snippets.mapping("sets", made)
-
-
-def _curve_code(picture: Any, shown: list[plots.Shown], sets_code: str, call: str) -> str:
-    titles = [each.title for each in shown if each.curves.worst]
-    points = {series.label: snippets.literal(series.x) for series in picture.series if series.label in titles}
-    return snippets.script(
-        "normal_mean",
-        sets_code,
-        snippets.mapping("points", points),
-        'write(["series", "x", "y"])',
-        "for name, x in points.items():",
-        f"    for row in zip(x, sets[name].{call}):",
-        "        write([name, *row])",
-    )

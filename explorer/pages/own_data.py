@@ -64,12 +64,10 @@ class OwnData:
             scene.note("Open a file or paste a table. A link never holds the data, so it must be opened again.")
             return None
         dialect = Dialect(page["encoding"].strip() or None, page["decimal"] or None, page["sheet"].strip() or None)
-        outcome = page.jobs.need("Reading the table", read, reader, self.content, *arguments(), dialect)
-        if outcome.error:
-            raise ValueError(outcome.error)
-        if not outcome.done:
+        found = page.jobs.result("Reading the table", read, reader, self.content, *arguments(), dialect)
+        if found is None:
             return None
-        report, result = outcome.value
+        report, result = found
         if report.names and report.names != self._names:
             self._names = report.names
             names = report.names[:300]

@@ -89,6 +89,9 @@ class Page(Settings, ABC):
     def point(self, picture: str, x: float, y: float) -> None:
         """The user clicked or dragged in a picture."""
 
+    def edit(self, row: int, column: int, text: str) -> None:
+        """The user changed a cell of the scene's `editor`."""
+
     def tick(self) -> None:
         """Called a few times a second while `playing`."""
 

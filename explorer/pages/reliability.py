@@ -16,7 +16,7 @@ from explorer.jobs import Jobs
 from explorer.pages.own_data import OwnData
 from explorer.pages.page import Layout, Page
 from explorer.plots import reliability as plots
-from explorer.scene import Column, Scene, Table
+from explorer.scene import Column, Editor, Scene, Table
 
 _INTRO = (
     r"Counts $$d_i \sim \mathrm{Poisson}(\lambda_i)$$. The least reliability over a confidence set for all the "
@@ -70,15 +70,10 @@ class ReliabilityPage(Page):
         if 0 <= row < len(self.cells) and 0 <= column < len(self.HEADINGS):
             self.cells[row][column] = text[:200]
 
-    def editor(self) -> dict[str, Any]:
-        """The stretch of the table that is shown for editing."""
+    def _editor(self) -> Editor:
         asked = number_from(self["first_row"])
         first = max(min(asked - 1 if isinstance(asked, int) else 0, len(self.cells) - _EDITED_ROWS), 0)
-        return {
-            "headings": list(self.HEADINGS),
-            "first": first,
-            "rows": [list(row) for row in self.cells[first : first + _EDITED_ROWS]],
-        }
+        return Editor(list(self.HEADINGS), first, [list(row) for row in self.cells[first : first + _EDITED_ROWS]])
 
     def controls(self) -> Layout:
         if self["view"] == "cards":
@@ -109,7 +104,7 @@ class ReliabilityPage(Page):
             return
         if (origin := self._load(scene)) is None:
             return
-        scene.editable = True
+        scene.editor = self._editor()
         if self["kind"] == "auto" and origin.kind is None:
             raise ValueError("the table does not say whether its exposure is trials or a time on test: choose which")
         self._by_time = (origin.kind if self["kind"] == "auto" else self["kind"]) == "time"
@@ -144,11 +139,8 @@ class ReliabilityPage(Page):
                 scene.table.add_message(title, outcome.state, plots.STYLES[family])
                 continue
             bounds[family] = bound = outcome.value
-            how = (
-                "Exact."
-                if bound.exact
-                else f"Conservative: the search {'was stopped' if outcome.stopped else 'is not over'}."
-            )
+            search = "was stopped" if outcome.stopped else "is not over"
+            how = "Exact." if bound.exact else f"Conservative: the search {search}."
             printed = [examples.BELYAEV_PRINTED[family]] * as_printed
             scene.table.add(title, bound.value, estimate, *printed, how, style=plots.STYLES[family])
         if as_printed:
@@ -173,32 +165,20 @@ class ReliabilityPage(Page):
 
     def _draw_simulation(self, scene: Scene, system: System) -> None:
         count, one = len(system.exposure), len(self["rates"].replace(",", " ").split()) == 1
-        rates = (
-            numbers_from("the rates", self["rates"], 1) * count
-            if one
-            else numbers_from("the rates", self["rates"], count)
-        )
+        rates = numbers_from("the rates", self["rates"], 1 if one else count) * (count if one else 1)
         rows.column("rates", rates, None, "a number from 0 up", lambda rate: rate >= 0)
         options = self["confidence"], self["split"], self["replications"], self["seed"]
-        outcome = self.jobs.need("Simulation", simulation.simulate, system, rates, *options)
         scene.note(
             "This uses the design of the tests and the rates that you suppose, not the failures seen. " + CHOOSE_FIRST
         )
-        if outcome.error:
-            raise ValueError(outcome.error)
-        if (result := outcome.value) is None:
+        if (result := self.jobs.result("Simulation", simulation.simulate, system, rates, *options)) is None:
             return
         scene.pictures["simulated"] = plots.simulated_bounds(result)
         titles = ["Family", "Coverage", "Mean bound", "True reliability"]
         scene.table = Table([Column(title, ".5g") for title in titles])
         for family, title in FAMILIES.items():
-            scene.table.add(
-                title,
-                result.coverage[family],
-                result.mean_bound[family],
-                result.reliability,
-                style=plots.STYLES[family],
-            )
+            numbers = result.coverage[family], result.mean_bound[family], result.reliability
+            scene.table.add(title, *numbers, style=plots.STYLES[family])
         more = {"replications": self["replications"], "seed": self["seed"]}
         scene.snippet = snippets.script(
             "reliability",

@@ -2,10 +2,7 @@
 
 import io
 import threading
-from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from compute._checks import SEED
 from compute.minimax import solver
@@ -16,9 +13,10 @@ from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import FORMAT_VERSION, Spec, settings_of
 from explorer import snippets
 from explorer.assets import ASSETS
-from explorer.fields import Action, Download, Flag, Option, Several, Text, Upload, number_from, to_text
+from explorer.fields import Action, Download, Flag, Option, Several, Text, Upload
 from explorer.jobs import Jobs, explain
 from explorer.pages.page import Layout, Page
+from explorer.pages.sweeps_ranges import compact, parse
 from explorer.plots import sweeps as plots
 from explorer.plots.picture import Picture
 from explorer.scene import Column, Scene, Table
@@ -36,32 +34,6 @@ PRESETS = {
     "spheres-unknown-variance": "Optimised spheres, unknown variance",
 }
 _LOG_PRESETS = ("volume-by-dimension", "spheres-known-variance", "spheres-unknown-variance")
-
-
-def _parse(name: str, text: str) -> Any:
-    words = text.replace("..", " .. ").replace(",", " ").split()
-    if ".." not in words:
-        return [number_from(word) for word in words]
-    match [number_from(word) for word in words]:
-        case [start, "..", stop]:
-            return {"start": start, "stop": stop, "step": 1}
-        case [start, "..", stop, "by", step]:
-            return {"start": start, "stop": stop, "step": step}
-        case [start, "..", stop, "in", count, *log] if log in ([], ["log"]):
-            return {"start": start, "stop": stop, "count": count, "log": bool(log)}
-    raise ValueError(f"a range for {name} must look like 3..12, 0..1 by 0.1, or 0.1..10 in 9 log")
-
-
-def _compact(values: Sequence[Any]) -> str:
-    if len(values) > 4 and all(isinstance(value, int | float) for value in values):
-        start, stop = to_text(values[0]), to_text(values[-1])
-        if np.allclose(values, np.linspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0):
-            return f"{start}..{stop} in {len(values)}"
-        if min(values) > 0 and np.allclose(
-            values, np.geomspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0
-        ):
-            return f"{start}..{stop} in {len(values)} log"
-    return ", ".join("none" if value is None else to_text(value) for value in values)
 
 
 class SweepsPage(Page):
@@ -125,9 +97,7 @@ class SweepsPage(Page):
         if len(spec.models) > 1:
             raise ValueError("the page sweeps one model at a time; the command takes several")
         model = spec.models[0]
-        texts = {name: _compact(spec.settings.get(name, ())) for name in self._names} | {
-            "gammas": _compact(spec.gammas)
-        }
+        texts = {name: compact(spec.settings.get(name, ())) for name in self._names} | {"gammas": compact(spec.gammas)}
         self.update(texts | {"subject": model or "normal", "seed": spec.seed, "plotted": ""})
         self.update(
             {
@@ -145,7 +115,7 @@ class SweepsPage(Page):
 
     def _spec(self) -> Spec:
         model, methods, wanted, names = self._chosen()
-        given = {name: _parse(name, self[name]) for name in names if self[name].strip()}
+        given = {name: parse(name, self[name]) for name in names if self[name].strip()}
         fixed = {"version": FORMAT_VERSION, "method": self[methods], "quantities": self[wanted], "seed": self["seed"]}
         return Spec.checked(given | fixed | ({"model": model} if model else {}))
 

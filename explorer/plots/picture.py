@@ -121,9 +121,10 @@ class Picture:
             parts = [getattr(part, axis).ravel() for part in (*self.series, *([self.heat] if self.heat else []))]
             values = np.concatenate([*parts, stated or ()])
             values = values[np.isfinite(values)]
-            if self.log_y and axis == "y":
+            if log := self.log_y and axis == "y":
                 values = np.log10(values[values > 0])
             low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-            pad = 0.04 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
+            scale = 1.0 if log else abs(high)  # a level line must not have its rounding errors magnified
+            pad = 0.04 * (high - low) if high - low > 1e-9 * scale else 0.05 * scale or 0.5
             out.append((float(low - pad), float(high + pad)))
         return out[0], out[1]

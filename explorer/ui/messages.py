@@ -8,7 +8,6 @@ from typing import Any
 from compute.readers import source
 from explorer import export
 from explorer.fields import Action, Download, Upload
-from explorer.pages.reliability import ReliabilityPage
 from explorer.visit import Visit
 
 
@@ -32,7 +31,7 @@ class Messages:
                 self._press(name)
             case {"upload": str(name), "start": int(start), "size": int(size), "data": str(data)}:
                 self._receive(name, start, size, data)
-            case {"row": int(row), "column": int(column), "text": str(text)} if isinstance(page, ReliabilityPage):
+            case {"row": int(row), "column": int(column), "text": str(text)}:
                 page.edit(row, column, text)
 
     def _press(self, name: str) -> None:

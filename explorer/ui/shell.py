@@ -15,7 +15,6 @@ from compute.readers.source import MAX_BYTES
 from explorer import export
 from explorer.fields import Option
 from explorer.jobs import explain
-from explorer.pages.reliability import ReliabilityPage
 from explorer.scene import Note, Scene
 from explorer.ui import form, markup
 from explorer.ui.charts import Charts
@@ -124,7 +123,6 @@ class Shell:
             "export": self._messages.exporting,
             "dark": visit["dark"],
         }
-        editor = page.editor() if scene.editable and not only and isinstance(page, ReliabilityPage) else {}
         self.frame.assign(
             header={
                 "title": TITLE,
@@ -137,7 +135,7 @@ class Shell:
             lesson=self._lesson_controls(),
             tools=self._tools(scene, focus),
             values=form.values(page) | form.values(visit) | {"focus": focus},
-            cells=editor,
+            cells=scene.editor._asdict() if scene.editor and not only else {},
             plots=json.dumps({"charts": charts, "dark": visit["dark"], "large": bool(only), "notes": len(notes)}),
             notes=markup.notes(notes),
             table=markup.table(scene.table) if scene.table else "",

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import time
 
@@ -7,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks import served
+from compute.normal_mean import confidence_set
 from explorer.lessons import lessons
 from explorer.papers import catalogue
 
@@ -30,9 +32,8 @@ def test_x_redraws_during_a_drag_and_axes_hold_still(tab):
     before = tab.place("volume", 5, 0.5)
     tab.page.mouse.down()
     tab.page.mouse.move(*tab.place("sets", 3, 0), steps=8)
-    tab.page.wait_for_function(
-        "el => Math.abs(el.value - 3) < 0.1", arg=tab.page.get_by_label("Data |x|", exact=True).element_handle()
-    )
+    box = tab.page.get_by_label("Data |x|", exact=True).element_handle()
+    tab.page.wait_for_function("box => Math.abs(box.value - 3) < 0.1", arg=box)
     tab.page.mouse.up()
     tab.page.get_by_label("Alpha slider").press("ArrowRight")
     expect(tab.settle().page.get_by_label("Alpha", exact=True)).to_have_value("0.06")
@@ -146,6 +147,27 @@ def test_a_sweep_runs_stops_resumes_and_opens_a_point(tab):
     assert tab.download("CSV").count(b",ok,") == 24
     tab.page.mouse.click(*tab.place("sweep", 9, 1))
     expect(tab.page.get_by_label("Dimension p", exact=True)).to_have_value("9")
+
+
+def test_a_heat_map_gives_its_values_and_opens_a_cell(tab):
+    tab.open("sweeps~methods:tseng-brown~dim:3~A:1,2,3,4~B:0.5,1,2,3~quantities:volume_at_zero").press("Run / resume")
+    tab.shows("16 of 16 rows. Finished.")
+    tab.page.mouse.move(*tab.place("sweep", 2, 1), steps=3)
+    volume = confidence_set("tseng-brown", 3, A=2, B=1).scaled_expected_volume(0)
+    expect(tab.page.locator(".bk-tooltip-content:visible")).to_contain_text(f"{volume:.6g}")
+    tab.page.mouse.click(*tab.place("sweep", 2, 1))
+    expect(tab.page.get_by_label("A", exact=True)).to_have_value("2")
+
+
+def test_a_finger_drags_x_and_not_the_page(visitors):
+    tab = visitors(viewport={"width": 820, "height": 700}, has_touch=True).open()
+    screen, path = tab.page.context.new_cdp_session(tab.page), [tab.place("sets", 0, -2 + i / 2) for i in range(9)]
+    for step, (x, y) in enumerate(path):
+        kind = "touchMove" if step else "touchStart"
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+    screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    tab.page.wait_for_url(re.compile(r"~angle:\d\d"), wait_until="commit")
+    assert tab.page.locator("main").evaluate("el => el.scrollTop") == 0
 
 
 @pytest.mark.parametrize("link", LINKS, ids=lambda link: link.split("~")[1])

@@ -12,6 +12,7 @@ from compute.normal_mean import confidence_set
 from compute.normal_mean.registry import METHODS
 from explorer import export
 from explorer.pages.sweeps import PRESETS
+from explorer.plots import sweeps
 from explorer.ui import markup
 from explorer.ui.messages import Messages
 from explorer.visit import PAGES, Visit
@@ -135,6 +136,13 @@ def test_a_sweep_preset_survives_its_link(preset):
     assert second.page._spec() == first.page._spec()
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_a_click_on_a_level_line_opens_the_point_under_it(log):
+    records = [{"method": "james-stein", "dim": dim, "volume": 1 + 1e-15 * (dim != 10)} for dim in range(3, 15)]
+    picture = sweeps.lines(records, "dim", "volume", [], log, None)
+    assert sweeps.nearest(picture, records, 9.1, 1)["dim"] == 9
+
+
 def rows_of(text):
     return [[cell.removeprefix("'") for cell in row] for row in csv.reader(io.StringIO(text))]
 
@@ -200,10 +208,8 @@ def test_an_edited_row_is_named_when_it_is_wrong():
     made.scene()
     made.page.edit(2, 1, "1.5")
     scene = made.scene()
-    assert (scene.editable, errors(scene)) == (
-        True,
-        ["failures in row 3 must be a whole number from 0 to 1e12, not 1.5"],
-    )
+    assert scene.editor.rows[2][1] == "1.5"
+    assert errors(scene) == ["failures in row 3 must be a whole number from 0 to 1e12, not 1.5"]
 
 
 def test_a_teachers_lesson_needs_no_python(tmp_path, monkeypatch):

@@ -51,8 +51,7 @@ class OptimizedSphere(Sphere):
         if scan is not None and self.bound is not None:
             inside = scan[0] < self.bound
             scan = (np.append(scan[0][inside], self.bound), np.append(scan[1][inside], self.coverage(self.bound)))
-        if scan is not None:
-            self._coverage_scan = scan
+        self._scanned = scan
 
     @cached_property
     def verification(self) -> Verification:

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate
 
 from compute import minimax
+from compute.minimax.models.supernovae import simulated_survey
 from explorer.papers.comparison import published
 
 TRUTHS = published("supernova_simulations")
@@ -68,3 +69,13 @@ def test_coverage_at_corners_edges_and_between(model, method, shape):
     rule, rng = minimax.solve(model, method), np.random.default_rng(0)
     for theta in lattice(*shape):
         assert rule.contains(theta, model.simulate(theta, 50_000, rng)).mean() == pytest.approx(0.95, abs=0.004)
+
+
+@pytest.mark.slow
+def test_the_bounds_hold_for_a_large_survey():
+    redshift, _, sigma = simulated_survey(1829)
+    rule = minimax.solve(minimax.Supernovae(redshift, sigma), "mes")
+    theta = np.vstack([lattice(7, 7), rule.prior.points[np.argsort(rule.prior.weights)[-6:]]])
+    assert rule.converged
+    assert rule.value_bounds.lower < rule.expected_size(theta).max() <= rule.value_bounds.upper
+    assert rule.coverage(lattice(3, 3)) == pytest.approx(0.95, abs=0.001)

@@ -105,6 +105,10 @@ def test_long_and_wide_tables_pool_the_variance(text):
         ("label\testimate\tse\na\t1,500\t2\nb\t3\t1", "could be 1500 or 1.5"),
         ("label,mean,sd\na,1,2\nb,2,2", "not standard errors"),
         ("group,value\na,1\nA,2\nb,3", "differs from 'a' only in case"),
+        ("group,value\nctl,1\nctl.,2\nb,3", "differs from 'ctl'"),
+        ("group,value\nctl,1\nｃｔｌ,2\nb,3", "differs from 'ctl'"),
+        ("group,value\nÉté,1\nÉté,2\n".encode() + b"\xc9t\xc3\xa9,3", "row 4 is not UTF-8"),
+        ("a,b\n1,2\n#DIV/0!,4\n5,6", "row 3, column 'a'"),
         ("group,value\na,1\nb,2", "only one value"),
         ("label,estimate,se\n", "no rows"),
         ("", "no data"),
@@ -118,6 +122,15 @@ def test_long_and_wide_tables_pool_the_variance(text):
 def test_what_is_wrong_is_named(content, message):
     with pytest.raises(ReadError, match=message):
         means(content)
+
+
+def test_an_accent_is_one_letter_however_it_is_stored():
+    assert means("group,value\nthé,1\nthe\u0301,2\nb,3").labels == ["thé", "b"]
+
+
+def test_an_empty_group_is_reported():
+    assert means("a,b,c\n1,,2\n3,,5", report=(report := Report())).labels == ["a", "c"]
+    assert "Left out for having no values: 'b'." in report.sentences()
 
 
 def test_the_user_can_settle_what_is_ambiguous():

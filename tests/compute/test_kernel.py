@@ -1,0 +1,36 @@
+"""numba's disk cache, when it is contested or cannot be written."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from benchmarks.served import ROOT
+
+COVERAGE = """
+from compute.normal_mean import confidence_set
+from compute.normal_mean.geometry.integrals import _integrate
+print(confidence_set("tseng-brown", 3).coverage(2), len(_integrate.stats.cache_hits))
+"""
+
+
+@pytest.mark.slow
+def test_two_processes_race_to_fill_an_empty_cache(python, tmp_path):
+    def run(_=None):
+        return [float(word) for word in python("-c", COVERAGE, NUMBA_CACHE_DIR=str(tmp_path / "numba")).split()]
+
+    with ThreadPoolExecutor(2) as threads:
+        assert [coverage for coverage, _ in threads.map(run, range(2))] == pytest.approx([0.95] * 2, abs=1e-7)
+    assert run() == pytest.approx([0.95, 1], abs=1e-7)
+
+
+def test_kernels_run_where_nothing_can_be_written(python, tmp_path):
+    # Files stand where the folders would go, because permissions do not stop an administrator.
+    shutil.copytree(ROOT / "compute", tmp_path / "compute", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in (tmp_path / "compute").rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (blocked := tmp_path / "blocked").touch()
+    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "CONFSET_CACHE_DIR"), str(blocked))
+    script = "from compute import minimax as m; print(m.solve(m.PoissonSignal(3, 5)).coverage([2]))"
+    assert float(python("-c", script, **places)) >= 0.95
+    assert not list(tmp_path.rglob("*.nbi"))
