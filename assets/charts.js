@@ -107,8 +107,6 @@ class Chart {
     const point = ({x, y}) => isFinite(x + y) && line.latest("point", {point: this.chart.name, x, y: this.chart.log ? 10 ** Math.min(y, 300) : y})
     this.plot.on_event("tap", point)
     for (const gesture of ["pan", "panend"]) this.plot.on_event(gesture, (event) => this.chart.draggable && point(event))
-    // Bokeh's hover fails on new data that it has not yet painted.
-    this.el.addEventListener("pointermove", (event) => this.unpainted && !event.buttons && event.stopPropagation(), true)
   }
 
   hoverTools() {
@@ -138,27 +136,16 @@ class Chart {
     if (this.changed("look", look)) this.restyle(look)
     if (this.changed("ticks", [chart.log, chart.ticks])) this.showTicks(chart)
     for (const [name, {part, columns}] of Object.entries(LAYERS)) {
-      if (this.changed(name, [part(chart), look])) this.fill(name, columns(part(chart), look))
+      if (this.changed(name, [part(chart), look])) this.layers[name].data_source.setv({data: columns(part(chart), look)}, {check_eq: false})
     }
     this.bar.visible = chart.heat != null
     if (chart.heat) this.colors.setv(chart.heat.colors)
     this.showLegend(chart)
-    if (!plot.document) this.embed()
-  }
-
-  async embed() {
-    const own = new (window.Bokeh.require("document").Document)()
-    own.add_root(this.plot)
-    const views = await window.Bokeh.embed.add_document_standalone(own, this.el)
-    views.get(this.plot).repainted.connect(() => { this.unpainted = false })
-    this.unpainted = false
-  }
-
-  fill(name, data) {
-    const layer = this.layers[name]
-    layer.data_source.setv({data}, {check_eq: false})
-    layer.visible = data.x.length > 0
-    this.unpainted ||= layer.visible
+    if (!plot.document) {
+      const own = new (window.Bokeh.require("document").Document)()
+      own.add_root(plot)
+      window.Bokeh.embed.add_document_standalone(own, this.el)
+    }
   }
 
   restyle({ink, large}) {
@@ -197,15 +184,28 @@ class Chart {
 // The grid of plots. `notes` counts those above it, which take room.
 function makePlots(model, line) {
   const el = element("div", {className: "plots"}), plots = []
+  let count = 0, fitting = 4
+  const arrange = () => {
+    const across = Math.max(Math.min(count == 4 ? 2 : count < 7 ? 3 : 4, count, fitting), 1)
+    el.style.setProperty("--across", across)
+    el.style.setProperty("--rows", Math.ceil(count / across) || 1)
+  }
+  new ResizeObserver(([{contentRect}]) => {
+    if (contentRect.width) fitting = Math.floor(contentRect.width / 250)
+    requestAnimationFrame(arrange)
+  }).observe(el)
   const show = () => {
     const {charts, dark, large, notes = 0} = JSON.parse(model.plots)
-    const across = charts.length == 4 ? 2 : charts.length < 7 ? Math.max(Math.min(charts.length, 3), 1) : 4
-    const counts = {across, rows: Math.ceil(charts.length / across) || 1, notes: Math.min(notes, 3)}
-    for (const [name, count] of Object.entries(counts)) el.style.setProperty(`--${name}`, count)
-    while (plots.length < charts.length) el.append(plots[plots.push(new Chart(line)) - 1].el)
+    count = charts.length
+    arrange()
+    el.style.setProperty("--notes", Math.min(notes, 3))
+    while (plots.length < count) {
+      plots.push(new Chart(line))
+      el.append(plots.at(-1).el)
+    }
     plots.forEach((plot, i) => {
-      plot.el.hidden = i >= charts.length
-      if (!plot.el.hidden) plot.show(charts[i], {ink: dark ? "#e6e6e6" : "#222222", zoom: large ? 1.6 : 1, large})
+      plot.el.hidden = i >= count
+      if (i < count) plot.show(charts[i], {ink: dark ? "#e6e6e6" : "#222222", zoom: large ? 1.6 : 1, large})
     })
   }
   return [el, show]

@@ -91,6 +91,14 @@ function makeStatus(model, line) {
   return [el, show]
 }
 
+// The table is the plots' legend, so they make room for its first rows. They take none back, and so do not jump.
+function keepRoom(table, root) {
+  let room
+  const grow = () => root.style.setProperty("--table", `${room = Math.min(Math.max(room, table.offsetHeight), 215)}px`)
+  new ResizeObserver(() => requestAnimationFrame(grow)).observe(table)
+  return () => { room = 125 }
+}
+
 export function render({model}) {
   const line = openLine(model)
   const root = element("div", {className: "frame"})
@@ -105,6 +113,7 @@ export function render({model}) {
   const [status, showStatus] = makeStatus(model, line)
   const notes = element("div", {className: "notes"})
   const table = element("div", {className: "results"})
+  const resetRoom = keepRoom(table, root)
   const part = (className, child) => element("div", {className}, model.get_child(child))
   const top = element("div", {className: "top"}, forms.lesson.el, part("intro", "intro"))
   const middle = element("div", {className: "middle"}, editor, plots)
@@ -117,7 +126,7 @@ export function render({model}) {
   }
   let timer
   const parts = {
-    header: showHeader,
+    header: () => { showHeader(); resetRoom() },
     cells: showEditor,
     plots: showPlots,
     status: () => { showStatus(); line.changed() },

@@ -147,13 +147,13 @@ class ReliabilityPage(Page):
             scene.note(examples.BELYAEV_REASON)
         scene.note(CHOOSE_FIRST, "warning")
         frame = (system, failures)
+        if len(failures) == 2:
+            plane = survey.plane(system, failures, level, split, [bound.value for bound in bounds.values()])
+            scene.pictures["sets"] = plots.two_components(plane, bounds, frame)
         if curves := self.jobs.need("Curves", survey.against_level, system, failures, split).value:
             scene.pictures["levels"] = plots.against_level(curves[0], curves[1], estimate, level, frame)
         if bounds:
             scene.pictures["drivers"] = plots.drivers([row[0] for row in self.cells], bounds)
-        if len(failures) == 2:
-            plane = survey.plane(system, failures, level, split, [bound.value for bound in bounds.values()])
-            scene.pictures["sets"] = plots.two_components(plane, bounds, frame)
         scene.snippet = snippets.script(
             "reliability",
             f"failures, settings = {list(failures)!r}, {self._arguments(system)!r}",

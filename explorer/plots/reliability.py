@@ -36,7 +36,7 @@ def drivers(names: Sequence[str], bounds: dict[str, SystemBound]) -> Picture:
 
 
 def two_components(plane: Plane, bounds: dict[str, SystemBound], frame: Hashable) -> Picture:
-    title = "The three sets, contours of reliability, and the corners (★)"
+    title = "Sets, contours and worst corners (★)"
     picture = Picture(title, "failure rate of the first", "of the second", frame)
     for level, lines in plane.contours:
         picture.add_rings(f"Reliability {level:.5g}", lines, GUIDE, "line", size=1)
