@@ -8,7 +8,8 @@ const isLine = (series) => series.kind == "line" || series.kind == "area"
 
 // A formatter's words are never read as TeX or HTML.
 const TICK_WORDS = "return words.find(([place]) => place == tick)?.[1] ?? ''"
-const HOVER_NUMBER = "return String(+(log && format == 'y' ? 10 ** value : value).toPrecision(6))"
+const HOVER_NUMBER = `if (format == "y" && rows) return rows[-Math.round(value)]?.[1] ?? ""
+  return String(+(log && format == "y" ? 10 ** value : value).toPrecision(6))`
 
 // At each paint Bokeh writes every renderer's style sheet again, unchanged, and the browser then restyles the plot.
 const sheets = window.Bokeh.require("core/dom").InlineStyleSheet.prototype, rewrite = sheets.replace
@@ -43,9 +44,9 @@ const LAYERS = {
   heat: {
     part: (chart) => chart.heat,
     columns(heat) {
-      const [x, y, value] = ["x", "y", "value"].map((name) => unpacked(heat?.[name] ?? ""))
+      const [x, y, across, up, value] = ["x", "y", "across", "up", "value"].map((name) => unpacked(heat?.[name] ?? ""))
       const corners = (values) => Array.from(value, (_, i) => values.slice(4 * i, 4 * i + 4))
-      return {x: corners(x), y: corners(y), value}
+      return {x: corners(x), y: corners(y), across, up, value}
     },
   },
   areas: {
@@ -82,7 +83,9 @@ function glyphs(colors) {
 // One plot that can show any chart. It is built once; after that only what differs is assigned.
 class Chart {
   constructor(line) {
-    this.el = element("div", {className: "chart", role: "img"})
+    this.canvas = element("div", {className: "canvas", role: "img"})
+    this.legend = element("div", {className: "legend"})
+    this.el = element("div", {className: "chart"}, this.canvas, this.legend)
     this.shown = new Map()
     this.colors = make("LinearColorMapper", {palette: ["gray"]})
     this.layers = Object.fromEntries(Object.entries(glyphs(this.colors)).map(([name, glyph]) => [name, make("GlyphRenderer", {
@@ -93,29 +96,41 @@ class Chart {
     this.plainTicks = {ticker: this.axes[1].ticker, formatter: this.axes[1].formatter}
     this.grids = this.axes.map((axis, dimension) => make("Grid", {axis, dimension, grid_line_alpha: 0.08}))
     this.bar = make("ColorBar", {color_mapper: this.colors, width: 10, background_fill_color: null})
-    this.legend = make("Legend", {background_fill_alpha: 0, border_line_alpha: 0, spacing: 0})
     this.message = make("Label", {x: 10, y: 10, x_units: "screen", y_units: "screen"})
     this.number = make("CustomJSHover", {code: HOVER_NUMBER})
     const range = () => make("DataRange1d", {renderers: [this.layers.box], range_padding: 0})
     this.plot = make("Figure", {
       title: make("Title"), x_range: range(), y_range: range(), renderers: Object.values(this.layers),
-      below: [this.axes[0]], left: [this.axes[1]], right: [this.bar, this.legend], center: [...this.grids, this.message],
+      below: [this.axes[0]], left: [this.axes[1]], right: [this.bar], center: [...this.grids, this.message],
       toolbar: make("Toolbar", {tools: this.hoverTools()}), toolbar_location: null,
       sizing_mode: "stretch_both", min_border: 6, min_border_right: 14,
       background_fill_color: null, border_fill_color: null, outline_line_color: null,
     })
-    const point = ({x, y}) => isFinite(x + y) && line.latest("point", {point: this.chart.name, x, y: this.chart.log ? 10 ** Math.min(y, 300) : y})
-    this.plot.on_event("tap", point)
-    for (const gesture of ["pan", "panend"]) this.plot.on_event(gesture, (event) => this.chart.draggable && point(event))
+    this.listen(line)
+  }
+
+  listen(line) {
+    const {plot} = this
+    const point = ({x, y}) => line.latest("point", {point: this.chart.name, x, y: this.chart.log ? 10 ** Math.min(y, 300) : y})
+    const within = ({x, y}) => [[x, plot.x_range], [y, plot.y_range]].every(([at, range]) => range.min <= at && at <= range.max)
+    plot.on_event("tap", (event) => within(event) && point(event))
+    plot.on_event("panstart", (event) => { this.dragging = this.chart.draggable && within(event) })
+    plot.on_event("pan", (event) => this.dragging && point(event))
+    plot.on_event("panend", (event) => {
+      if (this.dragging) point(event)
+      this.dragging = false
+      this.showLayers()
+    })
   }
 
   hoverTools() {
     const {lines, marks, heat} = this.layers
-    const tool = (renderer, tooltips, ...numbers) => make("HoverTool", {
-      renderers: [renderer], tooltips, formatters: Object.fromEntries(numbers.map((name) => [name, this.number])), line_policy: "nearest", limit: 2,
+    const tool = (renderer, first, x, y) => make("HoverTool", {
+      renderers: [renderer], tooltips: [first, ["x", x + "{x}"], ["y", y + "{y}"]], line_policy: "nearest", limit: 2,
+      formatters: {[x]: this.number, [y]: this.number, "@value": this.number},
     })
-    const labelled = (renderer, x, y) => tool(renderer, [["", "@label"], ["x", x + "{x}"], ["y", y + "{y}"]], x, y)
-    return [labelled(lines, "$snap_x", "$snap_y"), labelled(marks, "@x", "@y"), tool(heat, [["value", "@value{x}"]], "@value")]
+    const label = ["", "@label"]
+    return [tool(lines, label, "$snap_x", "$snap_y"), tool(marks, label, "@x", "@y"), tool(heat, ["value", "@value{x}"], "@across", "@up")]
   }
 
   changed(name, value) {
@@ -124,27 +139,36 @@ class Chart {
     return differs
   }
 
+  showLayers() {
+    for (const [name, {part, columns}] of Object.entries(LAYERS)) {
+      // Axes that grew under a drag would carry the pointer outward, and so grow again.
+      if ((name == "box" && this.dragging) || !this.changed(name, [part(this.chart), this.look])) continue
+      this.layers[name].data_source.setv({data: columns(part(this.chart), this.look)}, {check_eq: false})
+    }
+  }
+
   show(chart, look) {
     const {plot} = this
-    this.chart = chart
-    this.el.setAttribute("aria-label", chart.title)
-    this.el.classList.toggle("draggable", chart.draggable)
+    Object.assign(this, {chart, look})
+    this.canvas.setAttribute("aria-label", chart.title)
+    this.canvas.classList.toggle("draggable", chart.draggable)
+    this.el.style.minHeight = `${chart.height * look.zoom}px`
+    // Naming a hover tool's renderers again takes down the tip that it showed for the last chart.
+    if (plot.name != chart.name) for (const tool of plot.toolbar.tools) tool.setv({renderers: tool.renderers}, {check_eq: false})
     plot.setv({name: chart.name, match_aspect: chart.equal})
     plot.title.text = chart.title
     this.message.setv({text: chart.message, visible: chart.message != ""})
     this.axes.forEach((axis, i) => { axis.axis_label = chart.labels[i] })
     if (this.changed("look", look)) this.restyle(look)
     if (this.changed("ticks", [chart.log, chart.ticks])) this.showTicks(chart)
-    for (const [name, {part, columns}] of Object.entries(LAYERS)) {
-      if (this.changed(name, [part(chart), look])) this.layers[name].data_source.setv({data: columns(part(chart), look)}, {check_eq: false})
-    }
+    if (this.changed("legend", chart.legend)) this.legend.innerHTML = chart.legend  // escaped by explorer/ui/markup.py
+    this.showLayers()
     this.bar.visible = chart.heat != null
     if (chart.heat) this.colors.setv(chart.heat.colors)
-    this.showLegend(chart)
     if (!plot.document) {
       const own = new (window.Bokeh.require("document").Document)()
       own.add_root(plot)
-      window.Bokeh.embed.add_document_standalone(own, this.el)
+      window.Bokeh.embed.add_document_standalone(own, this.canvas)
     }
   }
 
@@ -155,7 +179,6 @@ class Chart {
     for (const axis of this.axes) {
       axis.setv({...text("axis_label_", 12, 20), ...text("major_label_", 12, 20), axis_line_color: ink, major_tick_line_color: ink})
     }
-    this.legend.setv(text("label_", 12, 20))
     this.bar.setv(text("major_label_", 12, 20))
     this.message.setv(text("", 14, 22))
   }
@@ -165,19 +188,7 @@ class Chart {
       ticker: make("FixedTicker", {ticks: ticks.map(([place]) => place)}),
       formatter: make("CustomJSTickFormatter", {code: TICK_WORDS, args: {words: ticks}}),
     })
-    this.number.args = {log}
-  }
-
-  showLegend(chart) {
-    const entries = [], rows = {lines: 0, marks: 0}
-    for (const series of chart.legend ? chart.series : []) {
-      const layer = isLine(series) ? "lines" : "marks"
-      if (series.legend) entries.push([series.label, layer, rows[layer]])
-      rows[layer] += layer == "lines" ? 1 : unpacked(series.x).length
-    }
-    if (!this.changed("legend", entries)) return
-    const items = entries.map(([value, layer, index]) => make("LegendItem", {label: {value}, renderers: [this.layers[layer]], index}))
-    this.legend.setv({items, visible: items.length > 0})
+    this.number.args = {log, rows: log ? null : ticks}
   }
 }
 
@@ -191,7 +202,7 @@ function makePlots(model, line) {
     el.style.setProperty("--rows", Math.ceil(count / across) || 1)
   }
   new ResizeObserver(([{contentRect}]) => {
-    if (contentRect.width) fitting = Math.floor(contentRect.width / 250)
+    if (contentRect.width) fitting = Math.floor(contentRect.width / 230)
     requestAnimationFrame(arrange)
   }).observe(el)
   const show = () => {

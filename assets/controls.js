@@ -63,7 +63,11 @@ const MAKERS = {
   paste(spec, line) {
     const [box] = textBox(spec, line, "textarea")
     // As a file, so that a long table comes in pieces and meets the same limit.
-    box.onchange = () => box.value.trim() && upload({name: "file"}, line, new Blob([box.value]))
+    box.onchange = () => {
+      if (!box.value.trim()) return
+      box.closest("aside").querySelector("input[name=file]").value = ""
+      upload({name: "file"}, line, new Blob([box.value]))
+    }
     box.onpaste = () => setTimeout(box.onchange)
     return [labelled(spec, box)]
   },

@@ -139,6 +139,7 @@ export function render({model}) {
     },
     values: line.changed,
     answered: line.changed,
+    beat: () => model.beat && requestAnimationFrame(() => model.send_msg({seen: model.beat})),
   }
   for (const [name, form] of Object.entries(forms)) {
     parts[name] = () => { form.build(model[name], model.header.page); form.show(line.settled() ? model.values : {}) }

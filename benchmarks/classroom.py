@@ -1,6 +1,7 @@
 """Many visitors on loopback. They speak Bokeh's protocol directly, because 30 browsers would starve the server."""
 
 import asyncio
+import itertools
 import json
 import re
 import time
@@ -53,6 +54,12 @@ class Visitor:
         await self._event("data_event", {"model": {"id": self._root}, "data": _map(message | {"serial": self.serial})})
         return await self._until(rf'"answered",\s*"new":\s*{self.serial}\b')
 
+    async def watch(self) -> None:
+        """Take every scene of a running sweep, as a browser does."""
+        for beat in itertools.count(1):
+            await self._event("data_event", {"model": {"id": self._root}, "data": _map({"seen": beat})})
+            await self._until(rf'"beat",\s*"new":\s*{beat + 1}\b')
+
     def leave(self) -> None:
         self._socket.close()
 
@@ -79,8 +86,9 @@ async def _lesson(server: served.Server) -> Figure:
     first.leave()
     teacher = await Visitor().arrive(server.url, "sweeps~methods:optimized-sphere~dim:3..50~df:5,10")
     await teacher.ask(press="run")
-    everyone = asyncio.Barrier(30)
+    watching, everyone = asyncio.create_task(teacher.watch()), asyncio.Barrier(30)
     delays = np.concatenate(await asyncio.gather(*(_pupil(server.url, number, everyone) for number in range(30))))
+    watching.cancel()
     teacher.leave()
     return Figure(
         "30 visitors moving a slider every 2 to 6 s, during a sweep", f"{spread(delays)}; no error", "", "1 s"

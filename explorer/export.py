@@ -117,7 +117,7 @@ def image(picture: Picture, kind: str) -> bytes:
         if picture.equal:
             axes.set_aspect("equal")
         if picture.y_ticks:
-            axes.set_yticks(-np.arange(len(picture.y_ticks)), [label[:40] for label in picture.y_ticks])
+            axes.set_yticks(-np.arange(len(picture.y_ticks)), picture.row_names(40))
         if entries:
             figure.legend(entries.values(), entries, loc="outside right upper", frameon=False)
         figure.savefig(out := io.BytesIO(), format=kind, dpi=200)

@@ -12,14 +12,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def records(spec: Spec, finished: Mapping[int, dict[str, Any]]) -> list[dict[str, Any]]:
-    return [dict(row.settings) | finished[index] for index, row in enumerate(spec.rows()) if index in finished]
-
-
 def frame(spec: Spec, finished: Mapping[int, dict[str, Any]]) -> "pd.DataFrame":
     import pandas as pd  # slow to import
 
-    table = pd.DataFrame(records(spec, finished), columns=[*spec.setting_columns, *spec.quantity_columns, "status"])
+    records = [dict(row.settings) | finished[index] for index, row in enumerate(spec.rows()) if index in finished]
+    table = pd.DataFrame(records, columns=[*spec.setting_columns, *spec.quantity_columns, "status"])
     if "df" in table:
         table["df"] = table["df"].astype("Int64")
     table = table.assign(seed=spec.seed, format_version=FORMAT_VERSION, confset_version=__version__)

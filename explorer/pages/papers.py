@@ -14,6 +14,7 @@ from explorer.plots.picture import ALARM, GUIDE, Picture, style_at
 from explorer.scene import Column, Scene, Table
 
 _AT_ONCE = 4  # parts of a table in the queue
+_SYMBOLS = {"norm_x": "|x|", "dim": "p"}
 _MARKS = {
     "agrees": (style_at(4), "circle"),
     "better": (style_at(6), "inverted_triangle"),
@@ -67,13 +68,14 @@ class PapersPage(Page):
             varied = [name for name in values if name != "gamma" and any(p[name] != values[name] for p in item.panels)]
             for name in (name for name in item.pictures if name in own.pictures):
                 picture = scene.pictures[f"{name}-{number}"] = own.pictures[name]
-                picture.title = ", ".join(f"{n} = {values[n]:g}" for n in varied) or picture.title.replace(
-                    " (drag x)", ""
-                )
+                setting = ", ".join(f"{_SYMBOLS.get(each, each)} = {values[each]:g}" for each in varied)
+                picture.title = setting or picture.title.replace(" (drag x)", "")
                 picture.draggable, picture.frame = False, (self["item"], number)
             if number == 0:
                 scene.pictures |= {name: own.pictures[name] for name in item.extra if name in own.pictures}
                 scene.table, scene.notes, scene.snippet = own.table, scene.notes + own.notes, own.snippet
+                if varied and own.table:
+                    scene.note("The table is for the first panel.")
 
     def _draw_table(self, scene: Scene, item: catalogue.Item) -> None:
         assert item.parts is not None

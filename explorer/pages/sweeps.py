@@ -72,6 +72,7 @@ class SweepsPage(Page):
         self._sound = False  # the controls make a valid spec
         self._failure: str | None = None
         self._finished: dict[int, dict[str, Any]] = {}
+        self._settings: list[dict[str, Any]] = []  # of each row, which take long to list
         self._plotted: tuple[Picture, list[dict[str, Any]]] = Picture(""), []
         self.tools = {
             "run": Action("Run / resume", self._start),
@@ -92,6 +93,10 @@ class SweepsPage(Page):
         elif value != "own":
             self.adopt(Spec.of(ASSETS / "sweeps" / f"{value}.toml"))
             self.values |= {"preset": value, "log": value in _LOG_PRESETS}
+
+    def restore(self, name: str, text: str) -> None:
+        """A link may name a preset and no more."""
+        (self.set_text if name == "preset" else super().restore)(name, text)
 
     def adopt(self, spec: Spec) -> None:
         if len(spec.models) > 1:
@@ -174,6 +179,7 @@ class SweepsPage(Page):
         finally:
             if self._sweep is not previous:
                 self._finished, self.playing = {}, False
+                self._settings = [dict(row.settings) for row in spec.rows()] if self._sweep else []
                 if previous:
                     previous.stop.set()
         self._finished.update(self._sweep.journal.news())
@@ -184,7 +190,7 @@ class SweepsPage(Page):
         scene.note(f"{done:,} of {spec.count:,} rows. {state}")
         if self._failure:
             scene.note(self._failure, "error")
-        records = results.records(spec, self._finished)
+        records = [self._settings[index] | self._finished[index] for index in sorted(self._finished)]
         names = [*spec.setting_columns, *spec.quantity_columns, "status"]
         scene.table = Table([Column(name, ".6g") for name in names])
         for record in records:
@@ -211,10 +217,13 @@ class SweepsPage(Page):
         ranked = sorted(numeric, key=lambda name: -len(numeric[name])) or ["alpha"]
         varied = ["method"] * (len(spec.methods) > 1) + [name for name, v in spec.settings.items() if len(v) > 1]
         if len(varied) == 2 and all(len(numeric.get(name, ())) > 3 for name in varied):
-            picture = plots.heat_map(records, {name: numeric[name] for name in varied}, quantity, spec.toml())
+            axes = dict(plots.axis(records, name, numeric[name]) for name in varied)
+            shade = plots.as_logarithm(records, quantity) if self["log"] else quantity
+            picture = plots.heat_map(records, axes, shade, spec.toml())
         else:
             others = [name for name in varied if name != ranked[0]]
-            picture = plots.lines(records, ranked[0], quantity, others, self["log"], (spec.toml(), quantity))
+            across, _ = plots.axis(records, ranked[0], numeric.get(ranked[0], ()))
+            picture = plots.lines(records, across, quantity, others, self["log"], (spec.toml(), quantity))
         self._plotted = picture, records
         if records:
             scene.pictures["sweep"] = picture

@@ -80,6 +80,7 @@ class Picture:
     legend: bool = False
     draggable: bool = False
     y_ticks: Sequence[str] | None = None  # names for y = 0, -1, -2...
+    row_height: float = 17  # the least, in pixels, for each of those
     heat: Heat | None = None
     message: str = ""
     code: Callable[[], str] | None = None
@@ -113,6 +114,11 @@ class Picture:
         self.add(
             label, np.column_stack([x0, x1, gap]).ravel(), np.column_stack([y0, y1, gap]).ravel(), style, **options
         )
+
+    def row_names(self, longest: int = 24) -> list[str]:
+        """A long name loses its middle, because names that start alike differ at the end."""
+        half = longest // 2
+        return [f"{name[:half]}…{name[1 - half :]}" if len(name) > longest else name for name in self.y_ticks or ()]
 
     def ranges(self) -> tuple[Range, Range]:
         """The stated ranges, widened to hold everything. On a log scale y is its power of ten."""

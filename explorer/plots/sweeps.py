@@ -1,5 +1,6 @@
 """A sweep's rows as lines or as a heat map."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -10,7 +11,29 @@ from explorer.plots import minimax, normal
 from explorer.plots.picture import ALARM, Heat, Picture, style_at
 
 _MOST_LINES = 20
+_OUTLINES = {
+    "dominates": ("Never larger than the standard sphere", style_at(2)),
+    "meets_conditions": ("Meets the paper's conditions", ALARM),
+}
 Record = dict[str, Any]
+
+
+def as_logarithm(records: Sequence[Record], name: str) -> str:
+    """Give each record the logarithm of a positive value, and return the name of that column."""
+    for record in records:
+        if record.get(name, 0) > 0:
+            record[f"log₁₀ {name}"] = math.log10(record[name])
+    return f"log₁₀ {name}"
+
+
+def axis(records: Sequence[Record], name: str, values: Sequence[float]) -> tuple[str, list[float]]:
+    """A setting's column and places: logarithms, where its values are spread more evenly as those."""
+    values = sorted(values)
+    if len(values) > 2 and 0 < 20 * values[0] < values[-1]:
+        logs = [math.log10(value) for value in values]
+        if np.diff(logs).max() / np.ptp(logs) < 0.7 * np.diff(values).max() / np.ptp(values):
+            return as_logarithm(records, name), logs
+    return name, values
 
 
 def lines(
@@ -39,8 +62,8 @@ def lines(
     return picture
 
 
-def heat_map(records: Sequence[Record], axes: dict[str, Sequence[float]], quantity: str, frame: Hashable) -> Picture:
-    (across, xs), (up, ys) = ((name, sorted(values)) for name, values in axes.items())
+def heat_map(records: Sequence[Record], axes: dict[str, list[float]], quantity: str, frame: Hashable) -> Picture:
+    (across, xs), (up, ys) = axes.items()
     picture = Picture(f"{quantity} (click a cell to open it)", across, up, frame, legend=True)
     columns, rows = ({value: i for i, value in enumerate(values)} for values in (xs, ys))
 
@@ -53,18 +76,24 @@ def heat_map(records: Sequence[Record], axes: dict[str, Sequence[float]], quanti
 
     x, y = np.meshgrid(xs, ys, indexing="ij")
     picture.heat = Heat(quantity, x * 1.0, y * 1.0, grid(quantity))
-    proved = np.nan_to_num(grid("meets_conditions"))
-    if proved.any():
-        polygons: Any = contourpy.contour_generator(x, y, proved, fill_type="OuterOffset").filled(0.5, 2)
-        rings = [ring for points, offsets in zip(*polygons, strict=True) for ring in np.split(points, offsets[1:-1])]
-        picture.add_rings("Meets the paper's conditions", rings, ALARM, "line", size=3)
+    for name, (label, style) in _OUTLINES.items():
+        if (holds := np.nan_to_num(grid(name))).any():
+            polygons: Any = contourpy.contour_generator(x, y, holds, fill_type="OuterOffset").filled(0.5, 2)
+            rings = [ring for points, ends in zip(*polygons, strict=True) for ring in np.split(points, ends[1:-1])]
+            picture.add_rings(label, rings, style, "line", size=3)
     return picture
 
 
 def nearest(picture: Picture, records: Sequence[Record], x: float, y: float) -> Record | None:
-    """The record that lies nearest a point, as the eye judges it: each axis counts by its whole length."""
+    """The record that lies nearest a point, as the eye judges it: each axis counts by its whole length.
+
+    On a heat map it is that of the cell, if the cell has one.
+    """
     across, up = picture.x_label, picture.y_label
     drawn = [record for record in records if across in record and np.isfinite(record.get(up, np.nan))]
+    if heat := picture.heat:
+        cell = heat.x.flat[np.abs(heat.x - x).argmin()], heat.y.flat[np.abs(heat.y - y).argmin()]
+        return next((record for record in drawn if (record[across], record[up]) == cell), None)
     if not drawn:
         return None
     points = np.array([[x, y], *([record[across], record[up]] for record in drawn)], dtype=float)

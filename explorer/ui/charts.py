@@ -10,6 +10,7 @@ from bokeh.palettes import Viridis256
 
 from compute._array import Array
 from explorer.plots.picture import DASHES, Heat, Picture, Range, Series
+from explorer.ui import markup
 
 
 def _held(current: Range, wanted: Range) -> Range:
@@ -33,19 +34,19 @@ def _series(series: Series, log_y: bool) -> dict[str, Any]:
         "y": _packed(np.log10(series.y) if log_y else series.y),
         "kind": series.kind,
         "size": float(series.size),
-        "legend": bool(series.legend),
         "color": series.style.color,
         "dash": DASHES[series.style.dash],
     }
 
 
 def _heat(heat: Heat | None) -> dict[str, Any] | None:
-    x, y, values = heat.cells() if heat else (np.empty(0),) * 3
-    if not len(values):
+    if heat is None or not (shown := np.isfinite(heat.values)).any():
         return None
+    x, y, values = heat.cells()
     low, high = float(values.min()), float(values.max())
     colors = {"palette": Viridis256, "low": low, "high": max(high, low + 1e-6 * (abs(low) or 1))}
-    return {"x": _packed(x), "y": _packed(y), "value": _packed(values), "colors": colors}
+    columns = {"x": x, "y": y, "across": heat.x[shown], "up": heat.y[shown], "value": values}
+    return {name: _packed(column) for name, column in columns.items()} | {"colors": colors}
 
 
 def _log_ticks(low: float, high: float) -> list[float]:
@@ -65,10 +66,7 @@ def _ticks(picture: Picture, shown: Range) -> list[tuple[float, str]] | None:
     """The places and words of the y axis, unless it is an ordinary one. A log axis is linear in powers of ten."""
     if picture.log_y:
         return [(power, f"{10.0**power:.6g}") for power in _log_ticks(*shown) if power < 308]
-    if picture.y_ticks is None:
-        return None
-    rows = range(0, len(picture.y_ticks), len(picture.y_ticks) // 30 + 1)
-    return [(-row, picture.y_ticks[row][:30]) for row in rows]
+    return [(-row, name) for row, name in enumerate(picture.row_names())] or None
 
 
 class Charts:
@@ -88,7 +86,8 @@ class Charts:
                 "ranges": self._axes[name][1:],
                 "log": picture.log_y,
                 "equal": picture.equal,
-                "legend": picture.legend,
+                "legend": markup.legend(picture),
+                "height": 80 + picture.row_height * len(picture.y_ticks or ()),
                 "draggable": picture.draggable,
                 "ticks": _ticks(picture, self._axes[name][2]),
                 "series": [_series(series, picture.log_y) for series in picture.series],

@@ -26,7 +26,11 @@ def _typeset() -> Markdown:
 
 
 class Frame(JSComponent):
-    """Each part is sent only when it changes. `answered` is the serial of the last message dealt with."""
+    """Each part is sent only when it changes.
+
+    `answered` is the serial of the last message dealt with. `beat` counts the scenes of a page that is playing,
+    and the browser says when it has seen each.
+    """
 
     header = param.Dict(default={})
     form = param.List()
@@ -40,6 +44,7 @@ class Frame(JSComponent):
     status = param.Dict(default={})
     address = param.String()
     answered = param.Integer(default=-1)
+    beat = param.Integer()
 
     intro = Child()
     prose = Child()

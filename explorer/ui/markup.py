@@ -1,4 +1,4 @@
-"""Notes and tables as HTML. Every piece of text is escaped."""
+"""Notes, legends and tables as HTML. Every piece of text is escaped."""
 
 import math
 import numbers
@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from explorer.plots.picture import DASHES, Style
+from explorer.plots.picture import DASHES, Picture, Style
 from explorer.scene import Note, Table
 
 MAX_ROWS = 400
+_SYMBOLS = {"cross": "+", "x": "×", "star": "★", "triangle": "▲", "inverted_triangle": "▼", "square": "■"}
 
 
 def notes(listed: Sequence[Note]) -> str:
@@ -20,11 +21,18 @@ def notes(listed: Sequence[Note]) -> str:
     )
 
 
-def _swatch(style: Style) -> str:
+def _swatch(style: Style, kind: str = "line") -> str:
     color = "currentColor" if style.color == "ink" else style.color
+    if kind not in ("line", "area"):
+        return f'<span style="color: {color}" aria-hidden="true">{_SYMBOLS.get(kind, "●")}</span> '
     dashes = " ".join(map(str, DASHES[style.dash]))
     line = f'<path d="M0 5h34" stroke="{color}" stroke-width="3" stroke-dasharray="{dashes}"/>'
     return f'<svg width="34" height="10" aria-hidden="true">{line}</svg> '
+
+
+def legend(picture: Picture) -> str:
+    listed = (series for series in picture.series if picture.legend and series.legend)
+    return "".join(f"<span>{_swatch(series.style, series.kind)}{escape(series.label)}</span>" for series in listed)
 
 
 def _cell(value: Any, form: str) -> str:

@@ -17,8 +17,9 @@ from explorer.ui.frame import TITLE, Frame
 if TYPE_CHECKING:
     from compute.minimax.tasks import Source
 
-# Shown until the window has its first scene.
-_TEMPLATE = """{% block contents %}
+# The message is shown until the window has its first scene.
+_TEMPLATE = """{% block postamble %}<meta name="viewport" content="width=device-width, initial-scale=1">{% endblock %}
+{% block contents %}
 <p id="starting" role="status" style="position: fixed; margin: 3em; font: 16px sans-serif">Starting up…</p>
 {{ super() }}
 {% endblock %}"""

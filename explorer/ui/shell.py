@@ -23,7 +23,7 @@ from explorer.ui.messages import Messages
 from explorer.visit import PAGES, Visit
 
 _PATIENCE = 0.15  # seconds for which a redraw waits for new jobs, so that quick ones do not make plots blink
-_BEAT = 250  # ms between looks at progress, and between draws while playing
+_BEAT = 250  # ms between looks at progress, and between draws while playing; longer for a costly scene
 _EXPORTS = {
     "plot.png": "PNG",
     "plot.svg": "SVG",
@@ -39,7 +39,8 @@ class Shell:
         self._document: Any = pn.state.curdoc
         self._due = self._beating = self._closed = False
         self._waiting_since: float | None = None
-        self._serial = 0
+        self._serial = self._seen = 0
+        self._cost = 0.0  # of the last scene, in seconds
         self._visit = Visit(pool, self._request_redraw, model)
         self._visit.open_link(link)
         self.frame, self._charts, self._messages = frame, Charts(), Messages(self._visit, frame.send)
@@ -47,9 +48,14 @@ class Shell:
         self._request_redraw()
 
     def _receive(self, message: Any) -> None:
-        if not (isinstance(message, dict) and isinstance(message.get("serial"), int)):
-            return
-        self._serial = message["serial"]
+        match message:
+            case {"seen": int(beat)}:
+                self._seen = beat
+            case {"serial": int(serial)}:
+                self._serial = serial
+                self._handle(message)
+
+    def _handle(self, message: Any) -> None:
         self._visit.notices.clear()
         try:
             self._messages.handle(message)
@@ -74,7 +80,9 @@ class Shell:
         self._due = False
         if self._closed:
             return
-        scene, jobs, now = self._visit.scene(), self._visit.jobs, time.monotonic()
+        start, scene, jobs = time.monotonic(), self._visit.scene(), self._visit.jobs
+        now = time.monotonic()
+        self._cost = now - start
         if jobs.fresh and self._waiting_since is None and self.frame.header:
             self._waiting_since = now
             self._document.add_timeout_callback(self._request_redraw, 1000 * _PATIENCE + 10)
@@ -89,7 +97,8 @@ class Shell:
         if self._closed or self._document.session_context.session.connection_count == 0:
             self.close()  # the tab is gone, so its jobs need not wait for the session to expire
             return
-        page, playing = self._visit.page, self._visit.page.playing
+        page = self._visit.page
+        playing = page.playing and self._seen == self.frame.beat  # a slow browser is not sent a backlog
         if playing:
             page.tick()
         if self._visit.jobs.poll() or playing:
@@ -106,12 +115,13 @@ class Shell:
         self.frame.assign(status=status)
         if (progress or self._visit.page.playing) and not self._beating:
             self._beating = True
-            self._document.add_timeout_callback(self._beat, _BEAT)
+            self._document.add_timeout_callback(self._beat, max(_BEAT, 1000 * min(8 * self._cost, 2)))
 
     def _paint(self, scene: Scene) -> None:
         visit, page = self._visit, self._visit.page
         focus = visit["focus"] if visit["focus"] in scene.pictures else next(iter(scene.pictures), "")
-        only, step = focus if visit["present"] and focus else None, visit.step
+        only = focus if visit["present"] and focus else None
+        step = visit.step if visit.step and visit.step.page == page.name else None
         lesson = step and f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
         self.frame.intro.object = markup.markdown(lesson or scene.intro * (not only))
         self.frame.prose.object = markup.markdown(scene.prose)
@@ -141,6 +151,7 @@ class Shell:
             table=markup.table(scene.table) if scene.table else "",
             address=visit.link(),
             answered=self._serial,
+            beat=self.frame.beat + page.playing,
         )
         self._paint_status()
 

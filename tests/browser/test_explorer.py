@@ -40,6 +40,18 @@ def test_x_redraws_during_a_drag_and_axes_hold_still(tab):
     assert tab.place("volume", 5, 0.5) == before
 
 
+def test_x_stays_under_a_pointer_that_rests_near_the_edge(tab):
+    tab.open().page.mouse.move(*tab.place("sets", 1.5, 0))
+    x, y = tab.place("sets", 6, 0)
+    tab.page.mouse.down()
+    for step in range(8):
+        tab.page.mouse.move(x + step % 2, y, steps=3)
+        tab.settle()
+    tab.page.mouse.up()
+    assert float(tab.settle().page.get_by_label("Data |x|", exact=True).input_value()) == pytest.approx(6, abs=0.1)
+    tab.page.wait_for_function("view => view.model.x_range.end > 9", arg=tab.page.evaluate_handle(served.PLOT, "sets"))
+
+
 def test_a_bad_entry_gets_a_message(tab):
     tab.open().type("Alpha", "95").shows("alpha must be a number from 0.001 to 0.5, not 95")
     tab.type("Alpha", "0.1").assert_sound()
@@ -157,10 +169,12 @@ def test_a_heat_map_gives_its_values_and_opens_a_cell(tab):
     expect(tab.page.locator(".bk-tooltip-content:visible")).to_contain_text(f"{volume:.6g}")
     tab.page.mouse.click(*tab.place("sweep", 2, 1))
     expect(tab.page.get_by_label("A", exact=True)).to_have_value("2")
+    expect(tab.page.locator(".bk-tooltip-content:visible", has_text="value")).to_have_count(0)
 
 
 def test_a_finger_drags_x_and_not_the_page(visitors):
-    tab = visitors(viewport={"width": 820, "height": 700}, has_touch=True).open()
+    tab = visitors(viewport={"width": 820, "height": 700}, has_touch=True, is_mobile=True).open()
+    assert tab.page.evaluate("innerWidth") == 820
     screen, path = tab.page.context.new_cdp_session(tab.page), [tab.place("sets", 0, -2 + i / 2) for i in range(9)]
     for step, (x, y) in enumerate(path):
         kind = "touchMove" if step else "touchStart"

@@ -143,6 +143,21 @@ def test_a_click_on_a_level_line_opens_the_point_under_it(log):
     assert sweeps.nearest(picture, records, 9.1, 1)["dim"] == 9
 
 
+def test_a_heat_map_of_log_spaced_settings_opens_only_finished_cells():
+    values = [0.01, 0.1, 1.0, 10.0]
+    records = [{"A": a, "B": b, "volume": a * b} for a in values[:2] for b in values]
+    picture = sweeps.heat_map(records, dict(sweeps.axis(records, name, values) for name in "AB"), "volume", None)
+    assert picture.x_label == "log₁₀ A"
+    assert sweeps.nearest(picture, records, -1.2, 0.7)["volume"] == 1
+    assert sweeps.nearest(picture, records, 0, 0) is None
+
+
+def test_a_link_may_name_only_a_preset():
+    made = Visit()
+    made.open_link("1~sweeps~preset:egg-dominance~end")
+    assert made.page._spec() == visit("sweeps", preset="egg-dominance").page._spec()
+
+
 def rows_of(text):
     return [[cell.removeprefix("'") for cell in row] for row in csv.reader(io.StringIO(text))]
 
