@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -102,8 +103,18 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -1,2 or -1e-3 for a flag, unless it is joined to its own."""
+    out: list[str] = []
+    for word in arguments:
+        if out and out[-1] in ("--contains", "--guess", "--offset") and re.match(r"-[\d.]", word):
+            word = f"{out.pop()}={word}"
+        out.append(word)
+    return out
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(arguments)
+    options = parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks Greek letters is no reason to fail
             stream.reconfigure(errors="backslashreplace")

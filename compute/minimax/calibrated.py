@@ -33,7 +33,7 @@ def tabulate(
         progress(0.85, "calibrating on fresh draws")
         values.append(reference.critical_values(grid.points[part], level, (seed, 3), final=False))
     progress(0.95, "checking the calibration")
-    trials = np.vstack([suspects, engine.space.theta(engine.space.sample[:8])])
+    trials = np.vstack([suspects, grid.points[[0, -1]], engine.space.scattered(8)])
     tabled = grid.interpolate(grid.fill(np.concatenate(values)), engine.space.unit(trials))
     error = np.abs(tabled - reference.critical_values(trials, level, (seed, 4), final=True)).max()
     return Table(np.concatenate(values), float(error))
@@ -67,8 +67,8 @@ class CalibratedRule(Rule):
             self._table, self._critical = self._grid.fill(table.values), self._tabled
             sag = _sag(self._table)
             self._local_doubt = 2 * (sag + _sag(-self._table))
-            if not engine.smooth:  # a whole atom of the statistic's law can sit on c, and must stay inside
-                self._table = self._table + sag
+            # Regions must not lose coverage between the nodes. A smooth c sags a quarter as far as one with corners.
+            self._table = self._table + (sag / 4 if engine.smooth else sag)
 
     def _tabled(self, theta: Array) -> Array:
         return self._grid.interpolate(self._table, self._engine.space.unit(theta))

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from compute._array import Array
 from compute.minimax.engines.base import Engine
-from compute.minimax.gaussian import GaussianModel
+from compute.minimax.gaussian import is_gaussian
 from compute.minimax.space import Density
 
 
@@ -36,11 +36,12 @@ def fit(engine: Engine, x: Array) -> Fit:
     options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-9, "maxfev": 1000 * space.count}
     found = minimize(lambda a: cost((1 + np.sin(a)) / 2), angles, method="Nelder-Mead", options=options)
     unit = (1 + np.sin(found.x)) / 2
-    theta, nudges = space.theta(unit), 1e-5 * np.vstack([np.eye(space.count), -np.eye(space.count)])
+    theta = space.theta(unit)
+    nudges = np.diag(np.minimum(1e-5, 1e-3 * space.strides(theta[None])[0]))
     chi_square = None
-    if isinstance(model.model, GaussianModel):
+    if is_gaussian(model.model):
         chi_square = float(np.square(model.model._whiten(x - model.model.mean(theta))).sum())
-    return Fit(theta, not space.allows(unit + nudges).all(), chi_square)
+    return Fit(theta, not space.allows(unit + np.vstack([nudges, -nudges])).all(), chi_square)
 
 
 def why_empty(engine: Engine, x: Array) -> str:

@@ -74,8 +74,8 @@ def _probes(engine: Engine, atoms: Array) -> Array:
         finer = space.points(density, refine=2)
     else:
         finer = space.points(Density(density.step / 2, 3 * density.least, 8 * density.most, density.widest))
-    known = {point.tobytes() for point in space.unit(atoms).round(9) + 0.0}
-    return np.vstack([atoms, finer[[point.tobytes() not in known for point in space.unit(finer).round(9) + 0.0]]])
+    known = {point.tobytes() for point in space.in_errors(atoms).round(6) + 0.0}
+    return np.vstack([atoms, finer[[point.tobytes() not in known for point in space.in_errors(finer).round(6) + 0.0]]])
 
 
 def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: int, progress: Progress) -> Solution:
@@ -122,7 +122,7 @@ def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: i
         noisy = at_atoms - lower > 0.7 * allowed and not engine.exact and effort < engine.most_effort
         if upper - lower <= allowed or not (noisy or len(added)):
             break
-        places = engine.space.unit(probes) * engine.space.widths
+        places = engine.space.in_errors(probes)
         beside = KDTree(places[chosen]).query(places[added])[1]
         chosen, logs = np.append(chosen, added), np.append(logs, logs[beside] - 3)
         effort *= 1 + noisy

@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from compute._array import Array
 from compute._checks import finite_array, vectors
-from compute.minimax.model import Model, ModelError, bounds_of, guarded
+from compute.minimax.model import SIZE, Model, ModelError, bounds_of, guarded
 
 
 class GaussianModel(Model):
@@ -52,7 +52,7 @@ class GaussianModel(Model):
 
     def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
         mean = self.mean(theta)
-        noise = rng.standard_normal((size, mean.shape[-1]))
+        noise = np.random.default_rng(rng).standard_normal((SIZE.check(size), mean.shape[-1]))
         return mean + (noise @ self._root.T if self._root.ndim == 2 else noise * self._root)
 
     def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
@@ -65,6 +65,14 @@ class GaussianModel(Model):
             return x / self._root
         columns = x.reshape(-1, x.shape[-1]).T
         return solve_triangular(self._root, columns, lower=True, trans=int(transposed)).T.reshape(x.shape)
+
+
+def is_gaussian(model: Any) -> bool:
+    """A subclass that simulates or scores data in a way of its own is not."""
+    return isinstance(model, GaussianModel) and all(
+        getattr(getattr(model, name), "__func__", None) is getattr(GaussianModel, name)
+        for name in ("simulate", "log_density")
+    )
 
 
 def _factor(covariance: Any) -> Array:

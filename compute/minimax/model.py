@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from compute._array import Array
-from compute._checks import finite_array, vectors
+from compute._checks import Number, finite_array, vectors
 
 MAX_PARAMETERS = 5
+SIZE = Number("size", "", 0, 1e12, whole=True)
 
 
 class ModelError(ValueError):
@@ -27,6 +28,7 @@ class Model:
 
     - `constraint(theta)` takes an array (m, k) and says which rows are allowed;
     - `support()` lists every possible data set, as (m, n), for exact sums in place of simulation.
+      `log_density` must then be the whole log probability, with no term left out.
     """
 
     parameters: Mapping[str, tuple[float, float]]
@@ -36,7 +38,7 @@ class Model:
         raise NotImplementedError("the model has no simulate method")
 
     def log_density(self, theta: Array, x: Array) -> Array:
-        """At one theta, for data sets (m, n), as (m,). Terms free of theta may be left out."""
+        """At one theta, for data sets (m, n), as (m,). Terms free of theta may be left out, but see `support`."""
         raise NotImplementedError("the model has no log_density method")
 
 

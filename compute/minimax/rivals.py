@@ -17,7 +17,7 @@ from compute.minimax.rule import Rule
 def _neighbours(engine: Engine, theta: Array) -> tuple[Array, Array]:
     """For differences along each parameter: points (m, k, k) on both sides, kept within the space."""
     model = engine.model
-    steps = np.diag(1e-4 * (model.high - model.low) / np.maximum(engine.space.widths, 1))
+    steps = 1e-4 * (model.high - model.low) * engine.space.strides(theta)[:, None] * np.eye(model.count)
     below, above = (
         np.where(model.allows(moved)[..., None], moved, theta[:, None])
         for moved in (theta[:, None] - steps, theta[:, None] + steps)

@@ -16,7 +16,7 @@ from compute.minimax.engines.gaussian import GaussianEngine
 from compute.minimax.engines.sampled import SampledEngine
 from compute.minimax.fit import Fit, fit
 from compute.minimax.game import Solution, solve_game
-from compute.minimax.gaussian import GaussianModel
+from compute.minimax.gaussian import is_gaussian
 from compute.minimax.model import Checked
 from compute.minimax.rule import Rule
 from compute.minimax.space import Space
@@ -49,13 +49,12 @@ def engine_for(model: Any, memory_limit: float = MEMORY_LIMIT) -> Engine:
     theta = space.theta(space.sample[0])
     checked.log_density(theta, checked.simulate(theta, 3, np.random.default_rng(0)))
     with one_blas_thread():
-        return (GaussianEngine if isinstance(model, GaussianModel) else SampledEngine)(checked, space, memory_limit)
+        return (GaussianEngine if is_gaussian(model) else SampledEngine)(checked, space, memory_limit)
 
 
 def _solve(engine: Engine, method: str, alpha: float, gap: float, seed: int, progress: Progress) -> dict[str, Any]:
     if method == "lr":
-        corners = engine.space.grid(engine.plan.table).points[[0, -1]]
-        table = calibrated.tabulate(engine, engine.profile(), alpha, seed, corners, progress)
+        table = calibrated.tabulate(engine, engine.profile(), alpha, seed, np.empty((0, engine.space.count)), progress)
         return {"table": [table.values.tolist(), table.error]}
     solution = solve_game(engine, method, alpha, gap, seed, progress)
     heaviest = solution.prior.points[np.argsort(-solution.prior.weights)[:2]]

@@ -6,15 +6,15 @@ which makes curved edges exact; otherwise the cube is the box, and the constrain
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from compute._array import Array
-from compute.minimax.model import Checked, ModelError
-
-_BINS = 12
+from compute.minimax.model import Checked, ModelError, TooLargeError
+from compute.minimax.ruler import Ruler
 
 
 def sobol(count: int, dim: int, seed: Any) -> Array:
@@ -70,7 +70,7 @@ class Space:
                 break
         if not len(self.sample):
             raise ModelError("the parameter space is empty: the constraint allows no point within the bounds")
-        self._lengths = np.tile(np.linspace(0, 1, _BINS + 1), (self.count, 1))
+        self._rulers = [Ruler(np.array([0.0, 1.0]), np.array([0.0, 1.0]))] * self.count
 
     def theta(self, unit: Array) -> Array:
         if self._chart is not None:
@@ -101,15 +101,47 @@ class Space:
                 rate = distance(self.theta(start[usable]), self.theta(end[usable])) if usable.any() else np.zeros(0)
                 if usable.any() and np.quantile(rate, 0.9) < 2:
                     break
-            peak = np.zeros(_BINS)
-            np.maximum.at(peak, (start[usable, axis] * _BINS).astype(int), np.minimum(rate, 10) / step)
-            peak = np.maximum(peak, 0.4 * peak.mean() + 0.1)  # a flat stretch still needs some nodes
-            self._lengths[axis, 1:] = np.cumsum(ndimage.uniform_filter1d(peak, 3, mode="nearest")) / _BINS
+            ruler = Ruler.from_rates(start[usable, axis], np.minimum(rate, 10) / step)
+            refined = ruler.refined(partial(self._longest, distance, axis))
+            if refined is None:
+                raise TooLargeError(
+                    f"the model changes too fast with {self.model.names[axis]} in part of its parameter space: "
+                    "narrow the bounds, or use the logarithm of a scale parameter"
+                )
+            self._rulers[axis] = refined
+
+    def _longest(self, distance: Callable[[Array, Array], Array], axis: int, left: Array, right: Array) -> Array:
+        """The greatest distance between places on an axis, along the space's edges and two lines within it."""
+        lines = np.vstack([_mesh([[0.0, 1.0]] * self.count).reshape(-1, self.count), self.sample[:2]])
+        lines[:, axis] = 0
+        lines = np.unique(lines, axis=0)[:, None]
+        start, end = (lines + places[:, None] * np.eye(self.count)[axis] for places in (left, right))
+        usable = self.allows(start) & self.allows(end)
+        found = np.zeros(usable.shape)
+        if usable.any():
+            found[usable] = distance(self.theta(start[usable]), self.theta(end[usable]))
+        return found.max(axis=0)
 
     @property
     def widths(self) -> Array:
         """Of each axis, in standard errors."""
-        return self._lengths[:, -1]
+        return np.array([ruler.lengths[-1] for ruler in self._rulers])
+
+    def in_errors(self, theta: Array) -> Array:
+        """Coordinates in standard errors, for thetas (m, k)."""
+        pairs = zip(self._rulers, self.unit(theta).T, strict=True)
+        return np.column_stack([np.interp(places, *ruler) for ruler, places in pairs])
+
+    def strides(self, theta: Array) -> Array:
+        """For thetas (m, k), the steps in the unit cube that are a standard error long, or else cross it."""
+        pairs = zip(self._rulers, self.unit(theta).T, strict=True)
+        return np.minimum(np.column_stack([ruler.stride(places) for ruler, places in pairs]), 1)
+
+    def scattered(self, count: int) -> Array:
+        """Thetas that are spread evenly in standard errors."""
+        pairs = zip(self._rulers, sobol(64, self.count, 1).T, strict=True)
+        unit = np.vstack([np.column_stack([ruler.place(shares) for ruler, shares in pairs]), self.sample])
+        return self.theta(unit[self.allows(unit)][:count])
 
     def cells(self, density: Density) -> Any:
         """The number of steps along each axis: even, so that the middle is a node."""
@@ -128,9 +160,7 @@ class Space:
         return float(np.prod(self.cells(density) + 1.0))
 
     def _axes(self, cells: Any) -> tuple[Array, ...]:
-        knots = np.linspace(0, 1, _BINS + 1)
-        pairs = zip(cells, self._lengths, strict=True)
-        return tuple(np.interp(np.linspace(0, lengths[-1], count + 1), lengths, knots) for count, lengths in pairs)
+        return tuple(ruler.place(np.linspace(0, 1, n + 1)) for ruler, n in zip(self._rulers, cells, strict=True))
 
     def grid(self, density: Density, refine: int = 1) -> Grid:
         axes = self._axes(self.cells(density) * refine)

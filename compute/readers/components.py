@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compute.readers.header import key, unit
 from compute.readers.source import ReadError
-from compute.readers.table import Dialect, Report, Table, key
+from compute.readers.table import Dialect, Report, Table, shown
 
 MAX_COMPONENTS = 100_000
 _NAME = ("name", "component", "block", "part", "item", "label", "unit", "pump", "id")
@@ -17,6 +18,7 @@ _FAILURES = (
     "faults",
     "nfailures",
     "numberoffailures",
+    "defects",
     "events",
     "count",
     "d",
@@ -44,6 +46,10 @@ class Components(NamedTuple):
     kind: str | None
 
 
+def _kind(word: str) -> str | None:
+    return "trials" if word in _TRIALS else "time" if word in (*_TIME, "h", "hr", "hrs") else None
+
+
 def read_components(content: bytes, columns: ComponentColumns, dialect: Dialect, report: Report) -> Components:
     table = Table(content, _VOCABULARY, dialect, report)
     table.require_full_rows()
@@ -52,6 +58,8 @@ def read_components(content: bytes, columns: ComponentColumns, dialect: Dialect,
     if not columns.exposure and None not in (table.find(None, _TRIALS), table.find(None, _TIME)):
         raise ReadError("the table has both trials and a time on test: choose which is the exposure")
     failures = table.use("failures", table.find(columns.failures, _FAILURES))
+    if "%" in table.names[failures]:
+        raise ReadError(f"the column {shown(table.names[failures])} holds percentages, and failures must be counts")
     exposure = table.use("trials or time", table.find(columns.exposure, (*_TRIALS, *_TIME, "exposure")))
     name, redundancy = table.find(columns.name, _NAME), table.find(columns.redundancy, _REDUNDANCY)
     if name is None:
@@ -63,8 +71,7 @@ def read_components(content: bytes, columns: ComponentColumns, dialect: Dialect,
         table.use("redundancy", redundancy)
         whole = table.numbers(redundancy, "a whole number from 1 to 100", lambda v: np.isin(v, np.arange(1, 101)))
         copies = tuple(whole.tolist())
-    heading = key(table.names[exposure])
-    kind = "trials" if heading in _TRIALS else "time" if heading in _TIME else None
+    kind = _kind(key(table.names[exposure])) or _kind(unit(table.names[exposure]))
     for i in np.flatnonzero(counts > amounts) if kind == "trials" else ():
         raise table.bad_cell(i, failures, "there are more failures than trials")
     report.rows = len(names)

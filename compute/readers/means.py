@@ -1,7 +1,9 @@
 """Means to be estimated: a table of estimates with standard errors, or raw observations by group."""
 
 import math
+import re
 import unicodedata
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ _VALUE = ("value", "values", "response", "measurement", "observation", "outcome"
 _GROUP = ("group", "groups", "treatment", "condition", "arm", "level", "factor", "category", "variable", "dose")
 _LABEL = ("label", "name", "term", "study", "parameter", *_GROUP)
 _CASE = ("id", "replicate", "rep", "subject", "obs", "run", "sample")
+_CONTROL = ("control", "ctrl", "placebo")  # beside one of these, "treatment" is a group, not a column of groups
 _SPREAD = ("sd", "stdev", "std", "standarddeviation", "variance", "var")
 _VOCABULARY = frozenset(_ESTIMATE + _ERROR + _VALUE + _LABEL + _CASE)
 
@@ -33,6 +36,7 @@ class MeansColumns(NamedTuple):
 def read_means(content: bytes, columns: MeansColumns, dialect: Dialect, report: Report) -> Means:
     table = Table(content, _VOCABULARY, dialect, report)
     case = table.find(None, _CASE)
+    case = case if case is not None and table.could_name_rows(case) else None
     used = [i for i in range(len(table.names)) if not table.is_index(i) and not table.is_empty(i)]
     numeric = [i for i in used if table.is_numeric(i) and i != case]
     text = [i for i in used if not table.is_numeric(i)]
@@ -43,9 +47,7 @@ def read_means(content: bytes, columns: MeansColumns, dialect: Dialect, report: 
     if layout == "wide":
         if guess is not None:
             raise ReadError("a table with a column for each group has no place for a column of guesses")
-        empty = [shown(name) for i, name in enumerate(table.names) if table.is_empty(i)]
-        report.notes += [f"Left out for having no values: {', '.join(empty[:20])}."] if empty else []
-        return _wide(table, [i for i in used if i != case and (i in numeric or i > 0)])
+        return _wide(table, _groups(table, used, numeric, case, stated=columns.layout is not None))
     label = table.find(columns.label, _LABEL if layout == "estimates" else _GROUP)
     if label is None and text and (layout == "estimates" or len(text := [i for i in text if i != case] or text) == 1):
         label = text[0]
@@ -55,6 +57,8 @@ def read_means(content: bytes, columns: MeansColumns, dialect: Dialect, report: 
     value = table.use("values", rest[0] if value is None and len(rest) == 1 else value)
     if error is None:
         return _long(table, table.use("groups", label), value, guess)
+    if "%" in table.names[error] and "%" not in table.names[value]:
+        raise ReadError(f"the column {shown(table.names[error])} is in per cent: give errors in the estimates' unit")
     if label is not None:
         table.use("labels", label)
     labels = table.labels(0 if label is None and table.is_index(0) and not table.is_numeric(0) else label)
@@ -71,9 +75,12 @@ def _layout(table: Table, columns: MeansColumns, numeric: list[int], text: list[
             "the table has standard deviations or variances, not standard errors: add a column se "
             "(sd / sqrt(n) for a mean), or choose the column that holds the standard errors"
         )
-    if columns.label or columns.value or table.find(None, _GROUP) is not None or (len(text), len(numeric)) == (1, 1):
+    grouped = table.find(None, _GROUP) is not None and table.find(None, _CONTROL) not in numeric
+    if columns.label or columns.value or grouped or (len(text), len(numeric)) == (1, 1):
         return "long"
-    if table.headed and not text and len(numeric) > 1 and table.find(None, _ESTIMATE) is None:
+    words = {word for i in numeric for word in re.split(r"[\W_]+", table.names[i].casefold())}
+    estimated = table.find(None, _ESTIMATE) is not None or words & set(_ERROR)
+    if table.headed and not text and len(numeric) > 1 and not estimated:
         return "wide"
     raise ReadError(
         f"cannot tell which of the columns {table.listing()} hold the data: choose estimates and their "
@@ -91,7 +98,7 @@ def _long(table: Table, group: int, value: int, guess: int | None) -> Means:
     spellings: dict[str, str] = {}
     for i, cell in enumerate(cells := table.cells(group)):
         if cell not in numbers:
-            if not cell or cell == "NA":
+            if cell in ("", "NA", "N/A", "#N/A", "NaN", "nan"):
                 raise table.bad_cell(i, group, "the group is missing")
             if (twin := spellings.setdefault(_spelling(cell), cell)) != cell:
                 problem = f"{shown(cell)} differs from {shown(twin)} only in case, spaces or a final point"
@@ -109,11 +116,29 @@ def _long(table: Table, group: int, value: int, guess: int | None) -> Means:
     return _pooled(labels, members, table.numbers(value), guesses)
 
 
+def _groups(table: Table, used: list[int], numeric: list[int], case: int | None, *, stated: bool) -> list[int]:
+    """The columns of a wide table that hold values. Unless the layout is `stated`, one in doubt is refused."""
+    groups = [i for i in used if i != case and (i in numeric or i > 0)]
+    if case is not None and case > 0 and table.is_numeric(case) and not table.counts_rows(case):
+        groups = sorted([*groups, case])  # such as "run", among counts
+    if groups and groups[0] == 0 and not stated and len(table.lines) > 2:
+        runs = [len(list(run)) for _, run in groupby(table.cells(0))]
+        sorted_labels = len(groups) == 2 and min(runs) > 1 and 1 < len(runs) == len(set(table.cells(0)))
+        if table.counts_rows(0) or sorted_labels:
+            raise ReadError(
+                f"the column {shown(table.names[0])} looks like labels, not values: name it id or group, or "
+                "choose the wide layout to take it as values"
+            )
+    if others := [shown(name) for i, name in enumerate(table.names) if i not in groups]:
+        table.report.notes.append(f"Not taken as groups: {', '.join(others[:20])}.")
+    return groups
+
+
 def _wide(table: Table, groups: list[int]) -> Means:
     if not table.headed or not groups:
         raise ReadError("a table with a column for each group needs a header of names that are not numbers")
     if groups[0] > 0:
-        table.labels(0)
+        table.labels(0, of_observations=True)
     columns = [table.numbers(group, gaps=True) for group in groups]
     for group, values in zip(groups, columns, strict=True):
         if np.isnan(values).all():

@@ -9,9 +9,10 @@ import numpy as np
 from compute._array import Array
 from compute.minimax.models.supernovae import MAX_REDSHIFT
 from compute.readers import numerals, source
+from compute.readers.header import key
 from compute.readers.source import ReadError
 from compute.readers.splitting import is_comment
-from compute.readers.table import Dialect, Report, Table, key
+from compute.readers.table import Dialect, Report, Table
 
 MAX_SUPERNOVAE = 20_000
 MATRIX_KINDS = ("total", "systematics")

@@ -1,7 +1,6 @@
 """A table with its header found, from which columns are taken by name and checked cell by cell."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,12 +11,15 @@ import numpy as np
 
 from compute._array import Array
 from compute.readers import numerals, source
+from compute.readers.header import find_header, key
 from compute.readers.numerals import looks_numeric
 from compute.readers.source import ReadError
 from compute.readers.splitting import Row, split_text
 
-INDEX_NAMES = frozenset({"", "rownames", "row", "rowid", "index", "unnamed0", "no", "nr"})
-_SUMMARY_ROWS = frozenset({"total", "totals", "sum", "grandtotal", "mean", "average"})
+_NAMELESS = frozenset({"", "rownames", "unnamed0"})
+_INDEX_NAMES = frozenset({"row", "rowid", "index", "no", "nr"})
+_SUMMARY_ROWS = frozenset({"total", "totals", "sum", "grandtotal", "mean", "average", "overall", "pooled"})
+_STATISTICS = frozenset({"sd", "stdev", "std", "se", "sem", "var", "variance", "median", "min", "max", "n", "count"})
 
 
 class Dialect(NamedTuple):
@@ -51,12 +53,6 @@ class Report:
         return out + self.notes
 
 
-def key(name: str) -> str:
-    """A column's name without its case, punctuation or bracketed unit."""
-    name = unicodedata.normalize("NFKC", name[:200]).casefold()
-    return re.sub(r"[\W_]", "", re.sub(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$", "", name))
-
-
 def shown(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
 
@@ -75,7 +71,7 @@ class Table:
         rows = [row for row in rows if any(row[1])]
         if not rows:
             raise ReadError("the file has no data")
-        header, start = _find_header(rows, comments, vocabulary)
+        header, start = find_header(rows, comments, vocabulary)
         report.leave_out("above the table", (line for line, _ in rows[:start] if not header or line != header[0]))
         report.leave_out("comment", (line for line, _ in comments if not header or line != header[0]))
         if start == len(rows):
@@ -124,10 +120,20 @@ class Table:
         return 2 * sum(looks_numeric(c) or numerals.parse(c, ",") is not None for c in cells) > len(cells)
 
     def is_index(self, column: int) -> bool:
-        if self.headed:
-            return column == 0 and self._keys[0] in INDEX_NAMES
-        cells = self.cells(column)[:50]
-        return column == 0 and any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+        if not self.headed:
+            return column == 0 and self.counts_rows(column)
+        name = self._keys[column]
+        if name in _NAMELESS:
+            return column == 0 or (bool(name) and self.could_name_rows(column))
+        return column == 0 and name in _INDEX_NAMES and self.could_name_rows(column)
+
+    def counts_rows(self, column: int) -> bool:
+        cells = [row[column] for row in self._rows[:50]]
+        return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+    def could_name_rows(self, column: int) -> bool:
+        """Text and whole numbers could; decimals are measurements, whatever their heading."""
+        return not any(looks_numeric(row[column]) and not row[column].isdigit() for row in self._rows[:2000])
 
     def is_empty(self, column: int) -> bool:
         return not any(row[column] for row in self._rows)
@@ -175,12 +181,15 @@ class Table:
         if not self._rows:
             raise ReadError(f"no row is left: in every one, {reason}")
 
-    def labels(self, column: int | None) -> list[str]:
+    def labels(self, column: int | None, *, of_observations: bool = False) -> list[str]:
+        """Refuses the summaries that spreadsheets have at the foot of a table."""
         if column is None:
             return [str(i) for i in range(1, len(self._rows) + 1)]
         labels = [cell or f"row {line}" for line, cell in zip(self.lines, self.cells(column), strict=True)]
-        if len(labels) > 2 and key(labels[-1]) in _SUMMARY_ROWS and labels[-1] not in labels[:-1]:
-            raise ReadError(f"row {self.lines[-1]}, {shown(labels[-1])}, looks like a summary: delete or rename it")
+        for i in range(max(len(labels) - 8, 2), len(labels)):
+            summary = key(labels[i]) in _SUMMARY_ROWS or (of_observations and key(labels[i]) in _STATISTICS)
+            if summary and (labels.count(labels[i]) == 1 or of_observations):
+                raise ReadError(f"row {self.lines[i]}, {shown(labels[i])}, looks like a summary: delete or rename it")
         return labels
 
     def numbers(
@@ -215,40 +224,3 @@ class Table:
             if self._mark == "," and any("," in cell for row in self._rows[:1000] for cell in row):
                 self.report.notes.append("Commas were read as decimal marks.")
         return self._mark
-
-
-def _find_header(rows: list[Row], comments: list[Row], vocabulary: frozenset[str]) -> tuple[Row | None, int]:
-    """The header, if any, and the index of the first row of data."""
-
-    def known(row: Row) -> int:
-        return len({key(cell) for cell in row[1][:500]} & vocabulary) * (not any(map(looks_numeric, row[1])))
-
-    def filled(row: Row) -> int:
-        return sum(map(bool, row[1]))
-
-    top = rows[:50]
-    usual = Counter(map(filled, rows[:1000])).most_common()
-    width = max(count for count, times in usual if 2 * times >= usual[0][1])
-
-    def is_data(row: Row) -> bool:
-        return any(map(looks_numeric, row[1])) and 2 * filled(row) > width
-
-    best = max(top, key=known)
-    # Rows of numbers above the header would be dropped, so more than one makes it no header.
-    if known(best) >= 2 and sum(map(is_data, top[: top.index(best)])) <= 1:
-        return best, top.index(best) + 1
-    first = next((i for i, row in enumerate(top) if is_data(row)), None)
-    if first is None:
-        raise ReadError("no table of numbers was found in the first 50 rows")
-    above = [row for row in comments if row[0] < rows[first][0]]
-    if above and known(max(above, key=known)) >= 2 and len(max(above, key=known)[1]) >= width:
-        return max(above, key=known), first
-    # A row of data that lacks its numbers must not pass for the header, so the first full row is taken.
-    for i, row in enumerate(top[:first]):
-        if len(row[1]) in range(width - 1, len(rows[first][1]) + 2) and filled(row) >= min(2, width):
-            following = [
-                j for j in range(i, first) if len(top[j][1]) == len(rows[first][1]) and filled(top[j]) >= width - 1
-            ]
-            i = following[0] if following else i
-            return top[i], i + 1
-    return None, first

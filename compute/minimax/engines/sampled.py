@@ -70,6 +70,18 @@ class SampledEngine(Engine):
         self.plan = _EXACT_PLAN if self.exact and model.count == 1 else _PLANS[min(model.count, 3)]
         self.smooth = True  # until a tie is seen
         space.measure(self._distances, 96)
+        if self._support is not None:
+            self._check_support(self._support)
+
+    def _check_support(self, support: Array) -> None:
+        """Sums over it stand in for the model, so a missing term or data set would silently cost coverage."""
+        for theta in self.space.points(Density(1e9, 200, 200)):
+            total = np.exp(np.minimum(self.model.log_density(theta, support), 50)).sum()
+            if abs(total - 1) > 1e-5:
+                raise ModelError(
+                    f"the probabilities over the model's support sum to {total:.6g} at {self.model.describe(theta)}: "
+                    "support must list every likely data set once, and log_density must leave no term out"
+                )
 
     def _distances(self, first: Array, second: Array) -> Array:
         """From the Hellinger affinity: Mahalanobis distance for a normal, and finite where supports differ."""
@@ -112,7 +124,9 @@ class SampledEngine(Engine):
             return _Pool(self._support, np.zeros(len(self._support)))
         sources, rng = self.space.points(self.plan.atoms), np.random.default_rng(seed)
         size = min(evaluations / self.space.size(self.plan.nulls), 600_000, 2e7 / self._length)
-        each = math.ceil(max(size, 10_000) / len(sources))
+        # In a large space each null meets few of the sources, so their shares must not dwindle.
+        least = min(evaluations / 2e5 * len(sources), 2e7 / self._length)
+        each = math.ceil(max(size, least, 10_000) / len(sources))
         x = np.vstack([self.model.simulate(theta, each, rng) for theta in sources])
         return _Pool(x, _Reference(self, sources, np.zeros(len(sources))).log_density(x))
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from compute._array import Array
-from compute._checks import Number
-from compute.minimax.model import Model
+from compute._checks import Number, array_between, vectors
+from compute.minimax.model import SIZE, Model
 from compute.minimax.models.entry import ModelEntry
 
 BACKGROUND = Number("background", "Background", 0, 1000, 3.0, log=True, help="The mean count with no signal.")
@@ -23,7 +23,8 @@ class PoissonSignal(Model):
         self.background, self.parameters = BACKGROUND.check(background), {"signal": (0.0, UPPER.check(upper))}
 
     def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
-        return rng.poisson(np.ravel(theta)[0] + self.background, (size, 1)).astype(float)
+        mean = array_between("theta", vectors("theta", theta, 1), -self.background, 1e15).item() + self.background
+        return np.random.default_rng(rng).poisson(mean, (SIZE.check(size), 1)).astype(float)
 
     def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
         counts = np.asarray(x, dtype=float)

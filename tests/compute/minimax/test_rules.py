@@ -170,3 +170,56 @@ def test_a_faulty_model_gets_a_clear_error(change, message):
     vars(model).update(change)
     with pytest.raises(minimax.ModelError, match=message):
         minimax.solve(model, "mes")
+
+
+class Waiting:
+    """One exponential observation, whose scale is known only to six decades."""
+
+    def __init__(self):
+        self.parameters = {"scale": (1e-3, 1e3)}
+
+    def simulate(self, theta, size, rng):
+        return rng.exponential(theta[0], (size, 1))
+
+    def log_density(self, theta, x):
+        return -x[:, 0] / theta[0] - np.log(theta[0])
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        (Waiting(), "lr"),
+        (Waiting(), "scr"),
+        (minimax.GaussianModel(np.log, {"scale": (1e-3, 1e3)}, sigma=1), "mes"),
+        pytest.param(Waiting(), "mes", marks=pytest.mark.slow),
+    ],
+)
+def test_a_scale_over_many_decades_keeps_its_coverage(model, method):
+    rule = minimax.solve(model, method)
+    for scale in (0.002, 0.02, 300):
+        assert simulated_coverage(rule, [scale]) == pytest.approx(0.95, abs=0.004)
+        for x in model.simulate(np.array([scale]), 5, np.random.default_rng(0)):
+            low, high = rule.region(x).extent[0]
+            assert rule.contains([[1.05 * low], [high / 1.05]], x).all()
+            assert not rule.contains([[low / 1.05], [1.05 * high]], x).any()
+
+
+@pytest.mark.parametrize(("most", "whole"), [(12, False), (8, True)])
+def test_a_support_that_does_not_sum_to_one_is_refused(most, whole):
+    model = Binomial()
+    model.support = lambda: np.arange(most + 1.0)[:, None]
+    if whole:
+        model.log_density = lambda theta, x: stats.binom.logpmf(x[:, 0], 12, theta[0])
+    with pytest.raises(minimax.ModelError, match="support sum to"):
+        minimax.solve(model, "lr")
+
+
+def test_a_gaussian_model_with_other_errors_is_not_solved_as_gaussian():
+    class Wider(minimax.BoundedNormalMean):
+        def simulate(self, theta, size, rng):
+            return rng.logistic(theta[0], 1, (size, 1))
+
+        def log_density(self, theta, x):
+            return -2 * np.logaddexp((x[:, 0] - theta[0]) / 2, (theta[0] - x[:, 0]) / 2)
+
+    assert simulated_coverage(minimax.solve(Wider(), "lr"), [0]) == pytest.approx(0.95, abs=0.004)

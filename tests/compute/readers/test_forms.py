@@ -110,6 +110,13 @@ def test_long_and_wide_tables_pool_the_variance(text):
         ("group,value\nÉté,1\nÉté,2\n".encode() + b"\xc9t\xc3\xa9,3", "row 4 is not UTF-8"),
         ("a,b\n1,2\n#DIV/0!,4\n5,6", "row 3, column 'a'"),
         ("group,value\na,1\nb,2", "only one value"),
+        ("group,value\na,1\nN/A,2\nb,3", "row 3, column 'group': the group is missing"),
+        ("day,a,b\n1,4.1,5\n2,4.4,6\n3,5,7", "'day' looks like labels"),
+        ("batch,yield\n1,4.1\n1,4.4\n2,5\n2,6", "'batch' looks like labels"),
+        ("logOR,SE_logOR\n0.4,0.1\n0.2,0.3", "cannot tell which"),
+        ("rep,a,b\n1,4,5\n2,5,6\n3,6,7\nSD,1,1\nn,3,3", "row 5, 'SD', looks like a summary"),
+        (CLEAN + "Overall,3,0.2\nPrediction,3,2", "'Overall', looks like a summary"),
+        (CLEAN.replace("se", "SE (%)"), "in per cent"),
         ("label,estimate,se\n", "no rows"),
         ("", "no data"),
         (b"\x89PNG\r\n\x1a\n\x00\x00", "binary"),
@@ -128,9 +135,31 @@ def test_an_accent_is_one_letter_however_it_is_stored():
     assert means("group,value\nthé,1\nthe\u0301,2\nb,3").labels == ["thé", "b"]
 
 
+@pytest.mark.parametrize("header", ["control,sample,blank", "NO,NO2,O3", "ID,MT,WY", "control,treatment,other"])
+@pytest.mark.parametrize("title", ["", "Yield by plot,kg,\n", "Trial results, 2021, site 3\n"])
+def test_every_group_of_a_wide_table_is_read(header, title):
+    found = means(f"{title}{header}\n4.1,5.5,1.5\n4.3,6.5,2.5\n4.5,6,2\n")
+    assert (found.labels, found.estimates) == (header.split(","), pytest.approx([4.3, 6, 2]))
+
+
+def test_a_column_of_row_numbers_is_no_group():
+    assert means("rep,walk,swim\n1,7,3\n2,9,4\n3,8,4").labels == ["walk", "swim"]
+    assert means("walk,run,swim\n7,5,3\n9,5,4\n8,2,4").labels == ["walk", "run", "swim"]
+    assert means("a,b\n1,7\n2,9\n3,8", layout="wide").labels == ["a", "b"]
+
+
+def test_a_bracketed_unit_can_change_a_columns_meaning():
+    def components(text):
+        return read_components(text.encode(), ComponentColumns(), Dialect(), Report())
+
+    assert components("name,failures,exposure (hours)\nvalve,1,50").kind == "time"
+    with pytest.raises(ReadError, match="percentages"):
+        components("name,failures (%),trials\nvalve,1,50")
+
+
 def test_an_empty_group_is_reported():
     assert means("a,b,c\n1,,2\n3,,5", report=(report := Report())).labels == ["a", "c"]
-    assert "Left out for having no values: 'b'." in report.sentences()
+    assert "Not taken as groups: 'b'." in report.sentences()
 
 
 def test_the_user_can_settle_what_is_ambiguous():
