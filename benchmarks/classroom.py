@@ -13,7 +13,7 @@ from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
 from benchmarks import served
-from benchmarks.figures import Figure, spread
+from benchmarks.figures import Figure, duration, spread
 
 
 def _map(entries: dict[str, Any]) -> dict[str, Any]:
@@ -64,10 +64,8 @@ class Visitor:
         self._socket.close()
 
 
-async def _pupil(url: str, number: int, everyone: asyncio.Barrier) -> list[float]:
-    visitor, rng, delays = await Visitor().arrive(url, "normal"), np.random.default_rng(number), []
-    await visitor.ask(set="gamma", text="2")
-    await everyone.wait()
+async def _pupil(visitor: Visitor, number: int) -> list[float]:
+    rng, delays = np.random.default_rng(number), []
     for move in range(8):
         await asyncio.sleep(rng.uniform(2, 6))
         alpha, start = f"0.0{number + 10}{move + 1}", time.perf_counter()  # nobody shares a cached answer
@@ -86,13 +84,14 @@ async def _lesson(server: served.Server) -> Figure:
     first.leave()
     teacher = await Visitor().arrive(server.url, "sweeps~methods:optimized-sphere~dim:3..50~df:5,10")
     await teacher.ask(press="run")
-    watching, everyone = asyncio.create_task(teacher.watch()), asyncio.Barrier(30)
-    delays = np.concatenate(await asyncio.gather(*(_pupil(server.url, number, everyone) for number in range(30))))
+    watching, start = asyncio.create_task(teacher.watch()), time.perf_counter()
+    pupils = await asyncio.gather(*(Visitor().arrive(server.url, "normal") for _ in range(30)))
+    arrival = time.perf_counter() - start
+    delays = np.concatenate(await asyncio.gather(*map(_pupil, pupils, range(30))))
     watching.cancel()
     teacher.leave()
-    return Figure(
-        "30 visitors moving a slider every 2 to 6 s, during a sweep", f"{spread(delays)}; no error", "", "1 s"
-    )
+    ours = f"{spread(delays)}; no error; all were in after {duration(arrival)}"
+    return Figure("30 visitors moving a slider every 2 to 6 s, during a sweep", ours, "", "1 s")
 
 
 async def _passers_by(server: served.Server) -> Figure:
@@ -106,7 +105,7 @@ async def _passers_by(server: served.Server) -> Figure:
     before = memory()
     for group in range(30):
         await asyncio.gather(*(passing(10 * group + i) for i in range(10)))
-    await asyncio.sleep(60)  # for the sessions to expire
+    await asyncio.sleep(30)  # for the sessions to expire
     workers = server.family()[1:]
     busy = -sum(worker.cpu_times().user for worker in workers)
     await asyncio.sleep(2)
