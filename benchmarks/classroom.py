@@ -44,9 +44,12 @@ class Visitor:
         )
 
     async def _until(self, pattern: str) -> str:
+        """All that arrives, up to the message that matches."""
+        received = []
         while (message := await asyncio.wait_for(self._socket.read_message(), 60)) is not None:
-            if isinstance(message, str) and re.search(pattern, message):
-                return message
+            received.append(str(message))
+            if re.search(pattern, received[-1]):
+                return "".join(received)
         raise ConnectionError("the server closed the connection")
 
     async def ask(self, **message: str) -> str:

@@ -91,12 +91,13 @@ class Jobs:
         ticket.future.add_done_callback(lambda _: self.wake())
 
     def poll(self) -> bool:
-        """Read every job's progress, and say whether there is a new preview."""
+        """Read every job's progress, and say whether there is a new preview or result."""
         before = {key: status.serial for key, status in self._statuses.items()}
         for key, (_, ticket) in self._running.items():
             status = ticket.status()
             self._statuses[key] = status if status.serial >= before[key] else self._statuses[key]
-        return any(status.serial != before[key] for key, status in self._statuses.items())
+        finished = any(ticket.future.done() for _, ticket in self._running.values())
+        return finished or any(status.serial != before[key] for key, status in self._statuses.items())
 
     def progress(self) -> tuple[float, str] | None:
         if not self._running:

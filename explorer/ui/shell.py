@@ -1,9 +1,11 @@
 """One visitor's window: it passes messages to the visit, and shows the scene that results."""
 
+import asyncio
 import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -41,9 +43,9 @@ class Shell:
         self._waiting_since: float | None = None
         self._serial = self._seen = 0
         self._cost = 0.0  # of the last scene, in seconds
-        self._visit = Visit(pool, self._request_redraw, model)
+        self._visit = Visit(pool, partial(self._wake, asyncio.get_running_loop()), model)
         self._visit.open_link(link)
-        self.frame, self._charts, self._messages = frame, Charts(), Messages(self._visit, frame.send)
+        self.frame, self._charts, self._messages = frame, Charts(), Messages(self._visit, self._send)
         frame.receive = self._receive
         self._request_redraw()
 
@@ -61,20 +63,39 @@ class Shell:
             self._messages.handle(message)
         except Exception as error:
             self._visit.notices.append(Note(explain(error), "error"))
-        if not self._due:  # on the next tick Bokeh would be writing its receipt, and Panel would sleep until it is done
-            self._redraw()
+        self._request_redraw()
+
+    def _send(self, message: dict[str, Any]) -> None:
+        def send() -> None:
+            with self._sent_by_bokeh():
+                self.frame.send(message)
+
+        self._document.add_next_tick_callback(send)
+
+    def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
+        """From a pool's thread. A document can lose a callback that another thread adds under a hold."""
+        with suppress(RuntimeError):  # the server has stopped
+            loop.call_soon_threadsafe(self._request_redraw)
 
     def _request_redraw(self) -> None:
-        """From any thread. Changes that arrive before the redraw share it."""
+        """Changes that arrive before the redraw share it."""
         if not self._due and not self._closed:
             self._due = True
             with suppress(AttributeError, RuntimeError):  # the tab closed a moment ago
                 self._document.add_next_tick_callback(self._redraw)
 
     @contextmanager
-    def _one_message(self) -> Iterator[None]:
-        with set_curdoc(self._document), pn.io.unlocked():  # Bokeh alone would send each change by itself
-            yield
+    def _sent_by_bokeh(self) -> Iterator[None]:
+        """Changes under a hold leave in order; Panel's own queue can strand the last of them when the line is busy.
+
+        It needs the document's lock, which a tick or a timeout holds and a message's handler may not.
+        """
+        self._document.hold("combine")
+        try:
+            with set_curdoc(self._document):
+                yield
+        finally:
+            self._document.unhold()
 
     def _redraw(self) -> None:
         self._due = False
@@ -89,7 +110,7 @@ class Shell:
         if jobs.progress() and self._waiting_since is not None and now - self._waiting_since < _PATIENCE:
             return
         self._waiting_since = None
-        with self._one_message():
+        with self._sent_by_bokeh():
             self._paint(scene)
 
     def _beat(self) -> None:
@@ -103,7 +124,7 @@ class Shell:
             page.tick()
         if self._visit.jobs.poll() or playing:
             self._request_redraw()
-        with self._one_message():
+        with self._sent_by_bokeh():
             self._paint_status()
 
     def _paint_status(self) -> None:
@@ -150,10 +171,9 @@ class Shell:
             notes=markup.notes(notes),
             table=markup.table(scene.table) if scene.table else "",
             address=visit.link(),
-            answered=self._serial,
-            beat=self.frame.beat + page.playing,
         )
         self._paint_status()
+        self.frame.assign(answered=self._serial, beat=self.frame.beat + page.playing)  # last, when all is there
 
     def _lesson_controls(self) -> list[Any]:
         visit = self._visit

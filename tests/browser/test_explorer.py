@@ -52,6 +52,13 @@ def test_x_stays_under_a_pointer_that_rests_near_the_edge(tab):
     tab.page.wait_for_function("view => view.model.x_range.end > 9", arg=tab.page.evaluate_handle(served.PLOT, "sets"))
 
 
+def test_fast_slider_moves_end_on_the_last_value(tab):
+    tab.open().page.get_by_label("Dimension p slider").focus()
+    for key in (["ArrowRight"] * 20 + ["ArrowLeft"] * 19) * 3:
+        tab.page.keyboard.press(key)
+    tab.settle().shows(f"{confidence_set('tseng-brown', 7).scaled_expected_volume(0):.4g}", ".results")
+
+
 def test_a_bad_entry_gets_a_message(tab):
     tab.open().type("Alpha", "95").shows("alpha must be a number from 0.001 to 0.5, not 95")
     tab.type("Alpha", "0.1").assert_sound()
