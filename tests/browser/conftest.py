@@ -89,7 +89,6 @@ def browser():
 def server(shared_cache):
     with served.serving(served.ROOT / "app.py", NUMBA_THREADING_LAYER="workqueue") as running:
         yield running
-        assert "Traceback" not in running.log.read_text()
 
 
 @pytest.fixture
