@@ -9,9 +9,10 @@ from explorer import cards
 from explorer.fields import Option, Several, Text, numbers_from
 from explorer.jobs import Jobs
 from explorer.pages import minimax_data
-from explorer.pages.minimax_views import TITLES, Context, draw_regions, draw_sampling, draw_sizes
+from explorer.pages.minimax_views import Context, draw_regions, draw_sampling, draw_sizes
 from explorer.pages.page import Layout, SamplingPage
 from explorer.plots import minimax as plots
+from explorer.plots.minimax import TITLES
 from explorer.scene import Scene
 
 _INTRO = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from compute.minimax import solver, study, tasks
 from compute.minimax.fit import Fit
+from compute.minimax.region import Region
 from compute.minimax.tasks import Problem
 from explorer import snippets
 from explorer.fields import numbers_from
@@ -13,10 +14,9 @@ from explorer.pages import minimax_data
 from explorer.pages.page import Page
 from explorer.plots import minimax as plots
 from explorer.plots import sampling
+from explorer.plots.minimax import TITLES
 from explorer.plots.picture import GUIDE, INK
 from explorer.scene import Column, Scene, Table
-
-TITLES = {name: info.title for name, info in solver.METHODS.items()}
 
 
 class Context(NamedTuple):
@@ -32,11 +32,11 @@ class Context(NamedTuple):
         return snippets.script("minimax", self.chosen.code(), snippets.mapping("rules", rules), *lines)
 
 
-def _regions(page: Page, context: Context, x: Any) -> list[tuple[str, Any, Any]]:
-    found = [
-        (name, x and page.jobs.result(TITLES[name], tasks.region, context.problem, name, x)) for name in context.ready
-    ]
-    return [(TITLES[name], plots.STYLES[name], region) for name, region in found if region]
+def _regions(page: Page, context: Context, x: Any) -> dict[str, Region]:
+    """By method, those that are ready."""
+    asked = context.ready if x else []
+    found = {name: page.jobs.result(TITLES[name], tasks.region, context.problem, name, x) for name in asked}
+    return {name: region for name, region in found.items() if region}
 
 
 def draw_regions(page: Page, scene: Scene, context: Context, solved: dict[str, tasks.Solved]) -> bool:
@@ -68,9 +68,10 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: dict[str, t
     scene.table = Table(
         [Column("Method"), Column("Size", ".4g"), Column("Pieces", "d"), Column("Extent"), Column("Guarantee")]
     )
-    for title, style, region in regions:
-        name = next(name for name in TITLES if TITLES[name] == title)
-        extent = "; ".join(f"{low:.4g} to {high:.4g}" for low, high in region.extent) if region.pieces else "empty"
+    for name, region in regions.items():
+        title, style = TITLES[name], plots.STYLES[name]
+        spans = [] if region.extent is None else [f"{low:.4g} to {high:.4g}" for low, high in region.extent]
+        extent = "; ".join(spans) or "empty"
         extent += ", touching the edge" * region.touches_boundary
         scene.table.add(title, region.size, len(region.pieces), extent, _guarantee(name, solved[name]), style=style)
         if region.reason:
@@ -153,7 +154,7 @@ def _batches(page: Page, context: Context, name: str) -> list[Any] | None:
 
 def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
     count, truth, source = page["draws"], context.truth, context.chosen.source
-    picture = scene.pictures["draw"] = plots.regions(context.axes, "Click to set the truth (★)", [])
+    picture = scene.pictures["draw"] = plots.regions(context.axes, "Click to set the truth (★)", {})
     x = page.jobs.result("Data", tasks.data_set, source, truth, max(count - 1, 0), page["seed"])
     levels = {
         name: page.jobs.result(TITLES[name], tasks.coverage, context.problem, name, truth) for name in context.ready

@@ -1,6 +1,6 @@
 """Pictures of regions, priors and risks for a general model."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,12 @@ from compute._array import Array
 from compute.minimax.engines.base import Prior
 from compute.minimax.models.supernovae import distance_modulus
 from compute.minimax.region import Region
+from compute.minimax.solver import METHODS
 from compute.minimax.tasks import Description, SizeMap, Solved
 from compute.readers.supernovae import Survey
 from explorer.plots.picture import GUIDE, INK, Heat, Picture, Style, style_at
 
+TITLES = {name: info.title for name, info in METHODS.items()}
 STYLES = {name: style_at(i) for name, i in {"mes": 6, "mr": 7, "lr": 4, "csq": 0, "mle": 2, "scr": 1}.items()}
 _SYMBOLS = {"omega_m": "Ωm", "h0": "H₀ (km/s/Mpc)", "theta": "θ"}
 
@@ -61,9 +63,10 @@ def values(x: Sequence[float], title: str) -> Picture:
     return picture
 
 
-def regions(axes: Axes, title: str, found: Sequence[tuple[str, Style, Region]]) -> Picture:
+def regions(axes: Axes, title: str, found: Mapping[str, Region]) -> Picture:
     picture = axes.picture(title + " (projected)" * (len(axes.model.names) > 2))
-    for row, (name, style, region) in enumerate(found):
+    for row, (method, region) in enumerate(found.items()):
+        name, style = TITLES[method], STYLES[method]
         if region.empty:
             picture.message += f"{name}: the region is empty.\n"
         elif len(axes.pair) == 2:
@@ -72,7 +75,7 @@ def regions(axes: Axes, title: str, found: Sequence[tuple[str, Style, Region]]) 
             low, high = np.array([piece.extent[0] for piece in region.pieces]).T
             picture.add_segments(name, low, -row, high, -row, style._replace(dash="solid"), size=8)
     if len(axes.pair) == 1:
-        picture.y_ticks, picture.y_range = [name for name, _, _ in found], (0.5 - len(found), 1)
+        picture.y_ticks, picture.y_range = [TITLES[method] for method in found], (0.5 - len(found), 1)
         picture.frame = axes.frame, len(found)
     return picture
 

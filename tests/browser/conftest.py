@@ -54,7 +54,8 @@ class Tab:
         expect(self.page.locator(where)).to_contain_text(text)
 
     def place(self, plot, x, y):
-        """Where a plot's data coordinates are on the screen."""
+        """Where a plot's data coordinates are on the screen, once a few frames have let the layout come to rest."""
+        self.page.evaluate("async () => { for (let i = 0; i < 6; i++) await new Promise(requestAnimationFrame) }")
         return self.page.evaluate(
             """([view, x, y]) => {
                 const box = view.el.getBoundingClientRect()

@@ -90,6 +90,8 @@ def test_two_visitors_solve_at_once_and_see_only_their_own(visitors, tmp_path):
         "Or paste a table", "name\test\tse\n<img src=x>\t1\t1\n=1+1\t2\t1\nc\t0\t2"
     )
     first.shows("<img src=x>", ".results")
+    first.settle().page.mouse.move(*first.place("intervals", 1, 0), steps=3)
+    expect(first.page.locator(".bk-tooltip-content:visible").last).to_contain_text("<img src=x>")
     second.open("normal~data:file").shows("Open a file or paste a table")
     for each, method in ((first, "Minimax size"), (second, "Minimax regret")):
         each.choose("Data", "eight-schools").page.get_by_label("Known bound").check()
