@@ -67,7 +67,8 @@ def _area(ring: Array) -> float:
     return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
 
 
-def _polygons(x: Array, y: Array, margins: Array) -> list[list[Array]]:
+def polygons_inside(x: Array, y: Array, margins: Array) -> list[list[Array]]:
+    """Where the margins on a grid are positive: each polygon is an outer edge and then its holes."""
     filled: Any = contourpy.contour_generator(x, y, margins, fill_type="OuterOffset").filled(0, np.inf)
     return [np.split(points, offsets[1:-1]) for points, offsets in zip(*filled, strict=True)]
 
@@ -108,7 +109,7 @@ class Mapper:
     def region(self, margins: Array) -> Region:
         full, theta, count = self._field(margins), self.grid.theta, self._space.count
         if count == 2:
-            polygons = _polygons(theta[..., 0], theta[..., 1], full)
+            polygons = polygons_inside(theta[..., 0], theta[..., 1], full)
             on_edge = theta[self._edge & (full > 0)]
             return Region([self._planar(rings, on_edge) for rings in polygons], None, {(0, 1): polygons})
         labels, _ = ndimage.label(full > 0, np.ones((3,) * count))
@@ -117,13 +118,13 @@ class Mapper:
         for second in range(count):
             for first in range(second):
                 x, y = np.meshgrid(self._axis(first), self._axis(second), indexing="ij")
-                shadows[first, second] = _polygons(x, y, self._greatest(full, first, second))
+                shadows[first, second] = polygons_inside(x, y, self._greatest(full, first, second))
         return Region(pieces, None, shadows)
 
     def size(self, margins: Array) -> float:
         full = self._field(margins)
         if self._space.count == 2:
-            polygons = _polygons(self.grid.theta[..., 0], self.grid.theta[..., 1], full)
+            polygons = polygons_inside(self.grid.theta[..., 0], self.grid.theta[..., 1], full)
             return sum(_area(rings[0]) - sum(map(_area, rings[1:])) for rings in polygons)
         return self.region(margins).size if self._space.count == 1 else float(self._shares(full).sum())
 

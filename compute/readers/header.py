@@ -8,16 +8,18 @@ from compute.readers.numerals import MISSING, looks_numeric
 from compute.readers.source import ReadError
 from compute.readers.splitting import Row
 
+_UNIT = re.compile(r"(?<=\S)\s*[(\[]([^)\]]*)[)\]]\s*$")
+
 
 def key(name: str) -> str:
     """A column's name without its case, punctuation or bracketed unit."""
     name = unicodedata.normalize("NFKC", name[:200]).casefold()
-    return re.sub(r"[\W_]", "", re.sub(r"(?<=\S)\s*[(\[][^)\]]*[)\]]\s*$", "", name))
+    return re.sub(r"[\W_]", "", _UNIT.sub("", name))
 
 
 def unit(name: str) -> str:
     """The bracketed unit that `key` leaves out, in the same form."""
-    found = re.search(r"[(\[]([^)\]]*)[)\]]\s*$", name[:200])
+    found = _UNIT.search(name[:200])
     return key(found[1]) if found else ""
 
 

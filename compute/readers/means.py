@@ -104,7 +104,7 @@ def _long(table: Table, group: int, value: int, guess: int | None) -> Means:
                 problem = f"{shown(cell)} differs from {shown(twin)} only in case, spaces or a final point"
                 raise table.bad_cell(i, group, problem)
             numbers[cell] = len(numbers)
-    table.labels(group)  # refuses a last row of totals
+    table.labels(group)  # refuses a row of totals
     labels = list(numbers)
     members, guesses = np.array([numbers[cell] for cell in cells]), None
     if guess is not None:

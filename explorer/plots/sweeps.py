@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import contourpy
 import numpy as np
 
+from compute.minimax.region import polygons_inside
 from explorer.plots import minimax, normal
 from explorer.plots.picture import ALARM, Heat, Picture, style_at
 
@@ -78,8 +78,7 @@ def heat_map(records: Sequence[Record], axes: dict[str, list[float]], quantity: 
     picture.heat = Heat(quantity, x * 1.0, y * 1.0, grid(quantity))
     for name, (label, style) in _OUTLINES.items():
         if (holds := np.nan_to_num(grid(name))).any():
-            polygons: Any = contourpy.contour_generator(x, y, holds, fill_type="OuterOffset").filled(0.5, 2)
-            rings = [ring for points, ends in zip(*polygons, strict=True) for ring in np.split(points, ends[1:-1])]
+            rings = [ring for polygon in polygons_inside(x, y, holds - 0.5) for ring in polygon]
             picture.add_rings(label, rings, style, "line", size=3)
     return picture
 
