@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compute._array import Array
+from compute.errors import InputError
 
 
-class NotApplicableError(ValueError):
+class NotApplicableError(InputError):
     """Each setting is sound, but this method is not defined for them together."""
 
 
@@ -43,7 +44,7 @@ class Number:
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not (real and self.low <= value <= self.high and (not self.whole or value == int(value))):
             kind = "a whole number" if self.whole else "a number"
-            raise ValueError(f"{self.name} must be {kind} from {self.low:.10g} to {self.high:.10g}, not {_show(value)}")
+            raise InputError(f"{self.name} must be {kind} from {self.low:.10g} to {self.high:.10g}, not {_show(value)}")
         return int(value) if self.whole else float(value)
 
     def default_for(self, dim: int) -> Any:
@@ -61,7 +62,7 @@ class Choice:
 
     def check(self, value: Any) -> str:
         if not isinstance(value, str) or value not in self.values:
-            raise ValueError(f"{self.name} must be one of {', '.join(map(repr, self.values))}, not {_show(value)}")
+            raise InputError(f"{self.name} must be one of {', '.join(map(repr, self.values))}, not {_show(value)}")
         return value
 
     def default_for(self, dim: int) -> str:
@@ -81,11 +82,11 @@ def finite_array(name: str, values: Any) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise ValueError(f"{name} must be a number or a rectangular array of numbers") from None
+        raise InputError(f"{name} must be a number or a rectangular array of numbers") from None
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must be a real number or an array of them, not {_show(values)}")
+        raise InputError(f"{name} must be a real number or an array of them, not {_show(values)}")
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite: it holds NaN or infinity")
+        raise InputError(f"{name} must be finite: it holds NaN or infinity")
     return array.astype(float, copy=False)
 
 
@@ -93,7 +94,7 @@ def array_between(name: str, values: Any, low: float, high: float) -> Array:
     array = finite_array(name, values)
     outside = array[(array < low) | (array > high)]
     if outside.size:
-        raise ValueError(f"{name} must be from {low:.10g} to {high:.10g}, not {outside[0]:.10g}")
+        raise InputError(f"{name} must be from {low:.10g} to {high:.10g}, not {outside[0]:.10g}")
     return array
 
 
@@ -102,7 +103,7 @@ def vectors(name: str, values: Any, dim: int) -> Array:
     if array.ndim == 0 and dim == 1:
         return array.reshape(1)
     if array.shape[-1:] != (dim,):
-        raise ValueError(f"{name} must have shape (..., {dim}), not {array.shape}")
+        raise InputError(f"{name} must have shape (..., {dim}), not {array.shape}")
     return array
 
 
@@ -111,4 +112,4 @@ def broadcast(**arrays: Array) -> tuple[Array, ...]:
         return tuple(np.broadcast_arrays(*arrays.values()))
     except ValueError:
         shapes = " and ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise ValueError(f"the shapes of {shapes} must broadcast together") from None
+        raise InputError(f"the shapes of {shapes} must broadcast together") from None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from compute.errors import InputError
 from compute.normal_mean.analysis import Means
 from compute.readers.components import Components
 
@@ -24,7 +25,7 @@ class MeansExample(NamedTuple):
 
 def _stabilised(average: Any) -> Any:
     if np.min(average) < 0 or np.max(average) > 1:
-        raise ValueError("a batting average must be from 0 to 1")
+        raise InputError("a batting average must be from 0 to 1")
     return 2 * math.sqrt(45) * np.arcsin(np.sqrt(average))
 
 

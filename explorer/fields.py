@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from compute._checks import Choice, Number
+from compute.errors import InputError
 from compute.readers import numerals
 
 
@@ -36,7 +37,7 @@ class Several:
 
     def check(self, values: Any) -> tuple[str, ...]:
         if not isinstance(values, list | tuple):
-            raise ValueError(f"{self.name} must be a list")
+            raise InputError(f"{self.name} must be a list")
         chosen = {Choice(self.name, "", tuple(self.options)).check(value) for value in values}
         return tuple(value for value in self.options if value in chosen)
 
@@ -49,7 +50,7 @@ class Flag:
 
     def check(self, value: Any) -> bool:
         if not isinstance(value, bool):
-            raise ValueError(f"{self.name} must be true or false")
+            raise InputError(f"{self.name} must be true or false")
         return value
 
 
@@ -64,7 +65,7 @@ class Text:
 
     def check(self, value: Any) -> str:
         if not isinstance(value, str) or len(value) > self.longest:
-            raise ValueError(f"{self.name} must be text of at most {self.longest:,} characters")
+            raise InputError(f"{self.name} must be text of at most {self.longest:,} characters")
         return value
 
 
@@ -121,9 +122,9 @@ def number_from(text: str) -> Any:
 def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
     values = [number_from(word) for word in text.replace(",", " ").replace(";", " ").split()]
     for bad in (value for value in values if isinstance(value, str)):
-        raise ValueError(f"{name} must hold numbers, and {bad[:20]!r} is not one")
+        raise InputError(f"{name} must hold numbers, and {bad[:20]!r} is not one")
     if len(values) != count:
-        raise ValueError(f"{name} must be {count} number(s), separated by spaces or commas, not {len(values)}")
+        raise InputError(f"{name} must be {count} number(s), separated by spaces or commas, not {len(values)}")
     return tuple(map(float, values))
 
 

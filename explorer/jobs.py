@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from compute.errors import InputError
 from compute.jobs.mailbox import Status
 from compute.jobs.pool import Pool, Ticket
 from compute.jobs.progress import silent
@@ -79,7 +80,7 @@ class Jobs:
         """For a job that a page cannot do without: None until it is done, and ValueError if it failed."""
         outcome = self.need(label, task, *arguments)
         if outcome.error:
-            raise ValueError(outcome.error)
+            raise InputError(outcome.error)
         return outcome.value
 
     def _start(self, label: str, key: Any) -> None:

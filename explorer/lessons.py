@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from compute.errors import InputError
 from explorer.assets import ASSETS
 
 _SETTING = re.compile(r"^```toml[ \t]*\n(.*?)^```[ \t]*$", re.DOTALL | re.MULTILINE)
@@ -30,7 +31,7 @@ def _step(section: str) -> Step:
     title, _, body = section.partition("\n")
     block = _SETTING.search(body)
     if block is None:
-        raise ValueError(f"the step {title.strip()!r} has no ```toml block of settings")
+        raise InputError(f"the step {title.strip()!r} has no ```toml block of settings")
     settings = tomllib.loads(block[1])
     return Step(title.strip(), _SETTING.sub("", body, 1).strip(), str(settings.pop("page", "normal")), settings)
 
@@ -40,7 +41,7 @@ def _read(path: Path) -> Lesson:
         head, *sections = re.split(r"^## +", path.read_text(encoding="utf-8-sig"), flags=re.MULTILINE)
         title = re.search(r"^# +(.+)", head, re.MULTILINE)
         if title is None or not sections:
-            raise ValueError("it needs a '# Title' line and at least one '## Step'")
+            raise InputError("it needs a '# Title' line and at least one '## Step'")
         return Lesson(title[1].strip(), [_step(section) for section in sections])
     except (OSError, ValueError) as error:
         return Lesson(path.stem, [], f"The lesson {path.name} cannot be used: {error}.")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from compute._checks import Number
+from compute.errors import InputError
 from compute.jobs.pool import Pool
 from compute.minimax.tasks import Source
 from explorer import links
@@ -53,7 +54,7 @@ class Visit(Settings):
     def go(self, name: str, values: dict[str, Any] | None = None) -> None:
         """With `values`, the page starts from its defaults."""
         if name not in PAGES:
-            raise ValueError(f"there is no page {name[:30]!r}; the pages are {', '.join(PAGES)}")
+            raise InputError(f"there is no page {name[:30]!r}; the pages are {', '.join(PAGES)}")
         if name not in self._pages:
             self._pages[name] = self._make(name, self.jobs)
         self.page = self._pages[name]

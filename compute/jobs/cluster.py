@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+from compute.errors import InputError
 from compute.jobs import worker
 from compute.jobs.mailbox import Mailbox, Status
 
@@ -51,17 +52,17 @@ class ClusterEngine:
         try:
             import distributed
         except ImportError:
-            raise ValueError("a scheduler needs Dask: install confset-explorer[dask]") from None
+            raise InputError("a scheduler needs Dask: install confset-explorer[dask]") from None
         self.lost: tuple[type[BaseException], ...] = (distributed.KilledWorker,)
         try:
             self._client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
         except (OSError, ValueError, TypeError, AssertionError):
-            raise ValueError(f"no Dask scheduler answered at {address} within {_PATIENCE} seconds") from None
+            raise InputError(f"no Dask scheduler answered at {address} within {_PATIENCE} seconds") from None
         try:
             self._client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
             self._client.close()
-            raise ValueError(f"the Dask scheduler at {address} has no workers") from None
+            raise InputError(f"the Dask scheduler at {address} has no workers") from None
         self.slots = sum(self._client.nthreads().values())
         self._prefix, self._numbers = f"confset-{uuid.uuid4().hex}", itertools.count()
         self._waiters = ThreadPoolExecutor(2 * self.slots + 2)

@@ -16,6 +16,7 @@ from typing import Any, Protocol
 from loky import cpu_count
 
 from compute._checks import Number
+from compute.errors import InputError
 from compute.jobs.local import LocalEngine
 from compute.jobs.mailbox import Mailbox, Status
 from compute.jobs.progress import CancelledError
@@ -35,7 +36,7 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
-class JobError(ValueError):
+class JobError(InputError):
     """The pool could not run a job."""
 
 

@@ -10,6 +10,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from compute._array import Array
 from compute._checks import finite_array, vectors
+from compute.errors import InputError
 from compute.minimax.model import SIZE, Model, ModelError, bounds_of, guarded
 
 
@@ -32,10 +33,10 @@ class GaussianModel(Model):
         self._count = len(bounds_of(parameters)[0])
         self._mean, self.parameters, self.constraint = mean, dict(parameters), constraint
         if (sigma is None) == (covariance is None):
-            raise ValueError("give either sigma or covariance, and not both")
+            raise InputError("give either sigma or covariance, and not both")
         self._root = _factor(covariance) if sigma is None else finite_array("sigma", sigma).copy()
         if sigma is not None and (self._root.ndim > 1 or not self._root.size or self._root.min() <= 0):
-            raise ValueError("sigma must be a positive number, or one for each observation")
+            raise InputError("sigma must be a positive number, or one for each observation")
 
     def mean(self, theta: ArrayLike) -> Array:
         """The expected data, of shape (..., n), for theta of shape (..., k)."""
@@ -78,12 +79,12 @@ def is_gaussian(model: Any) -> bool:
 def _factor(covariance: Any) -> Array:
     matrix = finite_array("covariance", covariance)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise ValueError(f"covariance must be a square matrix, not of shape {matrix.shape}")
+        raise InputError(f"covariance must be a square matrix, not of shape {matrix.shape}")
     scales = np.sqrt(np.abs(matrix.diagonal()))
     # Published matrices are symmetric only to their printed digits.
     if (np.abs(matrix - matrix.T) > 1e-4 * np.outer(scales, scales)).any():
-        raise ValueError("covariance must be symmetric")
+        raise InputError("covariance must be symmetric")
     try:
         return cholesky((matrix + matrix.T) / 2, lower=True)
     except LinAlgError:
-        raise ValueError("covariance must be positive definite") from None
+        raise InputError("covariance must be positive definite") from None

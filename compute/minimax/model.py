@@ -7,12 +7,13 @@ import numpy as np
 
 from compute._array import Array
 from compute._checks import Number, finite_array, vectors
+from compute.errors import InputError
 
 MAX_PARAMETERS = 5
 SIZE = Number("size", "", 0, 1e12, whole=True)
 
 
-class ModelError(ValueError):
+class ModelError(InputError):
     """The model broke the protocol, or is too large to solve."""
 
 
@@ -122,7 +123,7 @@ class Checked:
     def one_data_set(self, x: Any) -> Array:
         x = self.data(x)
         if x.ndim != 1:
-            raise ValueError(f"x must be one data set, of shape ({self.length},), not {x.shape}")
+            raise InputError(f"x must be one data set, of shape ({self.length},), not {x.shape}")
         return x
 
     def points(self, theta: Any) -> Array:
@@ -130,7 +131,7 @@ class Checked:
         theta = vectors("theta", theta, self.count)
         rows = theta.reshape(-1, self.count)
         for outside in rows[~self.allows(rows)]:
-            raise ValueError(f"theta must be in the parameter space, and {self.describe(outside)} is not")
+            raise InputError(f"theta must be in the parameter space, and {self.describe(outside)} is not")
         return theta
 
     def describe(self, theta: Array) -> str:

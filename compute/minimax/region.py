@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from compute._array import Array
+from compute.errors import InputError
 from compute.minimax.space import Grid, Space
 
 
@@ -59,7 +60,7 @@ class Region:
             return self._shadows[first, second]
         if (second, first) in self._shadows:
             return [[ring[:, ::-1] for ring in polygon] for polygon in self._shadows[second, first]]
-        raise ValueError(f"first and second must be the positions of two parameters, not {first} and {second}")
+        raise InputError(f"first and second must be the positions of two parameters, not {first} and {second}")
 
 
 def _area(ring: Array) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import REPLICATIONS, SEED
+from compute.errors import InputError
 from compute.minimax.model import Checked
 from compute.minimax.rule import Rule
 
@@ -59,9 +60,9 @@ def gather(batches: Sequence[Sequence[tuple[Array, Any]]], count: int) -> Study:
 def simulation_study(rules: Sequence[Rule], theta: ArrayLike, *, replications: int = 1000, seed: int = 0) -> Study:
     """Simulate data sets at one `theta` and give every rule the same ones. The rules must share a model."""
     if not rules or not all(isinstance(rule, Rule) and rule.model is rules[0].model for rule in rules):
-        raise ValueError("rules must be one or more rules that were solved for the same model")
+        raise InputError("rules must be one or more rules that were solved for the same model")
     point = rules[0]._model.points(theta)
     if point.ndim != 1:
-        raise ValueError(f"theta must be one point, of shape ({point.shape[-1]},), not {point.shape}")
+        raise InputError(f"theta must be one point, of shape ({point.shape[-1]},), not {point.shape}")
     count, seed = REPLICATIONS.check(replications), SEED.check(seed)
     return gather([[judge(rule, point, n, seed) for n in range(-(-count // BATCH))] for rule in rules], count)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import finite_array, vectors
+from compute.errors import InputError
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.spheres import Sphere
 from compute.normal_mean.method import DF, DIM
@@ -46,11 +47,11 @@ class Analysis:
         estimates, errors = finite_array("estimates", estimates), finite_array("errors", errors)
         guess = finite_array("guess", guess)
         if estimates.ndim != 1 or {errors.shape, guess.shape} - {(), estimates.shape} or (errors <= 0).any():
-            raise ValueError("estimates must be a list, with a positive error and a guess for all or for each")
+            raise InputError("estimates must be a list, with a positive error and a guess for all or for each")
         self.dim = len(estimates) - bool(contrasts)
         if not 1 <= self.dim <= DIM.high:
             least = 1 + bool(contrasts)
-            raise ValueError(f"there must be from {least} to {least + DIM.high - 1:g} means, not {len(estimates):,}")
+            raise InputError(f"there must be from {least} to {least + DIM.high - 1:g} means, not {len(estimates):,}")
         self._errors = np.broadcast_to(errors, estimates.shape)
         self._basis, level = np.eye(len(estimates)), np.zeros(len(estimates))
         if contrasts:
@@ -61,7 +62,7 @@ class Analysis:
         self._x = self._basis @ ((self.targets - self._guess) / self._errors)
         self.norm_x = float(np.linalg.norm(self._x))
         if self.norm_x > 1e6:
-            raise ValueError("the estimates are over a million standard errors from the guess: check the units")
+            raise InputError("the estimates are over a million standard errors from the guess: check the units")
 
     def intervals(self, made: ConfidenceSet) -> Intervals | None:
         """The set's shadow on each mean's axis, or None if the set is empty."""
@@ -84,7 +85,7 @@ class Analysis:
 
     def _check(self, made: ConfidenceSet) -> None:
         if made.dim != self.dim:
-            raise ValueError(f"the set must have dim {self.dim}, not {made.dim}")
+            raise InputError(f"the set must have dim {self.dim}, not {made.dim}")
 
 
 def _support(made: ConfidenceSet, norm_x: float, cosines: Array) -> Array | None:

@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from compute._array import Array
 from compute._checks import Number, array_between, broadcast, finite_array, scalar_or_array, vectors
 from compute._search import refine_dips
+from compute.errors import InputError
 from compute.normal_mean.geometry import density, integrals, outline
 from compute.normal_mean.geometry.caps import Shape
 from compute.normal_mean.geometry.expectation import NormExpectation
@@ -151,13 +152,13 @@ class ConfidenceSet(ABC):
     def _scale(self, s: ArrayLike | None) -> Array:
         if self.df is None:
             if s is not None:
-                raise ValueError("s is for unknown variance: make the set with df=, or leave s out")
+                raise InputError("s is for unknown variance: make the set with df=, or leave s out")
             return np.array(1.0)
         if s is None:
-            raise ValueError("s, the estimated standard deviation, is needed because the set has df")
+            raise InputError("s, the estimated standard deviation, is needed because the set has df")
         scale = finite_array("s", s)
         if (scale <= 0).any():
-            raise ValueError("s must be positive")
+            raise InputError("s must be positive")
         return scale
 
     def _allowed(self, gamma: Array) -> Any:
@@ -171,7 +172,7 @@ class ConfidenceSet(ABC):
 
     def _power(self, radius: Array, argument: str) -> Array:
         if (radius > 1e305 ** (1 / self.dim)).any():
-            raise ValueError(f"{argument} is too large: the volume overflows a float; use radius_ratio")
+            raise InputError(f"{argument} is too large: the volume overflows a float; use radius_ratio")
         return radius**self.dim
 
     def _coverage(self, gamma: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 from scipy.special import chdtri, fdtri
 
 from compute._checks import ALPHA, NotApplicableError
+from compute.errors import InputError
 from compute.normal_mean.method import BOUND, DF, DIM, Method
 
 
@@ -28,7 +29,7 @@ class Request:
         names = [parameter.name for parameter in method.parameters]
         for name in given.keys() - names:
             takes = ", ".join(["dim", "alpha", "bound", *(["df"] if method.dfs else []), *names])
-            raise ValueError(f"{method.name} has no parameter {name[:40]!r}; it takes {takes}")
+            raise InputError(f"{method.name} has no parameter {name[:40]!r}; it takes {takes}")
         parameters = tuple((p.name, p.check(given.get(p.name, p.default_for(dim)))) for p in method.parameters)
         _check_applies(method, dim, bound, df)
         return cls(method.name, dim, alpha, bound, df, parameters)

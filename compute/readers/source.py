@@ -9,6 +9,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from compute.errors import InputError
+
 MAX_BYTES = 50 * 2**20
 MAX_ROWS = 1_000_000
 MAX_CELLS = 12_000_000
@@ -22,7 +24,7 @@ _MARKS = (
 )
 
 
-class ReadError(ValueError):
+class ReadError(InputError):
     """The file cannot be read as it stands. The message names the cause, and where possible the cure."""
 
 

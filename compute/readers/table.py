@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, SupportsIndex
 import numpy as np
 
 from compute._array import Array
+from compute.errors import InputError
 from compute.readers import numerals, source
 from compute.readers.header import find_header, key
 from compute.readers.numerals import looks_numeric
@@ -199,7 +200,7 @@ class Table:
         cells, mark = self.cells(column), self._decimal_mark()
         try:
             if mark != "." or "_" in "".join(cells):
-                raise ValueError
+                raise InputError
             values = np.array(cells, dtype=float)
         except ValueError:
             values = np.array([numerals.parse(cell, mark) for cell in cells], dtype=float)

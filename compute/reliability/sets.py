@@ -8,6 +8,7 @@ from scipy.special import gammainccinv
 
 from compute._array import Array
 from compute._checks import Choice, Number
+from compute.errors import InputError
 
 FAMILIES = {"P": "P (box)", "Q": "Q (simplex)", "R": "R (both)"}
 FAMILY = Choice("family", "Family", ("R", "P", "Q"))
@@ -37,7 +38,7 @@ def confidence_set(counts: Array, confidence: float, family: str, split: float, 
     if family != "P":
         total = float(poisson_limit(counts.sum(), alpha * (1 - split if family == "R" else 1)))
     for row in np.flatnonzero(low > high):
-        raise ValueError(f"the confidence set is empty: the count in row {row + 1} is too low for its min_rates")
+        raise InputError(f"the confidence set is empty: the count in row {row + 1} is too low for its min_rates")
     if low.sum() > total:
-        raise ValueError("the confidence set is empty: the total count is too low for min_rates")
+        raise InputError("the confidence set is empty: the total count is too low for min_rates")
     return Polytope(low, np.minimum(high, low + (total - low.sum())), total)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import REPLICATIONS, SEED
+from compute.errors import InputError
 from compute.jobs.progress import Progress, silent
 from compute.reliability import rows, sets
 from compute.reliability.system import System
@@ -42,7 +43,7 @@ def simulate(
     means = exposure * rates
     by_trial = system.mission_time is None
     for row in np.flatnonzero((np.array(rates) > 1) if by_trial else (means > 1e12)):
-        raise ValueError(f"the rate in row {row + 1} must be at most {1 if by_trial else 1e12 / exposure[row]:g}")
+        raise InputError(f"the rate in row {row + 1} must be at most {1 if by_trial else 1e12 / exposure[row]:g}")
     # Whole numbers of trials are simulated as they really are, which tests the approximation too.
     binomial = by_trial and (exposure == exposure.round()).all() and exposure.max() < 1e15
     bounds = np.empty((replications, len(sets.FAMILIES)))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import Number
+from compute.errors import InputError
 from compute.jobs.progress import Progress, mapped, silent
 from compute.reliability import rows, sets
 from compute.reliability.bounds import MAX_NODES, NODES, UpperBound, maximise
@@ -88,7 +89,7 @@ class System:
             return None
         shares = failures / self.exposure
         for row in np.flatnonzero(shares > 1):
-            raise ValueError(
+            raise InputError(
                 f"row {row + 1} has more failures ({failures[row]:g}) than trials ({self.exposure[row]:g}); "
                 "if the exposure is a time on test, give a mission time"
             )

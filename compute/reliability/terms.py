@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from compute.errors import InputError
 from compute.reliability.sets import Polytope
 
 Term = Callable[[float], float]
@@ -13,16 +14,16 @@ Term = Callable[[float], float]
 
 def checked_terms(terms: Any, count: int) -> list[Term]:
     if not np.iterable(terms) or len(terms := list(terms)) != count or not all(map(callable, terms)):
-        raise ValueError(f"terms must be {count} functions, one for each count")
+        raise InputError(f"terms must be {count} functions, one for each count")
 
     def guard(row: int, term: Term) -> Term:
         def call(rate: float) -> float:
             try:
                 value = float(term(float(rate)))
             except Exception as error:
-                raise ValueError(f"the term in row {row} failed at rate {rate:.6g}: {error}") from error
+                raise InputError(f"the term in row {row} failed at rate {rate:.6g}: {error}") from error
             if not value > -math.inf:
-                raise ValueError(f"the term in row {row} is {value} at rate {rate:.6g}")
+                raise InputError(f"the term in row {row} is {value} at rate {rate:.6g}")
             return value
 
         return call
@@ -41,14 +42,14 @@ def shape_of(terms: Sequence[Term], where: Polytope) -> str:
         values, at = values[finite], steps[finite]
         noise = 1e-11 * np.abs(values).max(initial=0) + 1e-15
         if (np.diff(values) < -noise).any() or (np.diff(finite.astype(int)) > 0).any():
-            raise ValueError(f"the term in row {row} must be increasing, and it falls between {low:.4g} and {high:.4g}")
+            raise InputError(f"the term in row {row} must be increasing, and it falls between {low:.4g} and {high:.4g}")
         above_chord = values[1:-1] - values[:-2] - (values[2:] - values[:-2]) * np.diff(at)[:-1] / (at[2:] - at[:-2])
         bends = {"concave": (above_chord > noise).any(), "convex": (above_chord < -noise).any() or not finite.all()}
         if all(bends.values()):
-            raise ValueError(f"the term in row {row} is neither convex nor concave between {low:.4g} and {high:.4g}")
+            raise InputError(f"the term in row {row} is neither convex nor concave between {low:.4g} and {high:.4g}")
         first_bent = {name: row for name, bent in bends.items() if bent} | first_bent
     if len(first_bent) == 2:
-        raise ValueError(
+        raise InputError(
             f"terms must be all convex or all concave: row {first_bent['convex']} is convex "
             f"and row {first_bent['concave']} is concave"
         )

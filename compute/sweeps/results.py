@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compute import __version__
+from compute.errors import InputError
 from compute.sweeps.spec import FORMAT_VERSION, Spec
 
 if TYPE_CHECKING:
@@ -26,9 +27,9 @@ def frame(spec: Spec, finished: Mapping[int, dict[str, Any]]) -> "pd.DataFrame":
 
 def check_destination(path: Path) -> None:
     if path.suffix.lower() not in (".csv", ".parquet"):
-        raise ValueError(f"the results file must end in .csv or .parquet, not {path.name}")
+        raise InputError(f"the results file must end in .csv or .parquet, not {path.name}")
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"cannot write {path}: its folder must exist and be writable")
+        raise InputError(f"cannot write {path}: its folder must exist and be writable")
 
 
 def write(results: "pd.DataFrame", path: str | os.PathLike[str]) -> None:

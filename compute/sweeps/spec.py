@@ -13,6 +13,7 @@ import numpy as np
 import tomli_w
 
 from compute._checks import ALPHA, SEED, Choice, Number
+from compute.errors import InputError
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
 from compute.normal_mean.method import BOUND, DF, DIM, MAX_NORM
@@ -34,12 +35,12 @@ def settings_of(method: str, model: str | None) -> dict[str, Number | Choice]:
 def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
     keys = set(table) - {"log"}
     if keys not in ({"start", "stop", "step"}, {"start", "stop", "count"}, {"start", "stop"} if whole else None):
-        raise ValueError(f"a range for {name} needs start, stop, and either step or count")
+        raise InputError(f"a range for {name} needs start, stop, and either step or count")
     start, stop = (Number(f"{name}.{end}", "", -1e15, 1e15).check(table[end]) for end in ("start", "stop"))
     if stop < start or not isinstance(table.get("log", False), bool):
-        raise ValueError(f"the range for {name} must not stop before it starts, and its log must be true or false")
+        raise InputError(f"the range for {name} must not stop before it starts, and its log must be true or false")
     if table.get("log") and (start <= 0 or "count" not in table):
-        raise ValueError(f"a log range for {name} needs a count and a positive start")
+        raise InputError(f"a log range for {name} needs a count and a positive start")
     if "count" in table:
         count = Number(f"{name}.count", "", 1, 1e15, whole=True).check(table["count"])
     else:
@@ -47,7 +48,7 @@ def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
         count = math.floor((stop - start) / step + 1e-9) + 1
         stop = start + (count - 1) * step
     if count > MAX_ROWS:
-        raise ValueError(f"the range for {name} has {count:,} values, over the limit of {MAX_ROWS:,} rows")
+        raise InputError(f"the range for {name} has {count:,} values, over the limit of {MAX_ROWS:,} rows")
     values = (np.geomspace if table.get("log") else np.linspace)(start, stop, count)
     return [round(value) if whole and "count" in table else float(f"{value:.12g}") for value in values]
 
@@ -57,7 +58,7 @@ def _values(setting: Number | Choice, given: Any) -> tuple[Any, ...]:
         given = _range(setting.name, given, setting.whole)
     listed = list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
     if not listed:
-        raise ValueError(f"{setting.name} must have at least one value")
+        raise InputError(f"{setting.name} must have at least one value")
     absent = setting.name in _OPTIONAL
     return tuple(dict.fromkeys(None if absent and v in ("none", None) else setting.check(v) for v in listed))
 
@@ -78,37 +79,37 @@ class Spec:
         given = dict(given)
         if (version := given.pop("version", None)) != FORMAT_VERSION or version is True:
             found = "has none" if version is None else f"has version {str(version)[:20]}"
-            raise ValueError(f"a sweep's spec needs version = {FORMAT_VERSION}, and this one {found}")
+            raise InputError(f"a sweep's spec needs version = {FORMAT_VERSION}, and this one {found}")
         for needed in ("method", "quantities", *(() if "model" in given else ("dim",))):
             if needed not in given:
-                raise ValueError(f"the spec must give {needed}")
+                raise InputError(f"the spec must give {needed}")
         models = _values(Choice("model", "", tuple(MODELS)), given.pop("model")) if "model" in given else (None,)
         methods = _values(Choice("method", "", tuple(solver.METHODS if models[0] else METHODS)), given.pop("method"))
         wanted = _values(Choice("quantities", "", quantities.names(bool(models[0]))), given.pop("quantities"))
         gammas = _values(Number("gammas", "", 0, MAX_NORM), given.pop("gammas")) if "gammas" in given else ()
         if bool(gammas) != any(name in quantities.AT_GAMMAS for name in wanted) or len(gammas) > 200:
-            raise ValueError("gammas, up to 200 of them, go with the quantities expected_volume and coverage")
+            raise InputError("gammas, up to 200 of them, go with the quantities expected_volume and coverage")
         seed = SEED.check(given.pop("seed", 0))
         known = {name: s for model in models for method in methods for name, s in settings_of(method, model).items()}
         for name in (str(name) for name in given if name not in known):
             hint = "".join(f" (did you mean {near}?)" for near in difflib.get_close_matches(name, known, 1))
-            raise ValueError(
+            raise InputError(
                 f"no method or model of the spec has a setting {name[:40]!r}{hint}; they have {', '.join(known)}"
             )
         settings = {name: _values(setting, given[name]) for name, setting in known.items() if name in given}
         spec = cls(methods, models, settings, wanted, gammas, seed)
         if spec.count > MAX_ROWS:
-            raise ValueError(f"the sweep has {spec.count:,} rows, over the limit of {MAX_ROWS:,}")
+            raise InputError(f"the sweep has {spec.count:,} rows, over the limit of {MAX_ROWS:,}")
         return spec
 
     @classmethod
     def parse(cls, content: bytes) -> "Spec":
         if len(content) > 2**21:
-            raise ValueError("the spec is larger than the limit of 2 MB")
+            raise InputError("the spec is larger than the limit of 2 MB")
         try:
             return cls.checked(tomllib.loads(source.decode(content, None, [])))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ValueError(f"the spec is not valid TOML: {error}") from None
+            raise InputError(f"the spec is not valid TOML: {error}") from None
 
     @classmethod
     def of(cls, spec: "str | os.PathLike[str] | Mapping[str, Any]") -> "Spec":

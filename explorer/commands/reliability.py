@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 
 from compute import reliability
+from compute.errors import InputError
 from compute.readers.components import ComponentColumns, read_components
 from compute.reliability.sets import FAMILIES
 from compute.reliability.system import CHOOSE_FIRST, REDUNDANCY
@@ -17,9 +18,9 @@ def run(options: Namespace) -> None:
     table, report = common.read(read_components, options, columns)
     heading, time = report.columns["trials or time"], options.mission_time
     if table.kind == "time" and time is None:
-        raise ValueError(f"{heading} is a time on test, so give --mission-time in the same unit")
+        raise InputError(f"{heading} is a time on test, so give --mission-time in the same unit")
     if table.kind == "trials" and time is not None:
-        raise ValueError(f"{heading} is a number of trials, so --mission-time does not apply")
+        raise InputError(f"{heading} is a number of trials, so --mission-time does not apply")
     redundancy = table.redundancy or REDUNDANCY.check(options.redundancy)
     with warnings.catch_warnings(record=True, action="always") as cautions:
         bounds = {

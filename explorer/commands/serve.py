@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from compute._checks import Number
+from compute.errors import InputError
 from compute.jobs.pool import Pool
 from explorer.commands import common
 from explorer.ui import server
@@ -13,10 +14,10 @@ from explorer.ui import server
 def run(options: Namespace) -> None:
     port = Number("port", "", 1, 65535, whole=True).check(options.port)
     if options.model and not Path(options.model).is_file():
-        raise ValueError(f"there is no model file {options.model}")
+        raise InputError(f"there is no model file {options.model}")
     if options.lessons:
         if not Path(options.lessons).is_dir():
-            raise ValueError(f"there is no folder of lessons {options.lessons}")
+            raise InputError(f"there is no folder of lessons {options.lessons}")
         os.environ["CONFSET_LESSONS"] = options.lessons
     model = None
     if options.model:
@@ -30,6 +31,6 @@ def run(options: Namespace) -> None:
         try:
             server.serve(pool, model, options.address, port, hosts)
         except OSError as error:
-            raise ValueError(
+            raise InputError(
                 f"cannot listen on {options.address}:{port} ({error.strerror}); try another --port"
             ) from None

@@ -3,6 +3,7 @@
 from typing import Any
 
 from compute._checks import ALPHA, Number
+from compute.errors import InputError
 from compute.minimax import tasks
 from compute.minimax.tasks import Problem, Source
 from explorer import cards
@@ -81,7 +82,7 @@ class MinimaxPage(SamplingPage):
         count = len(model.names)
         pair = (self["across"] - 1, self["up"] - 1) if count > 2 else tuple(range(count))
         if max(pair) >= count or len(set(pair)) < len(pair):
-            raise ValueError(f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}")
+            raise InputError(f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}")
         truth = numbers_from("the truth", self["truth"], count) if self["truth"].strip() else model.center
         problem = Problem(chosen.source, self["alpha"], self["seed"])
         solves = {name: self.jobs.need(TITLES[name], tasks.solve, problem, name) for name in self["methods"]}

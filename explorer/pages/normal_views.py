@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compute.errors import InputError
 from compute.normal_mean import curves, registry
 from compute.normal_mean.families.minimax import Minimax
 from compute.normal_mean.families.tseng_brown import TsengBrown
@@ -79,7 +80,7 @@ def draw_sets(page: Page, scene: Scene, shown: list[plots.Shown], common: Common
 def draw_sampling(page: Page, scene: Scene, shown: list[plots.Shown], common: Common) -> None:
     gamma, count = page["gamma"], page["draws"]
     if gamma > (common.bound or math.inf):
-        raise ValueError(f"the truth, γ = {gamma:g}, lies outside the bound of {common.bound:g}")
+        raise InputError(f"the truth, γ = {gamma:g}, lies outside the bound of {common.bound:g}")
     draws, runs = Draws.make(common.dim, common.df, gamma, count, page["seed"]), []
     scene.table = Table(
         [

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from compute._checks import SEED, Number
+from compute.errors import InputError
 from explorer import fields
 from explorer.fields import Action, Download, Field, Upload
 from explorer.jobs import Jobs, explain
@@ -44,7 +45,7 @@ class Settings:
     def update(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
             if name not in self.fields:
-                raise ValueError(f"there is no setting {name!r}")
+                raise InputError(f"there is no setting {name!r}")
             self.set(name, value)
 
     def reset(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from compute._checks import REPLICATIONS, SEED, Number
+from compute.errors import InputError
 from compute.readers.components import ComponentColumns, Components, read_components
 from compute.reliability import rows, simulation, survey
 from compute.reliability.sets import CONFIDENCE, FAMILIES, SPLIT
@@ -106,7 +107,7 @@ class ReliabilityPage(Page):
             return
         scene.editor = self._editor()
         if self["kind"] == "auto" and origin.kind is None:
-            raise ValueError("the table does not say whether its exposure is trials or a time on test: choose which")
+            raise InputError("the table does not say whether its exposure is trials or a time on test: choose which")
         self._by_time = (origin.kind if self["kind"] == "auto" else self["kind"]) == "time"
         edited = self.cells != _cells(origin)
         if edited and self["data"] != "file":

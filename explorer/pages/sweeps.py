@@ -5,6 +5,7 @@ import threading
 from typing import Any
 
 from compute._checks import SEED
+from compute.errors import InputError
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
 from compute.normal_mean.registry import METHODS
@@ -100,7 +101,7 @@ class SweepsPage(Page):
 
     def adopt(self, spec: Spec) -> None:
         if len(spec.models) > 1:
-            raise ValueError("the page sweeps one model at a time; the command takes several")
+            raise InputError("the page sweeps one model at a time; the command takes several")
         model = spec.models[0]
         texts = {name: compact(spec.settings.get(name, ())) for name in self._names} | {"gammas": compact(spec.gammas)}
         self.update(texts | {"subject": model or "normal", "seed": spec.seed, "plotted": ""})
@@ -171,7 +172,7 @@ class SweepsPage(Page):
         try:
             spec, self._sound = self._spec(), True
             if spec.count > MAX_PAGE_ROWS:
-                raise ValueError(
+                raise InputError(
                     f"the sweep has {spec.count:,} rows, and the page takes {MAX_PAGE_ROWS:,}: "
                     "download the spec for the command"
                 )

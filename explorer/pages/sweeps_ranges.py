@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from compute.errors import InputError
 from explorer.fields import number_from, to_text
 
 
@@ -19,7 +20,7 @@ def parse(name: str, text: str) -> Any:
             return {"start": start, "stop": stop, "step": step}
         case [start, "..", stop, "in", count, *log] if log in ([], ["log"]):
             return {"start": start, "stop": stop, "count": count, "log": bool(log)}
-    raise ValueError(f"a range for {name} must look like 3..12, 0..1 by 0.1, or 0.1..10 in 9 log")
+    raise InputError(f"a range for {name} must look like 3..12, 0..1 by 0.1, or 0.1..10 in 9 log")
 
 
 def compact(values: Sequence[Any]) -> str:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from compute.errors import InputError
 from compute.readers import source
 from explorer import export
 from explorer.fields import Action, Download, Upload
@@ -65,7 +66,7 @@ class Messages:
         held, self._upload = self._upload if start else bytearray(), bytearray()
         source.check_size(size)
         if start != len(held):
-            raise ValueError("the upload was interrupted: choose the file again")
+            raise InputError("the upload was interrupted: choose the file again")
         held += base64.b64decode(data)
         if len(held) < size:
             self._upload = held

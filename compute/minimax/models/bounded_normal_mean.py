@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from compute._checks import Number
+from compute.errors import InputError
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.models.entry import ModelEntry
 
@@ -15,7 +16,7 @@ class BoundedNormalMean(GaussianModel):
     def __init__(self, lower: float = -3, upper: float = 3, *, sigma: float = 1) -> None:
         ends = Number("lower", "", -1e12, 1e12).check(lower), Number("upper", "", -1e12, 1e12).check(upper)
         if ends[0] >= ends[1]:
-            raise ValueError(f"the parameter space is empty: lower ({lower:g}) must be less than upper ({upper:g})")
+            raise InputError(f"the parameter space is empty: lower ({lower:g}) must be less than upper ({upper:g})")
         super().__init__(np.asarray, {"theta": ends}, sigma=[Number("sigma", "", 1e-12, 1e12).check(sigma)])
 
     def _cache_key(self) -> Any:

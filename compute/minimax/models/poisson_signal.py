@@ -9,6 +9,7 @@ from scipy.special import gammaln, xlogy
 
 from compute._array import Array
 from compute._checks import Number, array_between, vectors
+from compute.errors import InputError
 from compute.minimax.model import SIZE, Model
 from compute.minimax.models.entry import ModelEntry
 
@@ -42,7 +43,7 @@ class PoissonSignal(Model):
 
     def _check_data(self, x: Array) -> None:
         for bad in x[(x < 0) | (x != x.round())]:
-            raise ValueError(f"x must be a count: a whole number from 0 up, not {bad:g}")
+            raise InputError(f"x must be a count: a whole number from 0 up, not {bad:g}")
 
     def _cache_key(self) -> Any:
         return ["poisson-signal", self.background, self.parameters]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from compute._array import Array
 from compute._checks import Number, array_between
 from compute._quadrature import gauss
+from compute.errors import InputError
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.models.entry import ModelEntry
 
@@ -43,7 +44,7 @@ class _Chart(NamedTuple):
 def _range(name: str, values: Any, low: float, high: float) -> tuple[float, float]:
     ends = array_between(name, values, low, high)
     if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"the parameter space is empty: {name} must be (low, high) with low < high, not {values}")
+        raise InputError(f"the parameter space is empty: {name} must be (low, high) with low < high, not {values}")
     return float(ends[0]), float(ends[1])
 
 
@@ -74,14 +75,14 @@ class Supernovae(GaussianModel):
     ) -> None:
         self.redshift = array_between("redshift", redshift, 1e-6, MAX_REDSHIFT).copy()
         if self.redshift.ndim != 1 or len(self.redshift) < 2:
-            raise ValueError("redshift must be a list of at least two values")
+            raise InputError("redshift must be a list of at least two values")
         self._chart = _Chart(_range("omega_m_h0_squared", omega_m_h0_squared, 0, 20_000), _range("h0", h0, 20, 200))
         (least, most), (slow, fast) = self._chart
         parameters = {"omega_m": (least / fast**2, most / slow**2), "h0": (slow, fast)}
         super().__init__(self._moduli, parameters, sigma=sigma, covariance=covariance, constraint=self._chart.allows)
         if self._root.ndim and len(self._root) != len(self.redshift):
             name = "sigma" if covariance is None else "covariance"
-            raise ValueError(f"{name} has {len(self._root)} rows, but there are {len(self.redshift)} redshifts")
+            raise InputError(f"{name} has {len(self._root)} rows, but there are {len(self.redshift)} redshifts")
         # The modulus is a short Chebyshev series in the log of omega_m's distance from its one singularity.
         self._pole = 1 / ((1 + self.redshift.max()) ** 3 - 1)
         self._ends = np.log(np.array(parameters["omega_m"]) + self._pole)

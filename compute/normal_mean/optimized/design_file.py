@@ -9,6 +9,7 @@ import numpy as np
 
 from compute._array import Array
 from compute._checks import finite_array
+from compute.errors import InputError
 from compute.jobs.progress import Progress, silent
 from compute.normal_mean.optimized.forms import Design, james_stein_factor
 from compute.normal_mean.optimized.solve import warn_if_short
@@ -29,18 +30,18 @@ def read_design(content: bytes, progress: Progress = silent) -> OptimizedSphere:
     document = _document(content)
     settings = document.get("settings")
     if not isinstance(settings, dict) or not {"method", "dim", "alpha"} <= settings.keys():
-        raise ValueError("the design's settings must give method, dim and alpha")
+        raise InputError("the design's settings must give method, dim and alpha")
     if settings["method"] not in ("optimized-radius", "optimized-sphere"):
-        raise ValueError("the design's method must be optimized-radius or optimized-sphere")
+        raise InputError("the design's method must be optimized-radius or optimized-sphere")
     request = make_request(**settings)
     progress(0.1, "verifying coverage")
     sphere = OptimizedSphere(request, _design(document, request))
     try:
         found = sphere.verification
     except ArithmeticError as error:
-        raise ValueError(f"the design's coverage cannot be verified: {error}") from None
+        raise InputError(f"the design's coverage cannot be verified: {error}") from None
     if not found.keeps_coverage and request["grid"] != "paper":
-        raise ValueError(
+        raise InputError(
             f"the design does not keep its coverage: it falls to {found.minimum_coverage:.6f} "
             f"at gamma = {found.gamma:.3g}, under {1 - request.alpha:.10g}"
         )
@@ -49,16 +50,16 @@ def read_design(content: bytes, progress: Progress = silent) -> OptimizedSphere:
 
 def _document(content: bytes) -> dict[str, Any]:
     if len(content) > _MAX_BYTES:
-        raise ValueError("the file is too large to be a design: the limit is 1 MB")
+        raise InputError("the file is too large to be a design: the limit is 1 MB")
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):
-        raise ValueError("the file is not a design: it is not valid JSON") from None
+        raise InputError("the file is not a design: it is not valid JSON") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError(f'the file is not a design: it lacks "format": "{FORMAT}"')
+        raise InputError(f'the file is not a design: it lacks "format": "{FORMAT}"')
     if document.get("version") != FORMAT_VERSION:
         version = str(document.get("version"))[:20]
-        raise ValueError(f"the design has version {version}, and this release opens version {FORMAT_VERSION}")
+        raise InputError(f"the design has version {version}, and this release opens version {FORMAT_VERSION}")
     return document
 
 
@@ -66,13 +67,13 @@ def _function(document: dict[str, Any], knots_name: str, name: str, last: Any) -
     """Knots and values that meet the papers' Conditions A and B; `last` gives the value at the last knot."""
     knots, values = (finite_array(key, document.get(key)) for key in (knots_name, name))
     if knots.ndim != 1 or knots.shape != values.shape or not 2 <= len(knots) <= _MAX_KNOTS:
-        raise ValueError(f"{knots_name} and {name} must be lists of one length, from 2 to {_MAX_KNOTS}")
+        raise InputError(f"{knots_name} and {name} must be lists of one length, from 2 to {_MAX_KNOTS}")
     if knots[0] != 0 or (np.diff(knots) < 1e-4).any() or knots[-1] > _MAX_NORM:
-        raise ValueError(f"{knots_name} must start at 0, rise, and end at {_MAX_NORM} or less")
+        raise InputError(f"{knots_name} must start at 0, rise, and end at {_MAX_NORM} or less")
     if values[0] <= 0 or (np.diff(values) < -1e-12).any():
-        raise ValueError(f"{name} must be positive and never fall")
+        raise InputError(f"{name} must be positive and never fall")
     if abs(values[-1] - last(knots[-1])) > 1e-8 * values[-1]:
-        raise ValueError(f"{name} must end at {last(knots[-1]):.10g} for these settings, not {values[-1]:.10g}")
+        raise InputError(f"{name} must end at {last(knots[-1]):.10g} for these settings, not {values[-1]:.10g}")
     return knots, values
 
 
@@ -82,7 +83,7 @@ def _design(document: dict[str, Any], request: Request) -> Design:
     if request.method == "optimized-sphere":
         center = _function(document, "center_knots", "center_factors", lambda r: james_stein_factor(request, r))
         if center[0][-1] != radius[0][-1]:
-            raise ValueError("center_knots and radius_knots must end at the same norm")
+            raise InputError("center_knots and radius_knots must end at the same norm")
     elif document.get("center_knots") or document.get("center_factors"):
-        raise ValueError("an optimized-radius design has no center_knots or center_factors")
+        raise InputError("an optimized-radius design has no center_knots or center_factors")
     return Design(*center, *radius, request["knots"] == "paper")
