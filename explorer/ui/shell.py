@@ -1,7 +1,6 @@
 """One visitor's window: it passes messages to the visit, and shows the scene that results."""
 
 import asyncio
-import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,27 +12,15 @@ from panel.io.state import set_curdoc
 
 from compute.jobs.pool import Pool
 from compute.minimax.tasks import Source
-from compute.readers.source import MAX_BYTES
-from explorer import export
-from explorer.fields import Option
 from explorer.jobs import explain
 from explorer.scene import Note, Scene
-from explorer.ui import form, markup
-from explorer.ui.charts import Charts
-from explorer.ui.frame import TITLE, Frame
+from explorer.ui.frame import Frame
 from explorer.ui.messages import Messages
-from explorer.visit import PAGES, Visit
+from explorer.ui.painter import Painter
+from explorer.visit import Visit
 
 _PATIENCE = 0.15  # seconds for which a redraw waits for new jobs, so that quick ones do not make plots blink
 _BEAT = 250  # ms between looks at progress, and between draws while playing; longer for a costly scene
-_EXPORTS = {
-    "plot.png": "PNG",
-    "plot.svg": "SVG",
-    "plot.csv": "Plot CSV",
-    "plot.py": "Plot Python",
-    "table.csv": "Table CSV",
-    "table.py": "Table Python",
-}
 
 
 class Shell:
@@ -45,7 +32,8 @@ class Shell:
         self._cost = 0.0  # of the last scene, in seconds
         self._visit = Visit(pool, partial(self._wake, asyncio.get_running_loop()), model)
         self._visit.open_link(link)
-        self.frame, self._charts, self._messages = frame, Charts(), Messages(self._visit, self._send)
+        self.frame, self._messages = frame, Messages(self._visit, self._send)
+        self._painter = Painter(frame, self._visit, self._messages)
         frame.receive = self._receive
         self._request_redraw()
 
@@ -139,57 +127,9 @@ class Shell:
             self._document.add_timeout_callback(self._beat, max(_BEAT, 1000 * min(8 * self._cost, 2)))
 
     def _paint(self, scene: Scene) -> None:
-        visit, page = self._visit, self._visit.page
-        focus = visit["focus"] if visit["focus"] in scene.pictures else next(iter(scene.pictures), "")
-        only = focus if visit["present"] and focus else None
-        step = visit.step if visit.step and visit.step.page == page.name else None
-        lesson = step and f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
-        self.frame.intro.object = markup.markdown(lesson or scene.intro * (not only))
-        self.frame.prose.object = markup.markdown(scene.prose)
-        notes = [note for note in scene.notes if not only or note.level == "error"]
-        charts = self._charts.describe({only: scene.pictures[only]} if only else scene.pictures)
-        pressed = {
-            "lessons": visit["lesson"] != "none",
-            "present": visit["present"],
-            "export": self._messages.exporting,
-            "dark": visit["dark"],
-        }
-        self.frame.assign(
-            header={
-                "title": TITLE,
-                "pages": [[n, p.title] for n, p in PAGES.items()],
-                "page": page.name,
-                "pressed": pressed,
-                "limit": MAX_BYTES,
-            },
-            form=form.rows(page),
-            lesson=self._lesson_controls(),
-            tools=self._tools(scene, focus),
-            values=form.values(page) | form.values(visit) | {"focus": focus},
-            cells=scene.editor._asdict() if scene.editor and not only else {},
-            plots=json.dumps({"charts": charts, "dark": visit["dark"], "large": bool(only), "notes": len(notes)}),
-            notes=markup.notes(notes),
-            table=markup.table(scene.table) if scene.table else "",
-            address=visit.link(),
-        )
+        self._painter.paint(scene)
         self._paint_status()
-        self.frame.assign(answered=self._serial, beat=self.frame.beat + page.playing)  # last, when all is there
-
-    def _lesson_controls(self) -> list[Any]:
-        visit = self._visit
-        if visit["lesson"] == "none":
-            return []
-        back = {"kind": "action", "name": "step_back", "label": "Back", "disabled": visit["step"] <= 1}
-        on = {"kind": "action", "name": "step_on", "label": "Next step", "disabled": visit["step"] >= len(visit.steps)}
-        return [[form.control(visit.fields["lesson"])], [back, on]]
-
-    def _tools(self, scene: Scene, focus: str) -> list[Any]:
-        exporting = self._messages.exporting
-        self._messages.exports = export.files(scene, scene.pictures.get(focus)) if exporting else {}
-        names = {name: name.replace("-", " ").capitalize() for name in scene.pictures}
-        row = [form.control(Option("focus", "Plot", names))] * bool(names and (exporting or self._visit["present"]))
-        row += [{"kind": "download", "name": name, "label": _EXPORTS[name]} for name in self._messages.exports]
-        return [row] if row else []
+        self.frame.assign(answered=self._serial, beat=self.frame.beat + self._visit.page.playing)  # last of all
 
     def close(self) -> None:
         self._closed = True
