@@ -9,6 +9,7 @@ dependencies:
       - contourpy>=1.3
       - defusedxml>=0.7
       - diskcache>=5.6
+      - holoviews>=1.23,<2
       - loky>=3.5
       - matplotlib>=3.9
       - numba>=0.68
@@ -23,6 +24,7 @@ dependencies:
       - psutil>=6.0
       - pyarrow>=17
       - scipy>=1.17
+      - shapely>=2.1
       - threadpoolctl>=3.5
       - tomli-w>=1.0
       - tqdm>=4.66
