@@ -1,4 +1,7 @@
-"""The kinds of setting that a page can have, and how each is written as text in a link or a box."""
+"""The kinds of setting that a page can have, and how each is written as text in a link or a box.
+
+Every field and tool has a `help` sentence, which the window shows beside its control.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -19,10 +22,11 @@ class Option:
     options: Mapping[str, str]
     default: str | None = None  # the first option
     private: bool = False
+    help: str = ""
 
     @classmethod
     def of(cls, choice: Choice) -> "Option":
-        return cls(choice.name, choice.label, {value: value for value in choice.values})
+        return cls(choice.name, choice.label, {value: value for value in choice.values}, help=choice.help)
 
     def check(self, value: Any) -> str:
         return Choice(self.name, "", tuple(self.options)).check(value)
@@ -34,6 +38,7 @@ class Several:
     label: str
     options: Mapping[str, str]
     default: tuple[str, ...]
+    help: str = ""
 
     def check(self, values: Any) -> tuple[str, ...]:
         if not isinstance(values, list | tuple):
@@ -47,6 +52,7 @@ class Flag:
     name: str
     label: str
     default: bool = False
+    help: str = ""
 
     def check(self, value: Any) -> bool:
         if not isinstance(value, bool):
@@ -62,6 +68,7 @@ class Text:
     private: bool = False
     lines: int = 1
     longest: int = 2000
+    help: str = ""
 
     def check(self, value: Any) -> str:
         if not isinstance(value, str) or len(value) > self.longest:
@@ -77,13 +84,15 @@ class Action:
     """A button."""
 
     label: str
-    run: Callable[[], Any]
+    run: Callable[[], object]
+    help: str = ""
 
 
 @dataclass(frozen=True)
 class Upload:
     label: str
-    receive: Callable[[bytes], Any]
+    receive: Callable[[bytes], object]
+    help: str = ""
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,7 @@ class Download:
     label: str
     filename: str
     make: Callable[[], bytes]
+    help: str = ""
 
 
 def default_of(field: Field) -> Any:
@@ -121,8 +131,9 @@ def number_from(text: str) -> Any:
 
 def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
     values = [number_from(word) for word in text.replace(",", " ").replace(";", " ").split()]
-    for bad in (value for value in values if isinstance(value, str)):
-        raise InputError(f"{name} must hold numbers, and {bad[:20]!r} is not one")
+    words = [value for value in values if isinstance(value, str)]
+    if words:
+        raise InputError(f"{name} must hold numbers, and {words[0][:20]!r} is not one")
     if len(values) != count:
         raise InputError(f"{name} must be {count} number(s), separated by spaces or commas, not {len(values)}")
     return tuple(map(float, values))

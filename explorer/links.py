@@ -5,9 +5,12 @@ alone, so a damaged link still yields the others, and the closing word shows whe
 """
 
 import re
+import tomllib
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
+from explorer.assets import ASSETS
 from explorer.fields import to_text
 
 VERSION = "1"
@@ -17,6 +20,12 @@ class Link(NamedTuple):
     page: str | None
     texts: dict[str, str]
     problems: list[str]
+
+
+@cache
+def defaults(section: str) -> dict[str, str]:
+    """What a page's settings are, as text, where a link leaves them out. Unlike a page's own, these never change."""
+    return tomllib.loads((ASSETS / "link-defaults.toml").read_text(encoding="utf-8")).get(section, {})
 
 
 def _escape(text: str) -> str:

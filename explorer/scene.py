@@ -14,8 +14,15 @@ class Note(NamedTuple):
 
 
 class Column(NamedTuple):
+    """A table's heading, the format of its numbers, and a sentence that says what it holds."""
+
     title: str
-    format: str = ""  # for numbers
+    format: str = ""
+    help: str = ""
+
+
+METHOD = Column("Method", help="The method, beside the line that it has in the plots.")
+GUARANTEE = Column("Guarantee", help="What is proved of the method's coverage, and what is only checked numerically.")
 
 
 @dataclass

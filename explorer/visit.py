@@ -52,7 +52,7 @@ class Visit(Settings):
         return PAGES[name](jobs, *extra.get(name, []))
 
     def go(self, name: str, values: dict[str, Any] | None = None) -> None:
-        """With `values`, the page starts from its defaults."""
+        """With `values`, the page starts from the settings that a link leaves out."""
         if name not in PAGES:
             raise InputError(f"there is no page {name[:30]!r}; the pages are {', '.join(PAGES)}")
         if name not in self._pages:
@@ -60,7 +60,8 @@ class Visit(Settings):
         self.page = self._pages[name]
         if values is not None:
             self.page.reset()
-            self.page.update({"model": "supernovae"} | values if name == "minimax" else values)
+            self.page.update(values)
+            self.page.notices.clear()
 
     def set(self, name: str, value: Any) -> None:
         before = self[name]
@@ -86,10 +87,13 @@ class Visit(Settings):
     def open_link(self, text: str) -> None:
         name, texts, problems = links.read(text)
         try:
-            self.go(name or self.page.name)
+            if name is not None:
+                self.go(name, {})
         except ValueError as error:
             problems.append(str(error))
         page = self.page
+        if name == "minimax" and self._model:
+            texts = links.defaults("own-model") | texts
         for name, value in texts.items():
             owner = next((each for each in (page, self) if name in each.public()), None)
             if owner is None:
@@ -108,6 +112,8 @@ class Visit(Settings):
             destination, self.page.destination = self.page.destination, None
             self.go(*destination)
         scene = self.page.scene()
+        self.notices += self.page.notices
+        self.page.notices.clear()
         problem = self["lesson"] != "none" and self.lessons[self["lesson"]].problem
         scene.notes[:0] = self.notices + ([Note(problem, "error")] if problem else [])
         return scene

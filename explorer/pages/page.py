@@ -6,7 +6,7 @@ from typing import Any
 
 from compute._checks import SEED, Number
 from compute.errors import InputError
-from explorer import fields
+from explorer import fields, links
 from explorer.fields import Action, Download, Field, Upload
 from explorer.jobs import Jobs, explain
 from explorer.scene import Note, Scene
@@ -48,10 +48,6 @@ class Settings:
                 raise InputError(f"there is no setting {name!r}")
             self.set(name, value)
 
-    def reset(self) -> None:
-        self.errors.clear()
-        self.values.update({name: fields.default_of(self.fields[name]) for name in self.public()})
-
     def public(self) -> dict[str, Any]:
         return {name: value for name, value in self.values.items() if not getattr(self.fields[name], "private", False)}
 
@@ -61,14 +57,29 @@ class Settings:
 
 
 class Page(Settings, ABC):
+    """One of the explorer's pages. The options of a field named "view" become its tabs."""
+
     name: str
     title: str
+    clickable: tuple[str, ...] = ()  # the pictures in which a click goes to `point`; in the others it enlarges
 
     def __init__(self, jobs: Jobs, declared: Iterable[Field]) -> None:
         super().__init__(declared)
         self.jobs, self.playing = jobs, False
         self.tools: dict[str, Action | Upload | Download] = {}
         self.destination: tuple[str, dict[str, Any]] | None = None  # another page to open, with its settings
+        self.notices: list[Note] = []
+
+    def reset(self) -> None:
+        """Take the settings on which links, lessons and the papers' figures build."""
+        self.errors.clear()
+        self.values.update({name: fields.default_of(self.fields[name]) for name in self.public()})
+        for name, text in links.defaults(self.name).items():
+            self.restore(name, text)
+
+    def notify(self, text: str) -> None:
+        """Say that a choice has changed another setting. The note stays until the user's next change."""
+        self.notices.append(Note(text))
 
     @abstractmethod
     def controls(self) -> Layout: ...

@@ -62,6 +62,7 @@ class PapersPage(Page):
             self._panels = self["item"], [self._make_page(item.page, self.jobs) for _ in item.panels]
             real = item.page == "minimax" and catalogue.kept_sample() is not None
             for page, values in zip(self._panels[1], item.panels, strict=True):
+                page.reset()
                 page.update(values | ({"sample": "riess-2007"} if real else {}))
         for number, (page, values) in enumerate(zip(self._panels[1], item.panels, strict=True)):
             page.draw(own := Scene())

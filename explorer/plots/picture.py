@@ -76,6 +76,7 @@ class Picture:
     x_range: Range | None = None
     y_range: Range | None = None
     log_y: bool = False
+    log_x: bool = False
     equal: bool = False
     legend: bool = False
     draggable: bool = False
