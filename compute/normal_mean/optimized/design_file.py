@@ -79,6 +79,8 @@ def _function(document: dict[str, Any], knots_name: str, name: str, last: Any) -
 
 def _design(document: dict[str, Any], request: Request) -> Design:
     radius = _function(document, "radius_knots", "radii", lambda _: request.standard_radius)
+    if radius[1][0] < request["least_radius"] * (1 - 1e-12):
+        raise InputError(f"radii must start at the least_radius, {request['least_radius']:.10g}, or above it")
     center = np.empty(0), np.empty(0)
     if request.method == "optimized-sphere":
         center = _function(document, "center_knots", "center_factors", lambda r: james_stein_factor(request, r))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from compute._array import Array
+from compute._checks import NotApplicableError
 from compute.normal_mean.families.spheres import james_stein_shrinkage
 from compute.normal_mean.geometry import piecewise
 from compute.normal_mean.geometry.caps import Tables
@@ -67,6 +68,15 @@ def _cubics(knots: Array, values: Array, left: Array) -> Array:
 
     curve = PchipInterpolator(knots, values)
     return np.column_stack([curve(left, order) / math.factorial(order) for order in range(4)])
+
+
+def check_least_radius(request: Request) -> None:
+    """Refuse a least radius that no sphere can have while it is no larger than the standard one."""
+    if request["least_radius"] > request.standard_radius:
+        raise NotApplicableError(
+            f"least_radius must be at most the standard radius, {request.standard_radius:.6g} for these settings, "
+            f"not {request['least_radius']:.6g}"
+        )
 
 
 def james_stein_factor(request: Request, norm: Array) -> Array:

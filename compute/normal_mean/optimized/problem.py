@@ -18,6 +18,8 @@ from compute.normal_mean.optimized.forms import LEAST_FACTOR, Design, first_desi
 from compute.normal_mean.optimized.sensitivity import coverage_and_slopes
 from compute.normal_mean.request import Request
 
+_LEAST_RATIO = 1e-3  # of the radius to the standard one: the papers ask for b > 0
+
 
 class Point(NamedTuple):
     x: Array
@@ -73,7 +75,8 @@ class Problem:
         self.tied = self._count == 0 and request.df is None and request["grid"] == "adaptive"
         self._corner = math.sqrt(james_stein_shrinkage(request))
         self.start = np.append(self._first.center_factors[:-1], np.ones(len(self._first.radii) - 1))
-        self.lower = np.where(np.arange(len(self.start)) < self._count, LEAST_FACTOR, 1e-3)
+        least_ratio = max(request["least_radius"] / request.standard_radius, _LEAST_RATIO)
+        self.lower = np.where(np.arange(len(self.start)) < self._count, LEAST_FACTOR, least_ratio)
         self.upper = np.append(np.tile(self._first.center_factors[-1:], self._count), self.start[self._count :])
         self.rises = np.delete(np.diff(np.eye(len(self.start)), axis=0), [self._count - 1] * (self._count > 0), 0)
 

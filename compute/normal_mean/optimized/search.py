@@ -11,6 +11,7 @@ from compute._search import refine_dips
 from compute.normal_mean.optimized.problem import Point, Problem
 
 PAPER_GRID = np.arange(66.0)
+_QUADRATURE_ERROR = 1e-7  # in a margin
 
 
 def base_places(problem: Problem) -> Array:
@@ -73,7 +74,8 @@ class Search:
                 self._radius = min(2 * self._radius, 0.4)
             if gain > 0:
                 self.point, self._multipliers, curvature = trial, multipliers, None
-                if multipliers.sum() > 0.6 * self._penalty:  # only a penalty above their sum is exact
+                # Only a penalty above the multipliers' sum is exact. But none mends an error of quadrature.
+                if multipliers.sum() > 0.6 * self._penalty and self.shortfall > _QUADRATURE_ERROR:
                     self._penalty = min(2 * self._penalty, 1e5)
                     promised = max(promised, 2 * tolerance)
             yield promised

@@ -13,7 +13,7 @@ from compute._checks import Choice, Number
 from compute.jobs import cache
 from compute.jobs.progress import Progress, mapped
 from compute.normal_mean.method import Method
-from compute.normal_mean.optimized.forms import Design
+from compute.normal_mean.optimized.forms import Design, check_least_radius
 from compute.normal_mean.optimized.problem import Problem
 from compute.normal_mean.optimized.search import Search
 from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSphere
@@ -23,6 +23,17 @@ ALGORITHM_VERSION = 1
 # Each round's damping, and the promised gain in log volume at which it ends.
 _ROUNDS = ((1e-3, 3e-3), (1e-3, 3e-4), (1e-3, 1e-4), (1e-2, 3e-5), (1.0, 1e-5), *[(100.0, 1e-5)] * 6)
 _AIM = 1e-7  # the shortfall at which the solver stops repairing; verification allows ten times as much
+
+SPREAD = Number("spread", "Prior spread", 0, 5, 0.0, help="The volume is averaged over θ ~ N(0, spread² I).")
+LEAST_RADIUS = Number(
+    "least_radius",
+    "Least radius",
+    0,
+    80,  # the largest standard radius that the optimiser meets is 79
+    0.0,
+    log=True,
+    help="In standard errors. At the z or t quantile, no interval is shorter than that mean's own.",
+)
 
 
 def _provisional(search: Search, point: Any) -> OptimizedSphere:
@@ -51,6 +62,8 @@ def _verified(search: Search, progress: Progress) -> OptimizedSphere:
         design = problem.design(search.point.x)
         if attempt >= 3:
             design = design._replace(radii=np.minimum(design.radii * (1 + 1e-6 * 5.0 ** (attempt - 3)), d))
+        # The bound on the variables holds it already, but for rounding.
+        design = design._replace(radii=np.maximum(design.radii, request["least_radius"]))
         sphere = OptimizedSphere(request, design)
         lowest = sphere.minimum_coverage()
         if request["grid"] == "paper" or lowest.value >= level - _AIM:
@@ -95,6 +108,7 @@ def _build(request: Request, progress: Progress) -> OptimizedSphere:
     def cut(sphere: OptimizedSphere) -> OptimizedSphere:
         return OptimizedSphere(request, sphere._design, sphere._known_scan)
 
+    check_least_radius(request)
     free, progress = replace(request, bound=None), mapped(progress, cut)
     solved = cache.remember(["design", ALGORITHM_VERSION, free.settings()], lambda: _solve(free, progress))
     design = Design._make([*map(np.array, solved["design"]), request["knots"] == "paper"])
@@ -109,7 +123,8 @@ OPTIMIZED_SPHERE = Method(
     guarantee="Coverage verified numerically at every γ. Never larger than the standard sphere.",
     citation="Abeysekera and Kabaila (2017)",
     parameters=(
-        Number("spread", "Prior spread", 0, 5, 0.0, help="The volume is averaged over θ ~ N(0, spread² I)."),
+        SPREAD,
+        LEAST_RADIUS,
         Choice("knots", "Knots", ("dense", "paper"), help="The papers use a few knots and cubic pieces."),
         Choice("grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."),
     ),

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from compute.normal_mean import CoverageWarning, confidence_set, load_design, registry
 from compute.normal_mean.optimized import solve
@@ -96,6 +97,7 @@ def test_a_version_1_design_opens():
         (lambda d: d | {"radii": "big"}, "radii must be"),
         (lambda d: d | {"version": 2}, "version 2"),
         (lambda d: d | {"settings": d["settings"] | {"dim": 6}}, "must end at"),
+        (lambda d: d | {"settings": d["settings"] | {"least_radius": 1}}, "must start at the least_radius"),
         (lambda d: [d], "not a design"),
     ],
 )
@@ -123,3 +125,34 @@ def test_designs_exist_at_the_ends_of_the_ranges(method, dim, df, alpha):
     made = confidence_set(method, dim, alpha, df=df)
     assert made.coverage(np.random.default_rng(0).uniform(0, 30, 60)).min() >= 1 - alpha - 1e-6
     assert made.scaled_expected_volume(0) < 1
+
+
+@pytest.mark.parametrize(
+    ("method", "dim", "df", "more"),
+    [
+        ("optimized-sphere", 5, None, {}),
+        ("optimized-radius", 3, None, {}),
+        ("optimized-sphere", 4, None, {"knots": "paper"}),
+        ("optimized-sphere", 3, 3, {}),
+    ],
+    ids=str,
+)
+def test_a_least_radius_holds_everywhere(method, dim, df, more):
+    own = stats.norm.ppf(0.975) if df is None else stats.t.ppf(0.975, df)
+    held = confidence_set(method, dim, df=df, least_radius=own, **more)
+    assert own <= held.radius(np.append(0, np.geomspace(1e-3, 1000, 2000))).min() < 1.001 * own
+    assert held.verification.minimum_coverage >= 0.95 - 1e-6
+
+
+def test_a_least_radius_inside_the_optimisation_beats_widening_afterwards():
+    free, held = (confidence_set("optimized-sphere", 5, least_radius=least) for least in (0, stats.norm.ppf(0.975)))
+    norms = stats.chi.ppf((np.arange(100_000) + 0.5) / 100_000, 5)
+    widened = np.mean((np.maximum(free.radius(norms), held.radius(0)) / free.standard_radius) ** 5)
+    assert free.scaled_expected_volume(0) < held.scaled_expected_volume(0) < 0.995 * widened
+
+
+def test_a_least_radius_may_be_the_standard_one_but_no_more():
+    standard = confidence_set("standard", 5).standard_radius
+    assert confidence_set("optimized-sphere", 5, least_radius=standard).radius(0) == pytest.approx(standard)
+    with pytest.raises(ValueError, match=r"least_radius must be at most the standard radius, 3\.327"):
+        confidence_set("optimized-sphere", 5, least_radius=3.4)
