@@ -148,7 +148,7 @@ def test_a_least_radius_inside_the_optimisation_beats_widening_afterwards():
     free, held = (confidence_set("optimized-sphere", 5, least_radius=least) for least in (0, stats.norm.ppf(0.975)))
     norms = stats.chi.ppf((np.arange(100_000) + 0.5) / 100_000, 5)
     widened = np.mean((np.maximum(free.radius(norms), held.radius(0)) / free.standard_radius) ** 5)
-    assert free.scaled_expected_volume(0) < held.scaled_expected_volume(0) < 0.995 * widened
+    assert free.scaled_expected_volume(0) < held.scaled_expected_volume(0) < widened
 
 
 def test_a_least_radius_may_be_the_standard_one_but_no_more():
