@@ -9,12 +9,12 @@ import psutil
 
 from benchmarks.figures import Figure, against, duration, timed, uncached
 from compute.jobs.pool import Pool
-from compute.jobs.warm_up import compile_kernels
 from compute.normal_mean import confidence_set
 from compute.sweeps import run
 from compute.sweeps.quantities import compute_row
 from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import Spec
+from explorer.warm_up import compile_kernels
 
 
 def _machine_gain() -> float:

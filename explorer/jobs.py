@@ -3,17 +3,17 @@
 Results are looked up by their arguments, never pushed, so a late one cannot overwrite a newer one.
 """
 
-import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from compute.errors import InputError
+from compute.errors import InputError, explain
 from compute.jobs.mailbox import Status
 from compute.jobs.pool import Pool, Ticket
 from compute.jobs.progress import silent
 
+__all__ = ["Jobs", "Outcome", "explain"]
+
 _KEPT = 60  # results that the last redraw did not use
-_log = logging.getLogger(__name__)
 
 
 class Outcome(NamedTuple):
@@ -27,16 +27,6 @@ class Outcome(NamedTuple):
     @property
     def state(self) -> str:
         return self.error or ("Stopped." if self.stopped else "Working…")
-
-
-def explain(error: BaseException) -> str:
-    """One sentence for a person; never a traceback."""
-    if isinstance(error, MemoryError):
-        return "there is not enough memory for this"
-    if not isinstance(error, ValueError | ArithmeticError | OSError):
-        _log.error("unexpected failure", exc_info=error)
-        return f"this could not be computed ({type(error).__name__}); the server's log has the details"
-    return str(error)
 
 
 class Jobs:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import panel as pn
 
 from compute.jobs.pool import Pool
-from compute.jobs.warm_up import compile_kernels
 from explorer.ui.frame import TITLE, Frame
+from explorer.warm_up import compile_kernels
 
 if TYPE_CHECKING:
     from compute.minimax.tasks import Source
