@@ -8,14 +8,14 @@ const isLine = (series) => series.kind == "line" || series.kind == "area"
 
 // A formatter's words are never read as TeX or HTML.
 const TICK_WORDS = "return words.find(([place]) => place == tick)?.[1] ?? ''"
-const HOVER_NUMBER = `if (format == "y" && rows) return rows[-Math.round(value)]?.[1] ?? ""
-  return String(+(log && format == "y" ? 10 ** value : value).toPrecision(6))`
+const HOVER_NUMBER = `const axis = "xy".indexOf(format)
+  if (axis >= 0 && isNaN(value)) value = special_vars[format]
+  if (axis == 1 && rows) return rows[-Math.round(value)]?.[1] ?? ""
+  if (axis < 0 && smooth) return "about " + +value.toPrecision(3)
+  return String(+(log[axis] ? 10 ** value : value).toPrecision(6))`
+const MARKER_EDGE = 1.6
 
-// At each paint Bokeh writes every renderer's style sheet again, unchanged, and the browser then restyles the plot.
-const sheets = window.Bokeh.require("core/dom").InlineStyleSheet.prototype, rewrite = sheets.replace
-sheets.replace = function (css, styles) {
-  if (styles != null || css !== this.css) rewrite.call(this, css, styles)
-}
+const within = (plot, {x, y}) => [[x, plot.x_range], [y, plot.y_range]].every(([at, {start, end}]) => start <= at && at <= end)
 
 function unpacked(text) {
   const raw = atob(text), bytes = new Uint8Array(raw.length)
@@ -29,10 +29,10 @@ function rings(values) {
   return found
 }
 
-const looks = (series, {ink, zoom}) => ({
+const looks = (series, ink) => ({
   label: series.map((s) => s.label),
   color: series.map((s) => s.color == "ink" ? ink : s.color),
-  size: series.map((s) => s.size * zoom),
+  size: series.map((s) => s.size),
 })
 const points = (series, shape = (values) => values) => ({
   x: series.map((s) => shape(unpacked(s.x))),
@@ -45,24 +45,25 @@ const LAYERS = {
     part: (chart) => chart.heat,
     columns(heat) {
       const [x, y, across, up, value] = ["x", "y", "across", "up", "value"].map((name) => unpacked(heat?.[name] ?? ""))
-      const corners = (values) => Array.from(value, (_, i) => values.slice(4 * i, 4 * i + 4))
-      return {x: corners(x), y: corners(y), across, up, value}
+      const patches = (all) => (heat?.rings ?? []).map((count) => [all.splice(0, count)])
+      const nodes = (values) => value.map((_, i) => values[i] ?? NaN)
+      return {x: patches(rings(x)), y: patches(rings(y)), across: nodes(across), up: nodes(up), value}
     },
   },
   areas: {
     part: (chart) => chart.series.filter((s) => s.kind == "area"),
-    columns: (series, look) => ({...points(series, (values) => [rings(values)]), ...looks(series, look)}),
+    columns: (series, ink) => ({...points(series, (values) => [rings(values)]), ...looks(series, ink)}),
   },
   lines: {
     part: (chart) => chart.series.filter(isLine),
-    columns: (series, look) => ({...points(series), ...looks(series, look), dash: series.map((s) => s.dash)}),
+    columns: (series, ink) => ({...points(series), ...looks(series, ink), dash: series.map((s) => s.dash)}),
   },
   marks: {
     part: (chart) => chart.series.filter((s) => !isLine(s)),
-    columns(series, look) {
+    columns(series, ink) {
       const {x, y} = points(series, Array.from)
       const each = series.flatMap((s, i) => x[i].map(() => s))
-      return {x: x.flat(), y: y.flat(), ...looks(each, look), marker: each.map((s) => s.kind)}
+      return {x: x.flat(), y: y.flat(), ...looks(each, ink), marker: each.map((s) => s.kind)}
     },
   },
   // The ranges follow an invisible box, which is how Bokeh keeps an equal scale at any size.
@@ -72,10 +73,10 @@ const LAYERS = {
 function glyphs(colors) {
   const curves = {xs: field("x"), ys: field("y")}, shade = {field: "value", transform: colors}, color = field("color")
   return {
-    heat: make("Patches", {...curves, fill_color: shade, line_color: shade}),
+    heat: make("MultiPolygons", {...curves, fill_color: shade, line_color: shade}),
     areas: make("MultiPolygons", {...curves, fill_color: color, fill_alpha: 0.1, line_color: null}),
     lines: make("MultiLine", {...curves, line_dash: field("dash"), line_color: color, line_width: field("size")}),
-    marks: make("Scatter", {marker: field("marker"), size: field("size"), fill_color: color, line_color: color, line_width: 1.6}),
+    marks: make("Scatter", {marker: field("marker"), size: field("size"), fill_color: color, line_color: color, line_width: MARKER_EDGE}),
     box: make("Scatter", {size: 0, fill_color: null, line_color: null}),
   }
 }
@@ -85,7 +86,13 @@ class Chart {
   constructor(line) {
     this.canvas = element("div", {className: "canvas", role: "img"})
     this.legend = element("div", {className: "legend"})
-    this.el = element("div", {className: "chart"}, this.canvas, this.legend)
+    this.help = helpButton("")
+    this.whole = element("button", {className: "whole", onclick: () => line.set("whole", String(!this.chart.whole))})
+    this.enlarge = element("button", {className: "enlarge", "data-help": "Enlarge, to zoom, pan and hide curves.", onclick: () => line.send({enlarge: this.chart.name})})
+    this.title = element("h2", {onclick: this.enlarge.onclick})
+    this.message = element("p", {className: "message"})
+    const head = element("div", {className: "head"}, this.title, this.whole, this.help, this.enlarge)
+    this.el = element("div", {className: "chart"}, head, this.message, this.canvas, this.legend)
     this.shown = new Map()
     this.colors = make("LinearColorMapper", {palette: ["gray"]})
     this.layers = Object.fromEntries(Object.entries(glyphs(this.colors)).map(([name, glyph]) => [name, make("GlyphRenderer", {
@@ -93,15 +100,14 @@ class Chart {
     })]))
     const ticker = () => make("BasicTicker", {desired_num_ticks: 5, num_minor_ticks: 0})
     this.axes = [0, 1].map(() => make("LinearAxis", {ticker: ticker(), axis_label_text_font_style: "normal", axis_label_standoff: 2}))
-    this.plainTicks = {ticker: this.axes[1].ticker, formatter: this.axes[1].formatter}
+    this.plainTicks = this.axes.map(({ticker, formatter}) => ({ticker, formatter}))
     this.grids = this.axes.map((axis, dimension) => make("Grid", {axis, dimension, grid_line_alpha: 0.08}))
     this.bar = make("ColorBar", {color_mapper: this.colors, width: 10, background_fill_color: null})
-    this.message = make("Label", {x: 10, y: 10, x_units: "screen", y_units: "screen"})
     this.number = make("CustomJSHover", {code: HOVER_NUMBER})
     const range = () => make("DataRange1d", {renderers: [this.layers.box], range_padding: 0})
     this.plot = make("Figure", {
-      title: make("Title"), x_range: range(), y_range: range(), renderers: Object.values(this.layers),
-      below: [this.axes[0]], left: [this.axes[1]], right: [this.bar], center: [...this.grids, this.message],
+      title: null, x_range: range(), y_range: range(),
+      below: [this.axes[0]], left: [this.axes[1]], center: this.grids,
       toolbar: make("Toolbar", {tools: this.hoverTools()}), toolbar_location: null,
       sizing_mode: "stretch_both", min_border: 6, min_border_right: 14,
       background_fill_color: null, border_fill_color: null, outline_line_color: null,
@@ -111,10 +117,10 @@ class Chart {
 
   listen(line) {
     const {plot} = this
-    const point = ({x, y}) => line.latest("point", {point: this.chart.name, x, y: this.chart.log ? 10 ** Math.min(y, 300) : y})
-    const within = ({x, y}) => [[x, plot.x_range], [y, plot.y_range]].every(([at, range]) => range.min <= at && at <= range.max)
-    plot.on_event("tap", (event) => within(event) && point(event))
-    plot.on_event("panstart", (event) => { this.dragging = this.chart.draggable && within(event) })
+    const point = ({x, y}) => line.latest("point", {point: this.chart.name, x: unscaled(x, 0), y: unscaled(y, 1)})
+    const unscaled = (value, axis) => this.chart.log[axis] ? 10 ** Math.min(value, 300) : value
+    plot.on_event("tap", (event) => this.chart.clickable && within(plot, event) ? point(event) : this.enlarge.click())
+    plot.on_event("panstart", (event) => { this.dragging = this.chart.draggable && within(plot, event) })
     plot.on_event("pan", (event) => this.dragging && point(event))
     plot.on_event("panend", (event) => {
       if (this.dragging) point(event)
@@ -130,7 +136,7 @@ class Chart {
       formatters: {[x]: this.number, [y]: this.number, "@value": this.number},
     })
     const label = ["", "@label"]
-    return [tool(lines, label, "$snap_x", "$snap_y"), tool(marks, label, "@x", "@y"), tool(heat, ["value", "@value{x}"], "@across", "@up")]
+    return [tool(lines, label, "$snap_x", "$snap_y"), tool(marks, label, "@x", "@y"), tool(heat, ["value", "@value{value}"], "@across", "@up")]
   }
 
   changed(name, value) {
@@ -142,82 +148,65 @@ class Chart {
   showLayers() {
     for (const [name, {part, columns}] of Object.entries(LAYERS)) {
       // Axes that grew under a drag would carry the pointer outward, and so grow again.
-      if ((name == "box" && this.dragging) || !this.changed(name, [part(this.chart), this.look])) continue
-      this.layers[name].data_source.setv({data: columns(part(this.chart), this.look)}, {check_eq: false})
+      if ((name == "box" && this.dragging) || !this.changed(name, [part(this.chart), this.ink])) continue
+      this.layers[name].data_source.setv({data: columns(part(this.chart), this.ink)}, {check_eq: false})
     }
   }
 
-  show(chart, look) {
-    const {plot} = this
-    Object.assign(this, {chart, look})
-    this.canvas.setAttribute("aria-label", chart.title)
+  // Each paint restyles the element of every renderer, drawn or not, so a plot has only those that it needs.
+  attachLayers(chart) {
+    const used = Object.keys(LAYERS).filter((name) => name == "heat" ? chart.heat : LAYERS[name].part(chart).length)
+    if (this.changed("layers", used)) this.plot.renderers = used.map((name) => this.layers[name])
+    if (this.changed("bar", !!chart.heat)) this.plot.right = chart.heat ? [this.bar] : []
+    if (chart.heat) this.colors.setv(chart.heat.colors)
+  }
+
+  showHead({title, help, message, framed, whole}) {
+    this.title.textContent = title
+    this.canvas.setAttribute("aria-label", title)
+    this.enlarge.setAttribute("aria-label", `Enlarge: ${title}`)
+    this.help.hidden = !help
+    this.help.dataset.help = this.help.ariaDescription = help
+    this.whole.hidden = !framed
+    this.whole.textContent = whole ? "Close in" : "Whole space"
+    this.message.textContent = message
+  }
+
+  show(chart, ink) {
+    const {plot} = this, {title, help, message, framed, whole} = chart
+    Object.assign(this, {chart, ink})
+    if (this.changed("head", [title, help, message, framed, whole])) this.showHead(chart)
     this.canvas.classList.toggle("draggable", chart.draggable)
-    this.el.style.minHeight = `${chart.height * look.zoom}px`
+    this.el.style.minHeight = `${chart.height}px`
     // Naming a hover tool's renderers again takes down the tip that it showed for the last chart.
     if (plot.name != chart.name) for (const tool of plot.toolbar.tools) tool.setv({renderers: tool.renderers}, {check_eq: false})
     plot.setv({name: chart.name, match_aspect: chart.equal})
-    plot.title.text = chart.title
-    this.message.setv({text: chart.message, visible: chart.message != ""})
     this.axes.forEach((axis, i) => { axis.axis_label = chart.labels[i] })
-    if (this.changed("look", look)) this.restyle(look)
-    if (this.changed("ticks", [chart.log, chart.ticks])) this.showTicks(chart)
+    if (this.changed("ink", ink)) this.restyle(ink)
+    if (this.changed("ticks", [chart.log, chart.ticks, chart.heat?.smooth])) this.showTicks(chart)
     if (this.changed("legend", chart.legend)) this.legend.innerHTML = chart.legend  // escaped by explorer/ui/markup.py
     this.showLayers()
-    this.bar.visible = chart.heat != null
-    if (chart.heat) this.colors.setv(chart.heat.colors)
+    this.attachLayers(chart)
     if (!plot.document) {
-      const own = new (window.Bokeh.require("document").Document)()
+      // A document of its own, like the page's but unknown to the server.
+      const own = new window.Bokeh.documents[0].constructor()
       own.add_root(plot)
       window.Bokeh.embed.add_document_standalone(own, this.canvas)
     }
   }
 
-  restyle({ink, large}) {
-    const text = (prefix, small, big) => ({[prefix + "text_color"]: ink, [prefix + "text_font_size"]: `${large ? big : small}px`})
-    this.plot.title.setv(text("", 13, 26))
+  restyle(ink) {
+    const text = (prefix) => ({[prefix + "text_color"]: ink, [prefix + "text_font_size"]: "12px"})
     for (const grid of this.grids) grid.grid_line_color = ink
-    for (const axis of this.axes) {
-      axis.setv({...text("axis_label_", 12, 20), ...text("major_label_", 12, 20), axis_line_color: ink, major_tick_line_color: ink})
-    }
-    this.bar.setv(text("major_label_", 12, 20))
-    this.message.setv(text("", 14, 22))
+    for (const axis of this.axes) axis.setv({...text("axis_label_"), ...text("major_label_"), axis_line_color: ink, major_tick_line_color: ink})
+    this.bar.setv(text("major_label_"))
   }
 
-  showTicks({log, ticks}) {
-    this.axes[1].setv(!ticks ? this.plainTicks : {
-      ticker: make("FixedTicker", {ticks: ticks.map(([place]) => place)}),
-      formatter: make("CustomJSTickFormatter", {code: TICK_WORDS, args: {words: ticks}}),
-    })
-    this.number.args = {log, rows: log ? null : ticks}
+  showTicks({log, ticks, heat}) {
+    ticks.forEach((words, i) => this.axes[i].setv(!words ? this.plainTicks[i] : {
+      ticker: make("FixedTicker", {ticks: words.map(([place]) => place)}),
+      formatter: make("CustomJSTickFormatter", {code: TICK_WORDS, args: {words}}),
+    }))
+    this.number.args = {log, rows: log[1] ? null : ticks[1], smooth: !!heat?.smooth}
   }
-}
-
-// The grid of plots. `notes` counts those above it, which take room.
-function makePlots(model, line) {
-  const el = element("div", {className: "plots"}), plots = []
-  let count = 0, fitting = 4
-  const arrange = () => {
-    const across = Math.max(Math.min(count == 4 ? 2 : count < 7 ? 3 : 4, count, fitting), 1)
-    el.style.setProperty("--across", across)
-    el.style.setProperty("--rows", Math.ceil(count / across) || 1)
-  }
-  new ResizeObserver(([{contentRect}]) => {
-    if (contentRect.width) fitting = Math.floor(contentRect.width / 230)
-    requestAnimationFrame(arrange)
-  }).observe(el)
-  const show = () => {
-    const {charts, dark, large, notes = 0} = JSON.parse(model.plots)
-    count = charts.length
-    arrange()
-    el.style.setProperty("--notes", Math.min(notes, 3))
-    while (plots.length < count) {
-      plots.push(new Chart(line))
-      el.append(plots.at(-1).el)
-    }
-    plots.forEach((plot, i) => {
-      plot.el.hidden = i >= count
-      if (i < count) plot.show(charts[i], {ink: dark ? "#e6e6e6" : "#222222", zoom: large ? 1.6 : 1, large})
-    })
-  }
-  return [el, show]
 }

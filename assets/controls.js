@@ -12,7 +12,7 @@ function element(tag, properties = {}, ...children) {
   return made
 }
 
-const labelled = (spec, input) => element("label", {title: spec.help ?? ""}, element("span", {}, spec.label), input)
+const labelled = (spec, input) => element("label", {}, element("span", spec.help ? {"data-help": spec.help} : {}, spec.label), input)
 const ticked = (label, input) => element("label", {className: "tick"}, input, label)
 
 function textBox(spec, line, tag = "input") {
@@ -96,6 +96,17 @@ const MAKERS = {
   },
 }
 
+// A control with its question mark, and the function that shows a value in it.
+function makeControl(spec, line) {
+  const [control, show] = MAKERS[spec.kind](spec, line)
+  const el = element("div", {className: `control is-${spec.kind}`}, control)
+  if (spec.help) {
+    for (const input of el.querySelectorAll("input, select, textarea, button")) input.setAttribute("aria-description", spec.help)
+    el.append(helpButton(spec.help))
+  }
+  return [el, show]
+}
+
 // Rows of controls. A row that has not changed stays in place, and so keeps the keyboard's focus.
 class Form {
   constructor(line, tag, properties) {
@@ -108,7 +119,7 @@ class Form {
     const old = this.rows
     this.rows = new Map(rows.map((specs) => {
       const key = owner + JSON.stringify(specs)
-      const controls = old.has(key) ? [] : specs.map((spec) => [spec.name, ...MAKERS[spec.kind](spec, this.line)])
+      const controls = old.has(key) ? [] : specs.map((spec) => [spec.name, ...makeControl(spec, this.line)])
       return [key, old.get(key) ?? {controls, el: element("div", {className: "row"}, ...controls.map((c) => c[1]))}]
     }))
     for (const [key, row] of old) if (!this.rows.has(key)) row.el.remove()

@@ -1,4 +1,8 @@
-// The window of explorer/ui/frame.py. It follows controls.js and charts.js in one module.
+// The window of explorer/ui/frame.py. It is the last of the scripts here, which make one module.
+
+const PHONE = matchMedia("(max-width: 700px)")  // as in frame.css
+const ABOUT_HEADER = "Lessons: guided tours. Present: one plot, large enough for a projector. Export: save a plot or the table. " +
+  "Dark: a dark theme. Glossary: the terms used here."
 
 // The line to the server. A slider or a drag waits for each answer and then sends only its latest value, so that
 // it leaves no backlog.
@@ -37,8 +41,18 @@ function save({filename, data}) {
 
 function makeHeader(model, line, root) {
   const button = (label, message) => element("button", {onclick: () => line.send(message)}, label)
-  const fold = element("button", {"aria-label": "Show or hide the controls", onclick: () => root.classList.toggle("folded")}, "☰")
-  const heading = element("h1"), links = element("nav"), toggles = element("div")
+  const fold = element("button", {className: "fold", "aria-label": "Show or hide the controls"}, "☰", element("span", {}, " Controls"))
+  const setFolded = (folded) => {
+    root.classList.toggle("folded", folded)
+    fold.setAttribute("aria-expanded", !folded)
+  }
+  fold.onclick = () => setFolded(!root.classList.contains("folded"))
+  PHONE.onchange = () => {
+    setFolded(PHONE.matches)
+    line.send({narrow: PHONE.matches})
+  }
+  setFolded(PHONE.matches)
+  const heading = element("h1"), links = element("nav"), toggles = element("div", {className: "toggles"})
   const show = () => {
     const {title, pages, page, pressed} = model.header
     root.hidden = !pages
@@ -47,6 +61,8 @@ function makeHeader(model, line, root) {
       document.title = heading.textContent = title
       links.append(...pages.map(([name, label]) => button(label, {go: name})))
       toggles.append(...Object.keys(pressed).map((name) => button(name[0].toUpperCase() + name.slice(1), {press: name})))
+      toggles.append(button("Glossary", {press: "glossary"}), helpButton(ABOUT_HEADER))
+      if (PHONE.matches) line.send({narrow: true})
       document.getElementById("starting")?.remove()
     }
     pages.forEach(([name], i) => links.children[i].setAttribute("aria-current", name == page ? "page" : "false"))
@@ -58,18 +74,41 @@ function makeHeader(model, line, root) {
   return [element("header", {}, fold, heading, links, toggles), show]
 }
 
+// A page's views. The arrow keys move between them, as in any list of tabs.
+function makeTabs(model, line) {
+  const list = element("div", {role: "tablist", "aria-label": "Views"}), el = element("div", {className: "tabs"})
+  let built
+  list.onkeydown = (event) => {
+    const next = {ArrowLeft: event.target.previousSibling ?? list.lastChild, ArrowRight: event.target.nextSibling ?? list.firstChild}[event.key]
+    next?.focus()
+    next?.click()
+  }
+  const show = () => {
+    const {tabs} = model.header
+    el.hidden = !tabs
+    if (!tabs) return
+    if (built != JSON.stringify(tabs.options)) {
+      built = JSON.stringify(tabs.options)
+      list.replaceChildren(...tabs.options.map(([view, label]) => element("button", {role: "tab", onclick: () => line.send({view})}, label)))
+      el.replaceChildren(list, ...tabs.help ? [helpButton(tabs.help)] : [])
+    }
+    tabs.options.forEach(([view], i) => Object.assign(list.children[i], {ariaSelected: view == tabs.chosen, tabIndex: view == tabs.chosen ? 0 : -1}))
+  }
+  return [el, show]
+}
+
 function makeEditor(model, line) {
   const el = element("div", {className: "editor"})
   let inputs = []
   const show = () => {
-    const {headings = [], rows = [], first = 0} = model.cells
+    const {headings = [], help = [], rows = [], first = 0} = model.cells
     el.hidden = !headings.length
     if (inputs.length != rows.length || el.first != first) {
       inputs = rows.map((row, r) => row.map((_, column) => element("input", {
         "aria-label": `${headings[column]}, row ${first + r + 1}`,
         onchange: (event) => line.send({row: first + r, column, text: event.target.value}),
       })))
-      const head = element("tr", {}, ...["Row", ...headings].map((heading) => element("th", {}, heading)))
+      const head = element("tr", {}, element("th", {}, "Row"), ...headings.map((heading, i) => element("th", {}, heading, helpButton(help[i]))))
       const body = inputs.map((row, r) => element("tr", {}, ...[String(first + r + 1), ...row].map((cell) => element("td", {}, cell))))
       el.replaceChildren(element("table", {}, head, ...body))
       el.first = first
@@ -91,12 +130,22 @@ function makeStatus(model, line) {
   return [el, show]
 }
 
-// The table is the plots' legend, so they make room for its first rows. They take none back, and so do not jump.
-function keepRoom(table, root) {
+// The plots fill the screen, but for what stands above them and the first rows of the table, which is their legend.
+// They take no room back from the table, and so do not jump.
+function keepRoom(root, above, table) {
+  const LEAST = 80, MOST = 215, MOST_ABOVE = 220  // pixels
   let room
-  const grow = () => root.style.setProperty("--table", `${room = Math.min(Math.max(room, table.offsetHeight), 215)}px`)
-  new ResizeObserver(() => requestAnimationFrame(grow)).observe(table)
-  return () => { room = 125 }
+  const measure = () => {
+    room = Math.min(Math.max(room, table.offsetHeight), MOST)
+    const taken = Math.min(above.reduce((sum, part) => sum + part.offsetHeight, 0), MOST_ABOVE)
+    root.style.setProperty("--taken", `${room + taken}px`)
+  }
+  const observer = new ResizeObserver(() => requestAnimationFrame(measure))
+  for (const part of [...above, table]) observer.observe(part)
+  return () => {
+    room = LEAST
+    requestAnimationFrame(measure)
+  }
 }
 
 export function render({model}) {
@@ -109,15 +158,19 @@ export function render({model}) {
   }
   const [header, showHeader] = makeHeader(model, line, root)
   const [editor, showEditor] = makeEditor(model, line)
-  const [plots, showPlots] = makePlots(model, line)
+  const [tabs, showTabs] = makeTabs(model, line)
+  const [grid, showGrid] = makeGrid(line)
+  const [enlarged, showEnlarged] = makeEnlarged(model, line)
+  const [glossary, openGlossary] = makeGlossary()
   const [status, showStatus] = makeStatus(model, line)
   const notes = element("div", {className: "notes"})
   const table = element("div", {className: "results"})
-  const resetRoom = keepRoom(table, root)
   const part = (className, child) => element("div", {className}, model.get_child(child))
   const top = element("div", {className: "top"}, forms.lesson.el, part("intro", "intro"))
-  const middle = element("div", {className: "middle"}, editor, plots)
-  root.append(header, forms.form.el, element("main", {}, top, forms.tools.el, notes, middle, table, part("prose", "prose")), status)
+  const middle = element("div", {className: "middle"}, editor, grid, enlarged)
+  const main = element("main", {}, tabs, top, forms.tools.el, notes, middle, table, part("prose", "prose"))
+  root.append(header, forms.form.el, main, status, glossary, makeTip(root))
+  const resetRoom = keepRoom(root, [tabs, top, forms.tools.el, notes], table)
 
   // Values are shown only once the server has caught up, or a slider would jump back under the hand.
   line.changed = () => {
@@ -126,9 +179,14 @@ export function render({model}) {
   }
   let timer
   const parts = {
-    header: () => { showHeader(); resetRoom() },
+    header: () => { showHeader(); showTabs(); resetRoom() },
     cells: showEditor,
-    plots: showPlots,
+    plots() {
+      const plots = JSON.parse(model.plots)
+      if (enlarged.hidden == !!plots.enlarged) main.scrollTop = 0
+      showGrid(plots)
+      showEnlarged(plots)
+    },
     status: () => { showStatus(); line.changed() },
     notes: () => { notes.innerHTML = model.notes },  // escaped by explorer/ui/markup.py
     table: () => { table.innerHTML = model.table },
@@ -148,9 +206,7 @@ export function render({model}) {
     model.on(name, show)
     show()
   }
-  model.on("msg:custom", save)
-  window.Bokeh.documents[0]?.on_event("connection_lost", () => {
-    notes.replaceChildren(element("p", {className: "note error", role: "alert"}, "The connection to the server was lost. Reload the page."))
-  })
+  model.on("msg:custom", (message) => message.glossary ? openGlossary(message.glossary) : save(message))
+  window.lifeline?.attach(model, line)
   return root
 }

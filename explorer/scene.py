@@ -7,7 +7,7 @@ from explorer.plots.picture import Picture, Style
 
 
 class Note(NamedTuple):
-    """Plain text. `level` is "info", "warning" or "error"."""
+    """Plain text. `level` is "info", "warning", "error", or "change" for a setting that the page has changed."""
 
     text: str
     level: str = "info"
@@ -48,6 +48,7 @@ class Editor(NamedTuple):
     headings: list[str]
     first: int
     rows: list[list[str]]
+    help: list[str]  # a sentence for each heading
 
 
 @dataclass

@@ -20,6 +20,7 @@ from explorer.pages.sweeps import SweepsPage
 from explorer.scene import Note, Scene
 
 PAGES: dict[str, Any] = {page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)}
+_MOST_PROBLEMS = 5  # of a damaged link, that are listed
 
 
 class Visit(Settings):
@@ -35,11 +36,16 @@ class Visit(Settings):
                     "lesson",
                     "Lesson",
                     {"none": "No lesson"} | {name: each.title for name, each in self.lessons.items()},
+                    help="A short guided tour: each step sets the page, and gives you something to try.",
                 ),
                 Number("step", "Step", 1, 999, 1, whole=True),
                 Flag("present", "Present"),
                 Text("focus", "Plot"),
                 Flag("dark", "Dark"),
+                Flag("enlarged", "Enlarged"),
+                Flag(
+                    "whole", "Whole space", help="Show the whole parameter space, in place of a frame on the regions."
+                ),
             ]
         )
         self._model, self.jobs = model, Jobs(pool, wake)
@@ -82,14 +88,16 @@ class Visit(Settings):
         return self.steps[min(self["step"], len(self.steps)) - 1] if self.steps else None
 
     def link(self) -> str:
+        """What the address holds after ?s=."""
         return links.write(self.page.name, self.page.public() | self.public())
 
     def open_link(self, text: str) -> None:
+        """Take what is sound in a link, and leave a notice of the rest."""
         name, texts, problems = links.read(text)
         try:
             if name is not None:
                 self.go(name, {})
-        except ValueError as error:
+        except InputError as error:
             problems.append(str(error))
         page = self.page
         if name == "minimax" and self._model:
@@ -104,13 +112,17 @@ class Visit(Settings):
             problems += [message.partition(". Still")[0] for message in owner.errors.values()]
             owner.errors.clear()
         if problems:
-            listed = "; ".join(problems[:5]) + "; and more" * (len(problems) > 5)
+            listed = "; ".join(
+                problems if len(problems) <= _MOST_PROBLEMS else [*problems[:_MOST_PROBLEMS], "and more"]
+            )
             self.notices.append(Note(f"The link is damaged: {listed}. Its other settings were kept.", "error"))
 
     def scene(self) -> Scene:
+        """The page's scene, under the visit's own notices."""
         if self.page.destination:
             destination, self.page.destination = self.page.destination, None
             self.go(*destination)
+            self.set("enlarged", False)
         scene = self.page.scene()
         self.notices += self.page.notices
         self.page.notices.clear()
@@ -118,7 +130,12 @@ class Visit(Settings):
         scene.notes[:0] = self.notices + ([Note(problem, "error")] if problem else [])
         return scene
 
-    def close(self) -> None:
+    def rest(self) -> None:
+        """Stop all work and let go of results, but keep every setting and table."""
         for page in self._pages.values():
             page.close()
+
+    def close(self) -> None:
+        """Let go of everything."""
+        self.rest()
         self._pages.clear()

@@ -1,13 +1,14 @@
 """The normal-mean page: its controls, and the sets that they ask for."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from compute._checks import ALPHA, Choice, NotApplicableError, Number
+from compute.errors import explain
 from compute.jobs.threads import spread
-from compute.jobs.warm_up import compile_kernels
 from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
 from compute.normal_mean.method import BOUND, DF, DIM, Method
@@ -17,60 +18,107 @@ from explorer import cards
 from explorer.fields import Action, Download, Field, Flag, Option, Several, Upload
 from explorer.jobs import Jobs, Outcome
 from explorer.pages import normal_data
+from explorer.pages.normal_choices import Choices
 from explorer.pages.normal_views import OPENED, Common, draw_sampling, draw_sets, sets_code
-from explorer.pages.page import Layout, SamplingPage
+from explorer.pages.page import Layout, SamplingPage, Settings
 from explorer.plots import normal as plots
-from explorer.plots.picture import INK
+from explorer.plots.picture import INK, Style
 from explorer.scene import Scene
+from explorer.warm_up import compile_kernels
 
 _INTRO = (
     r"One observation $$X \sim N_p(\theta, I)$$. A $$1-\alpha$$ set holds $$\theta$$ with at least that chance, "
     r"whatever $$\theta$$ is. The standard sphere $$\|x-\theta\| \le d$$ is not the smallest that does."
 )
 _VIEWS = {"sets": "The sets", "intervals": "Intervals", "sampling": "Sampling", "cards": "Method cards"}
+_NORM_HELP = "How far the data fell from the guess, in standard errors. You can also drag x in the first plot."
+_GAMMA_HELP = "Gamma is how far the truth is from the guess, in standard errors. Inclusion and Sampling use it."
+# What a page says of these must stand alone, without the paper or the reference beside it.
+_REWORDED = {
+    "A": (
+        "A: damps the egg's pull near 0",
+        "The egg moves the test of each θ outward by θ / (A + Bγ²). A smaller A gains more near the guess and sharpens "
+        "the tip, but can split the egg. Coverage stays exact.",
+    ),
+    "B": (
+        "B: damps its pull far from 0",
+        "A smaller B gains more near the guess, but below 1 / (2 (p − 2)) the egg is larger than the sphere far from "
+        "it. B follows that limit until you set it; type auto to go back.",
+    ),
+}
+
+
+def _parameter(declared: Number | Choice) -> Field:
+    if declared.name in _REWORDED:
+        label, meaning = _REWORDED[declared.name]
+        declared = replace(declared, label=label, help=meaning)
+    return Option.of(declared) if isinstance(declared, Choice) else declared
 
 
 def _fields() -> list[Field]:
+    """The defaults are those of Tseng and Brown's Figure 1, at an x where the egg is plainly one."""
     own = {p.name: p for method in registry.METHODS.values() for p in method.parameters}
+    titles = {method.name: method.title for method in registry.METHODS.values()}
+    reaches = {"near": "near 0", "far": "four times as far", "all": f"to {plots.FARTHEST:g}"}
     return [
-        Option("view", "View", _VIEWS),
+        Option(
+            "view",
+            "View",
+            _VIEWS,
+            help="The sets and their curves; intervals for a table of means; repeated sampling from a known truth; "
+            "and a card that explains each method.",
+        ),
         *normal_data.FIELDS,
-        replace(DIM, default=4),
+        replace(DIM, default=3),
         ALPHA,
         Several(
             "methods",
             "Methods",
-            {m.name: m.title for m in registry.METHODS.values()},
-            ("standard", "casella-hwang", "tseng-brown"),
+            titles,
+            ("standard", "tseng-brown"),
+            help="The sets to compare; Tseng–Brown is the egg. The tab Method cards explains each.",
         ),
-        *(Option.of(p) if isinstance(p, Choice) else p for p in own.values()),
-        Flag("bounded", "Known bound"),
+        *map(_parameter, own.values()),
+        Flag("bounded", "Known bound", help="You know beforehand that the truth is within some distance of the guess."),
         BOUND,
-        Flag("unknown_variance", "Unknown σ"),
+        Flag("unknown_variance", "Unknown σ", help="The standard deviation is estimated from the data, not known."),
         DF,
-        Number("norm_x", "Data |x|", 0, 300, 1.5, log=True),
-        Number("angle", "Angle of x", -180, 180, 0.0),
-        Number("gamma", "Truth γ = |θ|", 0, 300, 2.5, log=True),
-        Option("reach", "Axes reach", {"near": "near 0", "far": "four times as far", "all": "to 300"}),
-        Flag("log_volume", "Log volume"),
+        Number("norm_x", "Data |x|", 0, plots.FARTHEST, 4.5, log=True, help=_NORM_HELP),
+        Number("angle", "Angle of x", -180, 180, 0.0, help="The direction of x from the guess, in degrees."),
+        Number("gamma", "Truth γ = |θ|", 0, plots.FARTHEST, 2.5, log=True, help=_GAMMA_HELP),
+        Option("reach", "Axes reach", reaches, help="How far along γ and |x| the curves are drawn."),
+        Flag("log_volume", "Log volume", help="A log scale for the expected volume, which suits many dimensions."),
     ]
 
 
 class NormalPage(SamplingPage):
+    """Sets for the mean of a normal vector."""
+
     name, title = "normal", "Normal mean"
     compiled = False  # whether numba's cache is known to hold the quick methods' kernels
 
     def __init__(self, jobs: Jobs) -> None:
         super().__init__(jobs, _fields())
-        self._data, self._dim = normal_data.MeansData(self), self["dim"]
+        self._choices = Choices(self)
+        self._data = normal_data.MeansData(self)
+        self._dim = self["dim"]
         self._opened: bytes | None = None
         self._adopted = False
         self._solved: dict[str, OptimizedSphere] = {}
-        self.tools["open_design"] = Upload("Open a saved design", self._open)
-        self.tools["close_design"] = Action("Close the opened design", lambda: self._open(None))
+        self.tools["open_design"] = Upload(
+            "Open a saved design", self._open, "A design that was saved here; it is verified again."
+        )
+        self.tools["close_design"] = Action(
+            "Close the opened design", lambda: self._open(None), "Take it out of the plots."
+        )
         for name, method in registry.METHODS.items():
             save = partial(self._design_file, name)
-            self.tools[f"save_{name}"] = Download(f"Save {method.title.lower()}", f"{name}.json", save)
+            self.tools[f"save_{name}"] = Download(
+                f"Save {method.title.lower()}",
+                f"{name}.json",
+                save,
+                "This design as JSON, to open here or with load_design.",
+            )
 
     def _design_file(self, name: str) -> bytes:
         return self._solved[name].to_json().encode()
@@ -79,28 +127,53 @@ class NormalPage(SamplingPage):
         field = self.fields[name]
         return field.default_for(self._dim) if self[name] is None and isinstance(field, Number) else self[name]
 
+    def set(self, name: str, value: object) -> None:
+        before = self[name]
+        super().set(name, value)
+        if self[name] != before:
+            self._choices.follow(name, before)
+
+    def update(self, values: Mapping[str, object]) -> None:
+        """Settings that come together, as from a lesson, are meant as they stand."""
+        for name, value in values.items():
+            Settings.set(self, self.known(name), value)
+
+    def reset(self) -> None:
+        super().reset()
+        self._choices = Choices(self)
+
     def controls(self) -> Layout:
         view, free = self["view"], self["data"] == "none"
         if view == "cards":
-            return ["view", "methods"]
-        chosen = [registry.METHODS[name] for name in self["methods"]]
-        out: Layout = [("view", "data"), *(["dim"] if free else self._data.controls()), "alpha", "methods"]
-        out += dict.fromkeys(p.name for method in chosen for p in method.parameters)
-        out += [("bounded", "unknown_variance") if free else "bounded", *["bound"] * self["bounded"]]
-        out += ["df"] * (free and self["unknown_variance"])
+            return ["methods"]
+        parameters = dict.fromkeys(p.name for name in self["methods"] for p in registry.METHODS[name].parameters)
+        out: Layout = ["data", *(["dim"] if free else self._data.controls()), "alpha", "methods", *parameters]
+        if view == "sets" and free:
+            out.append("norm_x")
+        out.append(("bounded", "unknown_variance") if free else "bounded")
+        if self["bounded"]:
+            out.append("bound")
+        if free and self["unknown_variance"]:
+            out.append("df")
         if view == "sampling":
             out += ["gamma", *self.SAMPLING]
         elif view == "sets":
-            out += [*["norm_x"] * free, "gamma", ("reach", "log_volume")]
+            out += ["gamma", ("reach", "log_volume")]
         out += [f"save_{name}" for name in self._solved]
-        designs = any("knots" in (p.name for p in method.parameters) for method in chosen)
-        return out + ["open_design"] * designs + ["close_design"] * (self._opened is not None)
+        if "knots" in parameters:
+            out.append("open_design")
+        if self._opened is not None:
+            out.append("close_design")
+        return out
 
     def point(self, picture: str, x: float, y: float) -> None:
         if picture == "sets" and self["data"] == "none":
             y = 0 if self["dim"] == 1 else y
             self.update(
-                {"norm_x": min(round(math.hypot(x, y), 2), 300), "angle": round(math.degrees(math.atan2(y, x)), 1)}
+                {
+                    "norm_x": min(round(math.hypot(x, y), 2), plots.FARTHEST),
+                    "angle": round(math.degrees(math.atan2(y, x)), 1),
+                }
             )
 
     def draw(self, scene: Scene) -> None:
@@ -119,9 +192,11 @@ class NormalPage(SamplingPage):
             return
         self._dim = data.analysis.dim if data else self["dim"]
         df = usable_df(data.example.means.df) if data else self["df"] if self["unknown_variance"] else None
+        if data:
+            self._choices.meet_data(df)
         common = Common(self._dim, self["alpha"], self["bound"] if self["bounded"] else None, df)
-        near = 4.0 * math.ceil((2 * common.radius + 3) / 4)
-        end = {"near": near, "far": min(4 * near, 300.0), "all": 300.0}[self["reach"]]
+        near = plots.near_reach(common.radius)
+        end = {"near": near, "far": min(4 * near, plots.FARTHEST), "all": plots.FARTHEST}[self["reach"]]
         shown, waiting = self._methods(common, end)
         if not self["methods"]:
             scene.note("Choose a method.")
@@ -169,11 +244,11 @@ class NormalPage(SamplingPage):
             request = registry.make_request(method.name, **common._asdict(), **own)
             return Outcome(curves.quick_curves(request, end), True) if curves.is_quick(request) else request
         except NotApplicableError as error:
-            return Outcome(error=f"Does not apply: {error}.")
-        except (ValueError, ArithmeticError) as error:
-            return Outcome(error=str(error))
+            return Outcome(error=f"Does not apply: {str(error).replace(method.name, 'it', 1)}.")
+        except Exception as error:
+            return Outcome(error=explain(error))
 
-    def _methods(self, common: Common, end: float) -> tuple[list[plots.Shown], list[tuple[str, Any, str]]]:
+    def _methods(self, common: Common, end: float) -> tuple[list[plots.Shown], list[tuple[str, Style, str]]]:
         """The sets that can be drawn, and a word on each of the others."""
         chosen = [registry.METHODS[name] for name in self["methods"]]
         outcomes = []
@@ -189,5 +264,9 @@ class NormalPage(SamplingPage):
             if outcome.done and tuple(getattr(outcome.value.made, name) for name in common._fields) != common:
                 outcome = Outcome(error="Hidden: it was made for another dimension, alpha, bound or df.")
             outcomes.append((OPENED, INK._replace(dash="dashed"), outcome))
-        shown = [plots.Shown(t + " (provisional)" * (not o.done), s, o.value) for t, s, o in outcomes if o.value]
+        shown = [
+            plots.Shown(title if outcome.done else f"{title} (provisional)", style, outcome.value)
+            for title, style, outcome in outcomes
+            if outcome.value
+        ]
         return shown, [(title, style, outcome.state) for title, style, outcome in outcomes if not outcome.value]

@@ -16,9 +16,22 @@ from explorer.pages.page import Page
 from explorer.plots import normal as plots
 from explorer.plots import sampling
 from explorer.plots.picture import Picture
-from explorer.scene import Column, Scene, Table
+from explorer.scene import GUARANTEE, METHOD, Column, Scene, Table
 
 OPENED = "Opened design"
+_OF_SETS = (
+    Column("Lowest coverage", ".5f", "The least chance of holding the truth, over all truths; ▼ marks a shortfall."),
+    Column("Expected volume at 0", ".4g", "The mean volume when the guess is right, over the standard sphere's."),
+    Column("At worst", ".4g", "The greatest mean volume over all truths, over the standard sphere's."),
+    Column("Volume at this x", ".4g", "The volume of the set that is drawn, over the standard sphere's."),
+)
+_OF_DRAWS = (
+    Column("Covered", "d", "How many of the data sets drawn gave a set that holds the truth."),
+    Column("Share", ".4f", "That count, as a share of the draws; it tends to the computed coverage."),
+    Column(
+        "Computed coverage", ".4f", "The chance of holding this truth, found by integration and not from the draws."
+    ),
+)
 
 
 class Common(NamedTuple):
@@ -31,16 +44,17 @@ class Common(NamedTuple):
 
     @property
     def radius(self) -> float:
-        """The standard sphere's at 95%: axes are set by it, so that alpha does not move them."""
-        return registry.make_request(
-            "standard", dim=self.dim, alpha=0.05, df=self.df and max(self.df, 3)
-        ).standard_radius
+        """By which the axes are set."""
+        return plots.axis_radius(self.dim, self.df)
 
 
 def draw_sets(page: Page, scene: Scene, shown: list[plots.Shown], common: Common, end: float, norm_x: float) -> None:
+    """The sets at one x, and their curves as far as `end`."""
     frame = (page["methods"], page["data"], end, page["bounded"], page["unknown_variance"], common.dim // 4)
     free, last = page["data"] == "none", min(end, common.bound or end)
-    angle = math.radians(page["angle"] if common.dim > 1 else 180 * (abs(page["angle"]) > 90)) * free
+    angle = math.radians(page["angle"]) if free else 0.0
+    if common.dim == 1:
+        angle = math.pi if abs(angle) > math.pi / 2 else 0.0
     floor = None if common.df else curves.floor_curve(common.dim, common.alpha, common.bound, end)
     pictures = scene.pictures
     pictures["sets"] = plots.sets(shown, norm_x, angle, 1.1 * common.radius, frame, free)
@@ -49,14 +63,12 @@ def draw_sets(page: Page, scene: Scene, shown: list[plots.Shown], common: Common
     pictures["ratio"] = plots.radius_ratio(shown, norm_x, end, frame)
     pictures["inclusion"] = plots.inclusion(shown, page["gamma"], frame)
     functions, priors = plots.sphere_functions(shown, end, frame), plots.priors(shown, frame)
-    # The standard sphere's two flat lines give way to a prior.
-    if not priors.series or any(not s.label.startswith("Standard") for s in functions.series):
-        pictures |= {"spheres": functions} if functions.series else {}
+    # The standard sphere's two flat lines are worth their room only when there is nothing else to compare.
+    if functions.series and (len(shown) == 1 or any(series.entry != "Standard" for series in functions.series)):
+        pictures["spheres"] = functions
     if priors.series:
         pictures["prior"] = priors
-    titles = ("Lowest coverage", "Expected volume at 0", "At worst", "Volume at this x")
-    formats = (".5f", ".4g", ".4g", ".4g")
-    scene.table = Table([Column("Method"), *map(Column, titles, formats), Column("Guarantee")])
+    scene.table = Table([METHOD, *_OF_SETS, GUARANTEE])
     for each in shown:
         made, worst = each.curves.made, each.curves.worst
         with np.errstate(over="ignore"):
@@ -67,7 +79,7 @@ def draw_sets(page: Page, scene: Scene, shown: list[plots.Shown], common: Common
     scene.snippet = snippets.script(
         "normal_mean",
         code,
-        f"write({['Method', *titles]!r})",
+        f"write({[column.title for column in (METHOD, *_OF_SETS)]!r})",
         "for name, made in sets.items():",
         "    volumes = made.scaled_expected_volume(0), made.maximum_expected_volume().value",
         f"    write([name, made.minimum_coverage().value, *volumes, made.radius_ratio({norm_x!r}) ** made.dim])",
@@ -78,19 +90,13 @@ def draw_sets(page: Page, scene: Scene, shown: list[plots.Shown], common: Common
 
 
 def draw_sampling(page: Page, scene: Scene, shown: list[plots.Shown], common: Common) -> None:
+    """Data sets drawn from a known truth, and how often each method's set holds it."""
     gamma, count = page["gamma"], page["draws"]
     if gamma > (common.bound or math.inf):
         raise InputError(f"the truth, γ = {gamma:g}, lies outside the bound of {common.bound:g}")
-    draws, runs = Draws.make(common.dim, common.df, gamma, count, page["seed"]), []
-    scene.table = Table(
-        [
-            Column("Method"),
-            Column("Covered", "d"),
-            Column("Share", ".4f"),
-            Column("Computed coverage", ".4f"),
-            Column("Guarantee"),
-        ]
-    )
+    draws = Draws.make(common.dim, common.df, gamma, count, page["seed"])
+    runs = []
+    scene.table = Table([METHOD, *_OF_DRAWS, GUARANTEE])
     for each in shown:
         made = each.curves.made
         covered, sizes = (draws.covered(made), draws.radius_ratios(made)) if count else (np.empty(0, bool), np.empty(0))
@@ -133,6 +139,7 @@ def _guarantee(each: plots.Shown) -> str:
 
 
 def sets_code(shown: list[plots.Shown]) -> str:
+    """Python that makes the finished sets, by title."""
     made = {each.title: f"normal_mean.{each.curves.made!r}" for each in shown if each.curves.worst}
     if OPENED in made:
         made[OPENED] = 'normal_mean.load_design("design.json")'

@@ -2,21 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from compute._checks import SEED, Number
-from compute.errors import InputError
+from compute.errors import InputError, explain
 from explorer import fields, links
 from explorer.fields import Action, Download, Field, Upload
-from explorer.jobs import Jobs, explain
+from explorer.jobs import Jobs
 from explorer.scene import Note, Scene
 
+VIEW = "view"
 MAX_DRAWS = 10_000
-DRAWS = Number("draws", "Data sets drawn", 0, MAX_DRAWS, 0, whole=True, log=True)
+DRAWS = Number("draws", "Data sets drawn", 0, MAX_DRAWS, 0, whole=True, log=True, help="How many so far.")
 Layout = list[str | tuple[str, ...]]  # names of fields and tools; a tuple shares a line
 
 
 class Settings:
+    """Checked values by name, and a message for each entry that was refused."""
+
     def __init__(self, declared: Iterable[Field]) -> None:
         self.fields = {field.name: field for field in declared}
         self.values = {name: fields.default_of(field) for name, field in self.fields.items()}
@@ -32,10 +36,11 @@ class Settings:
             automatic = value is None and callable(field.default)
             self.values[name] = None if automatic else field.check(value)
             self.errors.pop(name, None)
-        except ValueError as error:
+        except InputError as error:
             self.errors[name] = f"{error}. Still showing {name} = {fields.to_text(self[name])[:60]}."
 
     def set_text(self, name: str, text: str) -> None:
+        """Set from what the user typed or chose."""
         self.set(name, fields.from_text(self.fields[name], text))
 
     def restore(self, name: str, text: str) -> None:
@@ -43,12 +48,18 @@ class Settings:
         Settings.set(self, name, fields.from_text(self.fields[name], text))
 
     def update(self, values: Mapping[str, Any]) -> None:
+        """Set several, in their order."""
         for name, value in values.items():
-            if name not in self.fields:
-                raise InputError(f"there is no setting {name!r}")
-            self.set(name, value)
+            self.set(self.known(name), value)
+
+    def known(self, name: str) -> str:
+        """The name, if it is a setting's."""
+        if name not in self.fields:
+            raise InputError(f"there is no setting {name!r}")
+        return name
 
     def public(self) -> dict[str, Any]:
+        """The values that belong in a link."""
         return {name: value for name, value in self.values.items() if not getattr(self.fields[name], "private", False)}
 
     def displayed(self, name: str) -> Any:
@@ -79,16 +90,18 @@ class Page(Settings, ABC):
 
     def notify(self, text: str) -> None:
         """Say that a choice has changed another setting. The note stays until the user's next change."""
-        self.notices.append(Note(text))
+        self.notices.append(Note(text, "change"))
 
     @abstractmethod
-    def controls(self) -> Layout: ...
+    def controls(self) -> Layout:
+        """Those that the side bar shows now."""
 
     @abstractmethod
     def draw(self, scene: Scene) -> None:
-        """Fill in the scene. A ValueError ends the drawing, and its message is shown."""
+        """Fill in the scene. An InputError ends the drawing, and its message is shown."""
 
     def scene(self) -> Scene:
+        """All that the page shows now. It starts the jobs that it needs, and cancels the rest."""
         scene = Scene(notes=[Note(message, "error") for message in self.errors.values()])
         self.jobs.begin()
         try:
@@ -108,6 +121,7 @@ class Page(Settings, ABC):
         """Called a few times a second while `playing`."""
 
     def close(self) -> None:
+        """Let go of every job and result."""
         self.playing = False
         self.jobs.forget()
 
@@ -121,9 +135,13 @@ class SamplingPage(Page):
         super().__init__(jobs, [*declared, DRAWS, SEED])
         for count in (1, 100, 1000):
             label = "Draw 1" if count == 1 else f"{count:,}"
-            self.tools[f"draw_{count}"] = Action(label, lambda count=count: self._draw_more(count))  # type: ignore[misc]
-        self.tools["play"] = Action("Play / pause", lambda: setattr(self, "playing", not self.playing))
-        self.tools["clear"] = Action("Clear", lambda: self.set("draws", 0))
+            meaning = f"Draw {count:,} more from the truth, and make each method's set."
+            self.tools[f"draw_{count}"] = Action(label, partial(self._draw_more, count), meaning)
+        self.tools["play"] = Action("Play / pause", self._toggle, "Keep drawing, a few data sets a second.")
+        self.tools["clear"] = Action("Clear", lambda: self.set("draws", 0), "Forget the draws, and start again.")
+
+    def _toggle(self) -> None:
+        self.playing = not self.playing
 
     def _draw_more(self, count: int) -> None:
         self.set("draws", min(self["draws"] + count, MAX_DRAWS))

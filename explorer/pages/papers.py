@@ -15,6 +15,14 @@ from explorer.scene import Column, Scene, Table
 
 _AT_ONCE = 4  # parts of a table in the queue
 _SYMBOLS = {"norm_x": "|x|", "dim": "p"}
+_ITEM_HELP = "A figure or table of one of the five papers, computed here afresh."
+_COLUMNS = (
+    Column("Value", help="Which entry of the paper this is."),
+    Column("Printed", ".6g", "The number as the paper prints it."),
+    Column("Ours", ".6g", "The same number, computed here."),
+    Column("Verdict", help="Whether the two agree, ours is better, or the difference has a known cause."),
+    Column("Why", help="The cause of a difference."),
+)
 _MARKS = {
     "agrees": (style_at(4), "circle"),
     "better": (style_at(6), "inverted_triangle"),
@@ -24,16 +32,20 @@ _MARKS = {
 
 
 class PapersPage(Page):
+    """A figure is drawn by the page that it belongs to; a table is compared with the printed one."""
+
     name, title = "papers", "Papers"
 
     def __init__(self, jobs: Jobs, make_page: Callable[[str, Jobs], Page]) -> None:
         options = {name: f"{item.paper}: {item.title}" for name, item in catalogue.items().items()}
-        super().__init__(jobs, [Option("item", "Figure or table", options, "tb-figure-1")])
+        super().__init__(jobs, [Option("item", "Figure or table", options, "tb-figure-1", help=_ITEM_HELP)])
         self._make_page = make_page
         self._panels: tuple[str, list[Page]] = "", []
-        self.tools["previous"] = Action("Previous", lambda: self._step(-1))
-        self.tools["next"] = Action("Next", lambda: self._step(1))
-        self.tools["explore"] = Action("Explore this setting", self._explore)
+        self.tools["previous"] = Action("Previous", lambda: self._step(-1), "The figure or table before this one.")
+        self.tools["next"] = Action("Next", lambda: self._step(1), "The figure or table after this one.")
+        self.tools["explore"] = Action(
+            "Explore this setting", self._explore, "Open this figure on its own page, where the controls can change it."
+        )
 
     @property
     def _item(self) -> catalogue.Item:
@@ -47,7 +59,8 @@ class PapersPage(Page):
         self.destination = self._item.page, self._item.panels[0]
 
     def controls(self) -> Layout:
-        return ["item", ("previous", "next"), *["explore"] * bool(self._item.page)]
+        out: Layout = ["item", ("previous", "next")]
+        return [*out, "explore"] if self._item.page else out
 
     def draw(self, scene: Scene) -> None:
         item = self._item
@@ -70,8 +83,9 @@ class PapersPage(Page):
             for name in (name for name in item.pictures if name in own.pictures):
                 picture = scene.pictures[f"{name}-{number}"] = own.pictures[name]
                 setting = ", ".join(f"{_SYMBOLS.get(each, each)} = {values[each]:g}" for each in varied)
-                picture.title = setting or picture.title.replace(" (drag x)", "")
-                picture.draggable, picture.frame = False, (self["item"], number)
+                picture.title = setting or picture.title
+                picture.frame = self["item"], number
+                picture.draggable, picture.hint = False, ""
             if number == 0:
                 scene.pictures |= {name: own.pictures[name] for name in item.extra if name in own.pictures}
                 scene.table, scene.notes, scene.snippet = own.table, scene.notes + own.notes, own.snippet
@@ -89,9 +103,7 @@ class PapersPage(Page):
                 scene.note(outcome.error, "error")
             elif not outcome.done and (waiting := waiting + 1) == _AT_ONCE:
                 break
-        scene.table = Table(
-            [Column("Value"), Column("Printed", ".6g"), Column("Ours", ".6g"), Column("Verdict"), Column("Why")]
-        )
+        scene.table = Table(list(_COLUMNS))
         for row in rows:
             scene.table.add(*row, alarm=3 if row.verdict == UNEXPLAINED else None)
         if waiting:
@@ -109,6 +121,7 @@ def _comparison(rows: list[Row], frame: str) -> Picture:
     picture = Picture(
         "Ours over the printed value", "row of the table", "ratio", frame, y_range=(0.99, 1.01), legend=True
     )
+    picture.help = "Each computed number over the printed one; on the dotted line they are equal."
     ratios = np.array([np.nan if row.ours is None else row.ours / row.printed for row in rows])
     picture.add("Equal", [0.5, len(rows) + 0.5], 1, GUIDE, size=1, legend=False)
     for verdict, (style, marker) in _MARKS.items():

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from compute._checks import REPLICATIONS, SEED, Number
+from compute._checks import REPLICATIONS, SEED
 from compute.errors import InputError
 from compute.readers.components import ComponentColumns, Components, read_components
 from compute.reliability import rows, simulation, survey
 from compute.reliability.sets import CONFIDENCE, FAMILIES, SPLIT
 from compute.reliability.system import CHOOSE_FIRST, MISSION_TIME, System
 from explorer import cards, examples, snippets
-from explorer.fields import Action, Option, Text, number_from, numbers_from, to_text
+from explorer.fields import Action, Field, Option, Text, number_from, numbers_from, to_text
 from explorer.jobs import Jobs
 from explorer.pages.own_data import OwnData
 from explorer.pages.page import Layout, Page
@@ -30,59 +30,109 @@ _PUMPS = (
     "Ten pumps, in thousands of hours (Gaver and O'Muircheartaigh 1987). They come from several systems, so "
     "this layout is only an illustration."
 )
+_KINDS = {"auto": "as the table says", "trials": "trials", "time": "time on test"}
+_FIELDS: list[Field] = [
+    Option(
+        "view",
+        "View",
+        _VIEWS,
+        help="The bounds for the failures seen; a simulation to choose a family beforehand; and the method.",
+    ),
+    Option(
+        "data", "Components", _DATA, help="An example, or your own table of components in series and their failures."
+    ),
+    Option(
+        "kind", "Exposure is", _KINDS, help="Whether each component was tried a number of times, or run for a time."
+    ),
+    replace(
+        MISSION_TIME, default=0.1, log=True, help="How long the system must last, in the unit of the time on test."
+    ),
+    replace(CONFIDENCE, help="The least chance that the bound is below the true reliability."),
+    SPLIT,
+    Text(
+        "rates",
+        "Supposed failure rate (one, or one a row)",
+        "0.01",
+        help="The true rates in the simulation, for each trial or unit of time.",
+    ),
+    replace(REPLICATIONS, low=10, high=20_000, default=500, help="How many test campaigns are simulated."),
+    SEED,
+    Text(
+        "first_row",
+        "Edit from row",
+        private=True,
+        help=f"The table shows {_EDITED_ROWS} rows at a time, from this one on.",
+    ),
+]
+_HEADINGS = {
+    "Name": "What the component is called.",
+    "Failures": "How many failures the tests saw.",
+    "Trials or time": "How many trials it had, or its total time on test.",
+    "Redundancy": "How many such components stand in parallel; the block fails only if all do.",
+}
+_FAMILY = Column("Family", help="The shape of the confidence set for the failure rates: a box, a simplex, or both.")
+_OF_BOUNDS = (
+    Column("Lower bound", ".6g", "With the chosen confidence, the system is at least this reliable."),
+    Column("Point estimate", ".6g", "The reliability if the failure rates are exactly those seen."),
+)
+_PRINTED = Column("Printed", ".3f", "The bound as Belyaev (1966) prints it.")
+_HOW = Column("How it was found", help="Exact, or conservative: a valid bound that a longer search could raise.")
+_OF_SIMULATION = (
+    Column("Coverage", ".5g", "The share of simulated bounds that are at or below the true reliability."),
+    Column("Mean bound", ".5g", "The mean of the simulated bounds; higher is better."),
+    Column("True reliability", ".5g", "The system's reliability at the supposed rates."),
+)
 
 
 class ReliabilityPage(Page):
+    """Lower bounds for a system of components, from a table that can be edited in place."""
+
     name, title = "reliability", "Reliability"
-    HEADINGS = ("Name", "Failures", "Trials or time", "Redundancy")
 
     def __init__(self, jobs: Jobs) -> None:
-        super().__init__(
-            jobs,
-            [
-                Option("view", "View", _VIEWS),
-                Option("data", "Components", _DATA),
-                Option(
-                    "kind", "Exposure is", {"auto": "as the table says", "trials": "trials", "time": "time on test"}
-                ),
-                replace(MISSION_TIME, default=0.1, log=True),
-                CONFIDENCE,
-                SPLIT,
-                Text("rates", "Supposed failure rate (one, or one a row)", "0.01"),
-                Number("replications", REPLICATIONS.label, 10, 20_000, 500, whole=True, log=True),
-                SEED,
-                Text("first_row", "Edit from row", private=True),
-            ],
-        )
+        super().__init__(jobs, _FIELDS)
         self._own = OwnData(
             self, {"name": "Name", "failures": "Failures", "exposure": "Trials or time", "redundancy": "Redundancy"}
         )
         self._origin: Components | None = None
         self._by_time = False
         self.cells: list[list[str]] = []
-        self.tools["add_row"] = Action("Add a row", self._add_row)
-        self.tools["remove_row"] = Action("Remove the last", lambda: setattr(self, "cells", self.cells[:-1]))
+        self.tools["add_row"] = Action(
+            "Add a row", self._add_row, "Another component in series, at the end of the table."
+        )
+        self.tools["remove_row"] = Action(
+            "Remove the last", self._remove_row, "Take away the last component; one always stays."
+        )
 
     def _add_row(self) -> None:
         like = self.cells[-1][2:] if self.cells else ["100", "1"]
         self.cells = [*self.cells, [f"Row {len(self.cells) + 1}", "0", *like]]
 
+    def _remove_row(self) -> None:
+        self.cells = self.cells[:-1] or self.cells
+
     def edit(self, row: int, column: int, text: str) -> None:
-        if 0 <= row < len(self.cells) and 0 <= column < len(self.HEADINGS):
+        if 0 <= row < len(self.cells) and 0 <= column < len(_HEADINGS):
             self.cells[row][column] = text[:200]
 
     def _editor(self) -> Editor:
         asked = number_from(self["first_row"])
         first = max(min(asked - 1 if isinstance(asked, int) else 0, len(self.cells) - _EDITED_ROWS), 0)
-        return Editor(list(self.HEADINGS), first, [list(row) for row in self.cells[first : first + _EDITED_ROWS]])
+        shown = [list(row) for row in self.cells[first : first + _EDITED_ROWS]]
+        return Editor(list(_HEADINGS), first, shown, list(_HEADINGS.values()))
 
     def controls(self) -> Layout:
         if self["view"] == "cards":
-            return ["view"]
-        out: Layout = ["view", "data", *(self._own.controls() if self["data"] == "file" else [])]
-        out += ["kind", *["mission_time"] * self._by_time, "confidence", "split", ("add_row", "remove_row")]
-        out += ["first_row"] * (len(self.cells) > _EDITED_ROWS)
-        return out + ["rates", "replications", "seed"] * (self["view"] == "simulate")
+            return []
+        out: Layout = ["data", *(self._own.controls() if self["data"] == "file" else []), "kind"]
+        if self._by_time:
+            out.append("mission_time")
+        out += ["confidence", "split", ("add_row", "remove_row")]
+        if len(self.cells) > _EDITED_ROWS:
+            out.append("first_row")
+        if self["view"] == "simulate":
+            out += ["rates", "replications", "seed"]
+        return out
 
     def _load(self, scene: Scene) -> Components | None:
         own = self._own
@@ -130,9 +180,9 @@ class ReliabilityPage(Page):
         return shared | {"confidence": self["confidence"], "split": self["split"], "mission_time": system.mission_time}
 
     def _draw_bounds(self, scene: Scene, system: System, failures: tuple[float, ...], as_printed: bool) -> None:
-        level, split, estimate = self["confidence"], self["split"], system.reliability(np.array(failures))
-        scene.table = Table([Column("Family"), Column("Lower bound", ".6g"), Column("Point estimate", ".6g")])
-        scene.table.columns += [Column("Printed", ".3f")] * as_printed + [Column("How it was found")]
+        level, split = self["confidence"], self["split"]
+        estimate = system.reliability(np.array(failures))
+        scene.table = Table([_FAMILY, *_OF_BOUNDS, *([_PRINTED] if as_printed else []), _HOW])
         bounds = {}
         for family, title in FAMILIES.items():
             outcome = self.jobs.need(title, survey.bound, system, failures, level, family, split)
@@ -142,7 +192,7 @@ class ReliabilityPage(Page):
             bounds[family] = bound = outcome.value
             search = "was stopped" if outcome.stopped else "is not over"
             how = "Exact." if bound.exact else f"Conservative: the search {search}."
-            printed = [examples.BELYAEV_PRINTED[family]] * as_printed
+            printed = [examples.BELYAEV_PRINTED[family]] if as_printed else []
             scene.table.add(title, bound.value, estimate, *printed, how, style=plots.STYLES[family])
         if as_printed:
             scene.note(examples.BELYAEV_REASON)
@@ -175,8 +225,8 @@ class ReliabilityPage(Page):
         if (result := self.jobs.result("Simulation", simulation.simulate, system, rates, *options)) is None:
             return
         scene.pictures["simulated"] = plots.simulated_bounds(result)
-        titles = ["Family", "Coverage", "Mean bound", "True reliability"]
-        scene.table = Table([Column(title, ".5g") for title in titles])
+        scene.table = Table([_FAMILY, *_OF_SIMULATION])
+        titles = [column.title for column in scene.table.columns]
         for family, title in FAMILIES.items():
             numbers = result.coverage[family], result.mean_bound[family], result.reliability
             scene.table.add(title, *numbers, style=plots.STYLES[family])

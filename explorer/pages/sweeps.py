@@ -2,10 +2,11 @@
 
 import io
 import threading
+from dataclasses import replace
 from typing import Any
 
 from compute._checks import SEED
-from compute.errors import InputError
+from compute.errors import InputError, explain
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
 from compute.normal_mean.registry import METHODS
@@ -14,13 +15,14 @@ from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import FORMAT_VERSION, Spec, settings_of
 from explorer import snippets
 from explorer.assets import ASSETS
-from explorer.fields import Action, Download, Flag, Option, Several, Text, Upload
-from explorer.jobs import Jobs, explain
+from explorer.fields import Action, Download, Field, Flag, Option, Several, Text, Upload
+from explorer.jobs import Jobs
+from explorer.pages import sweeps_words as words
 from explorer.pages.page import Layout, Page
 from explorer.pages.sweeps_ranges import compact, parse
 from explorer.plots import sweeps as plots
 from explorer.plots.picture import Picture
-from explorer.scene import Column, Scene, Table
+from explorer.scene import Scene, Table
 
 MAX_PAGE_ROWS = 10_000
 _INTRO = (
@@ -35,39 +37,59 @@ PRESETS = {
     "spheres-unknown-variance": "Optimised spheres, unknown variance",
 }
 _LOG_PRESETS = ("volume-by-dimension", "spheres-known-variance", "spheres-unknown-variance")
+_LEAST_FOR_MAP = 4  # values of each of two settings
+_BOUND, _GAMMAS = "5", "0, 2, 4"  # what a choice that needs them starts with
+_HOW_MANY = "One value, a list or a range; blank takes the default."
+
+
+def _fields() -> list[Field]:
+    """The defaults are the example, which is quick to run."""
+    subjects = {"normal": "Normal mean"} | {name: entry.title for name, entry in MODELS.items()}
+    of_sets, of_rules = ({name: words.label(name) for name in quantities.names(each)} for each in (False, True))
+    sets = {name: method.title for name, method in METHODS.items()}
+    rules = {name: method.title for name, method in solver.METHODS.items()}
+    crossed = "Each is run with every combination of the settings that it takes."
+    wanted = "What is computed for each row. The table's headings explain them."
+    settings = [
+        Text(
+            name,
+            words.label(name),
+            "3..12" if name == "dim" else "",
+            longest=20_000,
+            help=f"{each.help} {_HOW_MANY}".strip(),
+        )
+        for name, each in words.SETTINGS.items()
+    ]
+    return [
+        Option("preset", "Preset", {"own": "Your own"} | PRESETS, help="A ready sweep, which fills in all the rest."),
+        Option("subject", "Of", subjects, help="Sets for a normal mean, or the regions of one of the models."),
+        Several("methods", "Methods", sets, ("casella-hwang", "tseng-brown"), help=crossed),
+        Several("rules", "Methods", rules, ("mes", "mr"), help=crossed),
+        *settings,
+        Text(
+            "gammas",
+            "Truths γ",
+            longest=20_000,
+            help="Where coverage and expected volume are computed: a list or a range.",
+        ),
+        Several("quantities", "Quantities", of_sets, ("minimum_coverage", "volume_at_zero"), help=wanted),
+        Several("rule_quantities", "Quantities", of_rules, ("game_value",), help=wanted),
+        SEED,
+        Text("plotted", "Plot", help="The quantity that is plotted."),
+        Flag("log", "Log scale", help="Plot the quantity on a logarithmic scale."),
+    ]
 
 
 class SweepsPage(Page):
+    """It runs the example by itself, so that it never opens blank."""
+
     name, title = "sweeps", "Sweeps"
+    clickable = ("sweep",)
 
     def __init__(self, jobs: Jobs) -> None:
-        every = [settings_of(method, None) for method in METHODS] + [settings_of("mes", model) for model in MODELS]
-        self._names = list(dict.fromkeys(name for own in every for name in own))
-        subjects = {"normal": "Normal mean"} | {name: entry.title for name, entry in MODELS.items()}
-        words = [{name: name.replace("_", " ") for name in quantities.names(of_models)} for of_models in (False, True)]
-        super().__init__(
-            jobs,
-            [
-                Option("preset", "Preset", {"own": "Your own"} | PRESETS),
-                Option("subject", "Of", subjects),
-                Several(
-                    "methods",
-                    "Methods",
-                    {name: m.title for name, m in METHODS.items()},
-                    ("casella-hwang", "tseng-brown"),
-                ),
-                Several("rules", "Methods", {name: m.title for name, m in solver.METHODS.items()}, ("mes", "mr")),
-                *(
-                    Text(name, name, "3..12" if name == "dim" else "", longest=20_000)
-                    for name in (*self._names, "gammas")
-                ),
-                Several("quantities", "Quantities", words[0], ("minimum_coverage", "volume_at_zero")),
-                Several("rule_quantities", "Quantities", words[1], ("game_value",)),
-                SEED,
-                Text("plotted", "Plot this quantity"),
-                Flag("log", "Log scale"),
-            ],
-        )
+        super().__init__(jobs, _fields())
+        self._names = list(words.SETTINGS)
+        self._example: Spec | None = self._spec()  # until it has been started
         self._sweep: Sweep | None = None
         self._thread: threading.Thread | None = None
         self._sound = False  # the controls make a valid spec
@@ -76,12 +98,18 @@ class SweepsPage(Page):
         self._settings: list[dict[str, Any]] = []  # of each row, which take long to list
         self._plotted: tuple[Picture, list[dict[str, Any]]] = Picture(""), []
         self.tools = {
-            "run": Action("Run / resume", self._start),
-            "cancel": Action("Stop", self._stop),
-            "open": Upload("Open a spec", lambda content: self.adopt(Spec.parse(content))),
-            "spec": Download("Spec", "sweep.toml", lambda: self._spec().toml().encode()),
-            "csv": Download("CSV", "results.csv", lambda: self._file("to_csv")),
-            "parquet": Download("Parquet", "results.parquet", lambda: self._file("to_parquet")),
+            "run": Action("Run / resume", self._start, "Compute the rows that are not finished yet."),
+            "cancel": Action("Stop", self._stop, "Stop; finished rows are kept."),
+            "open": Upload(
+                "Open a spec", lambda content: self.adopt(Spec.parse(content)), "A sweep that was saved as TOML."
+            ),
+            "spec": Download(
+                "Spec", "sweep.toml", lambda: self._spec().toml().encode(), "This sweep as TOML, for confset sweep."
+            ),
+            "csv": Download("CSV", "results.csv", lambda: self._file("to_csv"), "The finished rows, as CSV."),
+            "parquet": Download(
+                "Parquet", "results.parquet", lambda: self._file("to_parquet"), "The finished rows, as Parquet."
+            ),
         }
 
     def set(self, name: str, value: Any) -> None:
@@ -95,11 +123,23 @@ class SweepsPage(Page):
             self.adopt(Spec.of(ASSETS / "sweeps" / f"{value}.toml"))
             self.values |= {"preset": value, "log": value in _LOG_PRESETS}
 
+    def set_text(self, name: str, text: str) -> None:
+        super().set_text(name, text)
+        if name in ("methods", "quantities") and self["subject"] == "normal":
+            needy = [METHODS[each].title for each in self["methods"] if METHODS[each].needs_bound]
+            if needy and not self["bound"].strip():
+                self.set("bound", _BOUND)
+                self.notify(f"{needy[0]} needs a bound, so the bound is now {_BOUND}.")
+            if "gammas" in self._chosen()[-1] and not self["gammas"].strip():
+                self.set("gammas", _GAMMAS)
+                self.notify(f"That quantity is computed at given truths, so these are now γ = {_GAMMAS}.")
+
     def restore(self, name: str, text: str) -> None:
         """A link may name a preset and no more."""
         (self.set_text if name == "preset" else super().restore)(name, text)
 
     def adopt(self, spec: Spec) -> None:
+        """Set the controls to a spec."""
         if len(spec.models) > 1:
             raise InputError("the page sweeps one model at a time; the command takes several")
         model = spec.models[0]
@@ -117,7 +157,9 @@ class SweepsPage(Page):
         model = None if self["subject"] == "normal" else self["subject"]
         methods, wanted = ("rules", "rule_quantities") if model else ("methods", "quantities")
         names = list(dict.fromkeys(name for method in self[methods] for name in settings_of(method, model)))
-        return model, methods, wanted, names + ["gammas"] * bool(set(self[wanted]) & set(quantities.AT_GAMMAS))
+        if set(self[wanted]) & set(quantities.AT_GAMMAS):
+            names.append("gammas")
+        return model, methods, wanted, names
 
     def _spec(self) -> Spec:
         model, methods, wanted, names = self._chosen()
@@ -129,7 +171,8 @@ class SweepsPage(Page):
         _, methods, wanted, names = self._chosen()
         pairs = [tuple(names[i : i + 2]) for i in range(0, len(names), 2)]
         top: Layout = [("preset", "subject"), ("run", "cancel")]
-        top += [("spec", "csv", "parquet")] * self._sound
+        if self._sound:
+            top.append(("spec", "csv", "parquet"))
         return [*top, methods, *pairs, wanted, ("plotted", "log"), "seed", "open"]
 
     def _start(self) -> None:
@@ -145,7 +188,9 @@ class SweepsPage(Page):
             except Exception as error:
                 self._failure = None if sweep.stop.is_set() else explain(error)
 
-        self._failure, self.playing, self._thread = None, True, threading.Thread(target=work, daemon=True)
+        self._failure = None
+        self.playing = True
+        self._thread = threading.Thread(target=work, daemon=True)
         self._thread.start()
 
     def _stop(self) -> None:
@@ -167,7 +212,8 @@ class SweepsPage(Page):
         return buffer.getvalue()
 
     def draw(self, scene: Scene) -> None:
-        scene.intro, previous, self._sweep = _INTRO, self._sweep, None
+        scene.intro = _INTRO
+        previous, self._sweep = self._sweep, None
         self._sound = False
         try:
             spec, self._sound = self._spec(), True
@@ -185,6 +231,9 @@ class SweepsPage(Page):
                     previous.stop.set()
         self._finished.update(self._sweep.journal.news())
         done = len(self._finished)
+        if spec == self._example and done < spec.count:
+            self._example = None
+            self._start()
         state = (
             "Running." if self.playing else "Finished." if done == spec.count else "Press Run; finished rows are kept."
         )
@@ -193,9 +242,9 @@ class SweepsPage(Page):
             scene.note(self._failure, "error")
         records = [self._settings[index] | self._finished[index] for index in sorted(self._finished)]
         names = [*spec.setting_columns, *spec.quantity_columns, "status"]
-        scene.table = Table([Column(name, ".6g") for name in names])
+        scene.table = Table([words.column(name) for name in names])
         for record in records:
-            scene.table.add(*map(record.get, names))
+            scene.table.add(*map(words.titled(record).get, names))
         scene.snippet = snippets.script(
             "sweeps",
             "import tomllib\n",
@@ -206,9 +255,8 @@ class SweepsPage(Page):
 
     def _draw_plot(self, scene: Scene, spec: Spec, records: list[dict[str, Any]]) -> None:
         columns = spec.quantity_columns
-        self.fields["plotted"] = Option(
-            "plotted", "Plot", {"": "the first quantity"} | {name: name for name in columns}
-        )
+        options = {"": "the first quantity"} | {name: words.label(name) for name in columns}
+        self.fields["plotted"] = Option("plotted", "Plot", options, help=self.fields["plotted"].help)
         quantity = (
             self["plotted"]
             if self["plotted"] in columns
@@ -216,8 +264,8 @@ class SweepsPage(Page):
         )
         numeric = {name: v for name, v in spec.settings.items() if all(isinstance(each, int | float) for each in v)}
         ranked = sorted(numeric, key=lambda name: -len(numeric[name])) or ["alpha"]
-        varied = ["method"] * (len(spec.methods) > 1) + [name for name, v in spec.settings.items() if len(v) > 1]
-        if len(varied) == 2 and all(len(numeric.get(name, ())) > 3 for name in varied):
+        varied = [name for name, values in ({"method": spec.methods} | spec.settings).items() if len(values) > 1]
+        if len(varied) == 2 and all(len(numeric.get(name, ())) >= _LEAST_FOR_MAP for name in varied):
             axes = dict(plots.axis(records, name, numeric[name]) for name in varied)
             shade = plots.as_logarithm(records, quantity) if self["log"] else quantity
             picture = plots.heat_map(records, axes, shade, spec.toml())
@@ -227,7 +275,9 @@ class SweepsPage(Page):
             picture = plots.lines(records, across, quantity, others, self["log"], (spec.toml(), quantity))
         self._plotted = picture, records
         if records:
-            scene.pictures["sweep"] = picture
+            said = {part: words.label(getattr(picture, part)) for part in ("title", "x_label", "y_label")}
+            heat = picture.heat and picture.heat._replace(label=said["title"])
+            scene.pictures["sweep"] = replace(picture, heat=heat, help=words.column(quantity).help, **said)  # type: ignore[arg-type]
 
     def point(self, picture: str, x: float, y: float) -> None:
         if (record := plots.nearest(*self._plotted, x, y)) is None:

@@ -1,9 +1,12 @@
 """Pictures of regions, priors and risks for a general model."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from compute._array import Array
 from compute.minimax.engines.base import Prior
@@ -12,11 +15,26 @@ from compute.minimax.region import Region
 from compute.minimax.solver import METHODS
 from compute.minimax.tasks import Description, SizeMap, Solved
 from compute.readers.supernovae import Survey
-from explorer.plots.picture import GUIDE, INK, Heat, Picture, Style, style_at
+from explorer.plots.heat import Heat
+from explorer.plots.picture import GUIDE, INK, Picture, Range, Style, style_at
 
 TITLES = {name: info.title for name, info in METHODS.items()}
 STYLES = {name: style_at(i) for name, i in {"mes": 6, "mr": 7, "lr": 4, "csq": 0, "mle": 2, "scr": 1}.items()}
-_SYMBOLS = {"omega_m": "Ωm", "h0": "H₀ (km/s/Mpc)", "theta": "θ"}
+_SYMBOLS = {"omega_m": "Ωₘ", "h0": "H₀", "theta": "θ"}
+_UNITS = {"h0": " (km/s/Mpc)"}
+_ROOMY = 0.5  # regions that span this share of each axis of the space need no closer frame
+_OUTSIZE = 4  # times the middle size: a frame around such a region would leave the others a smudge
+_STRAY = 0.1  # of a region's largest piece: a smaller one does not widen the frame
+_LOOSE = 2  # mag: some surveys mark a doubtful supernova with an error of hundreds of magnitudes
+_CROWDED = 200  # atoms, beyond which their markers are smaller
+_SIZE = "Expected size is the region's mean size when the truth is here."
+_FLOOR = "The floor is the least expected size that any rule can have at that truth."
+_REGRET = "Regret is the excess of the expected size over the floor."
+
+
+def symbol(name: str) -> str:
+    """A parameter as text should name it."""
+    return _SYMBOLS.get(name, name)
 
 
 class Axes(NamedTuple):
@@ -26,31 +44,40 @@ class Axes(NamedTuple):
     pair: tuple[int, ...]
     frame: Hashable
 
-    def picture(self, title: str, other: str = "") -> Picture:
-        labels = [_SYMBOLS.get(self.model.names[i], self.model.names[i]) for i in self.pair]
-        picture, space = Picture(title, labels[0], [*labels, other][1], self.frame), self.model.space
-        assert space.extent is not None
-        picture.x_range = tuple(space.extent[self.pair[0]])
+    def picture(self, title: str, other: str = "", help: str = "") -> Picture:
+        """The parameter space, empty. With one parameter, `other` labels the y axis."""
+        names = [self.model.names[i] for i in self.pair]
+        labels = [symbol(name) + _UNITS.get(name, "") for name in names]
+        logs = [getattr(self.model, "log", [False] * 9)[i] for i in self.pair]
+        picture = Picture(title, labels[0], other, self.frame, log_x=logs[0], help=help)
+        extent = self.model.space.extent
+        assert extent is not None
+        picture.x_range = tuple(extent[self.pair[0]])
         if len(self.pair) == 2:
-            picture.add_rings("Parameter space", self.rings(space), GUIDE, "line", size=1, legend=False)
+            picture.y_label, picture.log_y = labels[1], logs[1]
+            picture.add_rings("Parameter space", self.rings(self.model.space), GUIDE, "line", size=1, backdrop=True)
         return picture
 
     def rings(self, region: Region) -> list[Array]:
+        """The outlines of a region's shadow on the pair."""
         return [ring for polygon in region.projection(*self.pair) for ring in polygon]
 
     def place(self, theta: Sequence[float] | Array) -> tuple[float, float]:
+        """Where a point is marked: with one parameter, above the rows of intervals."""
         return theta[self.pair[0]], theta[self.pair[1]] if len(self.pair) == 2 else 0.7
 
 
 def hubble(survey: Survey, best: Array | None, title: str) -> Picture:
+    """The supernovae, and the curve of the best fit."""
     picture = Picture(title, "redshift", "distance modulus", object())
+    picture.help = "Each supernova's distance against its redshift, with its error, and the curve that fits best."
     z, mu, sigma = survey[:3]
-    # Some surveys mark a doubtful supernova with an error of hundreds of magnitudes.
-    loose = sigma > 2
+    loose = sigma > _LOOSE
     picture.add_segments("±1σ", z[~loose], (mu - sigma)[~loose], z[~loose], (mu + sigma)[~loose], style_at(0), size=1)
     picture.add("Supernova", z[~loose], mu[~loose], style_at(4), "circle", 4)
-    picture.add("Error over 2 mag", z[loose], mu[loose], style_at(2), "x", 6)
-    picture.title += " (× error over 2 mag)" * bool(loose.any())
+    picture.add(f"Error over {_LOOSE} mag", z[loose], mu[loose], style_at(2), "x", 6)
+    if loose.any():
+        picture.title += f" (× error over {_LOOSE} mag)"
     if best is not None:
         redshift = np.geomspace(z.min(), z.max(), 100)
         picture.add("Best fit", redshift, distance_modulus(redshift, *best), INK, size=1.5)
@@ -58,38 +85,96 @@ def hubble(survey: Survey, best: Array | None, title: str) -> Picture:
 
 
 def values(x: Sequence[float], title: str) -> Picture:
-    picture = Picture(title, "position", "value", len(x))
+    """A data set, in its order."""
+    picture = Picture(title, "position", "value", len(x), help="The observed values, in their order.")
     picture.add("Data", np.arange(1, len(x) + 1), x, style_at(4), "circle")
     return picture
 
 
-def regions(axes: Axes, title: str, found: Mapping[str, Region]) -> Picture:
-    picture = axes.picture(title + " (projected)" * (len(axes.model.names) > 2))
-    for row, (method, region) in enumerate(found.items()):
-        name, style = TITLES[method], STYLES[method]
-        if region.empty:
-            picture.message += f"{name}: the region is empty.\n"
-        elif len(axes.pair) == 2:
-            picture.add_rings(name, axes.rings(region), style)
-        else:
-            low, high = np.array([piece.extent[0] for piece in region.pieces]).T
-            picture.add_segments(name, low, -row, high, -row, style._replace(dash="solid"), size=8)
+class Outlined(NamedTuple):
+    """A region to be drawn. The `inner` one is of a lower level, and is drawn inside it."""
+
+    name: str
+    style: Style
+    region: Region
+    inner: Region | None = None
+
+
+def regions(axes: Axes, title: str, found: Mapping[str, Region], inner: Mapping[str, Region] | None = None) -> Picture:
+    """Regions by method."""
+    inner = inner or {}
+    return outlines(axes, title, [Outlined(TITLES[m], STYLES[m], each, inner.get(m)) for m, each in found.items()])
+
+
+def outlines(axes: Axes, title: str, listed: Sequence[Outlined]) -> Picture:
+    """Regions in their space, or with one parameter as rows of intervals. Small ones are framed."""
+    if len(axes.model.names) > 2:
+        title += " (projected)"
+    picture = axes.picture(title, help="The parameter values that each method accepts for these data.")
     if len(axes.pair) == 1:
-        picture.y_ticks, picture.y_range = [TITLES[method] for method in found], (0.5 - len(found), 1)
-        picture.frame = axes.frame, len(found)
+        picture.y_ticks = [each.name for each in listed]
+        picture.y_range = (0.5 - len(listed), 1)
+        picture.frame = axes.frame, len(listed)
+    else:
+        picture.main = True
+    sizes = [each.region.size for each in listed if not each.region.empty]
+    largest = _OUTSIZE * median_low(sizes) if sizes and len(axes.pair) == 2 else np.inf
+    for row, each in enumerate(listed):
+        if each.region.empty:
+            picture.message += f"{each.name}: the region is empty.\n"
+        _add_region(picture, axes, each, row, backdrop=each.region.size > largest)
+    if sizes:
+        _frame(picture, [each.name for each in listed])
     return picture
 
 
+def _frame(picture: Picture, names: Sequence[str]) -> None:
+    """Close in, if the whole space leaves the regions small, and say which of them then reach out of sight."""
+    close = replace(picture, framed=True).ranges()
+    picture.framed = bool((np.ptp(close, axis=1) < _ROOMY * np.ptp(picture.ranges(), axis=1)).any())
+    (left, right), (bottom, top) = picture.in_data_units(close)
+    cut = dict.fromkeys(
+        series.entry
+        for series in picture.series
+        if series.entry in names
+        and ((series.x < left) | (series.x > right) | (series.y < bottom) | (series.y > top)).any()
+    )
+    picture.cut_off = f"Partly outside this frame: {', '.join(cut)}." if cut else ""
+
+
+def _add_region(picture: Picture, axes: Axes, each: Outlined, row: int, backdrop: bool) -> None:
+    for region, inner in ((each.region, False), (each.inner, True)):
+        if region is None or region.empty:
+            continue
+        label = f"{each.name}: inner level" if inner else each.name
+        if len(axes.pair) == 1:
+            low, high = np.array([piece.extent[0] for piece in region.pieces]).T
+            picture.add_segments(label, low, -row, high, -row, Style(each.style.color), size=14 if inner else 8)
+            continue
+        polygons = region.projection(*axes.pair)
+        areas = np.array([shapely.Polygon(outer).area for outer, *_ in polygons])
+        strays = areas < _STRAY * areas.max(initial=0)
+        for stray in (False, True):
+            rings = [ring for polygon, own in zip(polygons, strays, strict=True) if own == stray for ring in polygon]
+            picture.add_rings(label, rings, each.style, size=1.2 if inner else None, backdrop=backdrop or stray)
+
+
 def prior(axes: Axes, priors: Sequence[tuple[str, Style, Prior]]) -> Picture:
-    picture = axes.picture("Least favourable prior" + " (area shows weight)" * (len(axes.pair) == 2), "weight")
+    """The atoms of the minimax rules' priors."""
+    picture = axes.picture(
+        "Least favourable prior", "weight", "The truths that are hardest for a minimax rule, which it is tuned against."
+    )
+    if len(axes.pair) == 2:
+        picture.help += " A marker's area shows its weight."
     for name, style, (points, weights) in priors:
         at = points[:, list(axes.pair)].T
         if len(axes.pair) == 1:
             picture.add_segments(name, at[0], 0, at[0], weights, style)
             continue
-        sizes = np.round((7 if len(weights) > 200 else 14) * np.sqrt(weights / weights.max()))
+        largest = 7 if len(weights) > _CROWDED else 14
+        sizes = np.round(largest * np.sqrt(weights / weights.max()))
+        marker = "circle" if style == STYLES["mes"] else "diamond"
         for size in np.unique(sizes[sizes > 0]):
-            marker = "circle" if style == STYLES["mes"] else "diamond"
             x, y = at[:, sizes == size]
             picture.add(f"{name}: weight near {weights[sizes == size].mean():.2g}", x, y, style, marker, size)
     picture.message = "" if priors else "Only the minimax rules have a prior."
@@ -97,7 +182,9 @@ def prior(axes: Axes, priors: Sequence[tuple[str, Style, Prior]]) -> Picture:
 
 
 def closing_bounds(games: Sequence[tuple[str, Style, Solved]], frame: Hashable) -> Picture:
+    """How the bounds on each game's value closed."""
     picture = Picture("The game's two bounds", "step", "expected size, or regret", frame)
+    picture.help = "The best worst case lies between each method's two lines; the search ends when they meet."
     for name, style, solved in games:
         for side, bounds in zip(("lower", "upper"), np.array(solved.history).reshape(-1, 2).T, strict=True):
             picture.add(f"{name}: {side}", np.arange(1, len(bounds) + 1), bounds, style, size=2)
@@ -106,15 +193,34 @@ def closing_bounds(games: Sequence[tuple[str, Style, Solved]], frame: Hashable) 
 
 
 def size_curves(axes: Axes, title: str, curves: Sequence[tuple[str, Style, SizeMap]]) -> Picture:
-    picture = axes.picture(title, "length")
+    """Expected lengths, or regrets, against one parameter."""
+    picture = axes.picture(title, "length", f"{_SIZE} {_FLOOR} {_REGRET}")
     picture.y_range = (0, 0)
     for name, style, sizes in curves:
         picture.add(name, sizes.theta[:, 0], sizes.values, style)
     return picture
 
 
-def size_map(axes: Axes, title: str, sizes: SizeMap | None) -> Picture:
+def size_map(axes: Axes, title: str, sizes: SizeMap | None, scale: Range | None = None) -> Picture:
+    """Expected sizes, or regrets, over a pair of parameters."""
     picture = axes.picture(title)
     if sizes is not None:
-        picture.heat = Heat(title, sizes.theta[..., axes.pair[0]], sizes.theta[..., axes.pair[1]], sizes.values)
+        x, y = (sizes.theta[..., i] for i in axes.pair)
+        picture.heat = Heat(title, x, y, sizes.values, smooth=True, scale=scale)
     return picture
+
+
+def size_maps(axes: Axes, method: str, sizes: SizeMap | None, floor: SizeMap | None) -> dict[str, Picture]:
+    """A method's expected size and the floor, on one colour scale, and the regret between them. None is not ready."""
+    known = [each.values[np.isfinite(each.values)] for each in (sizes, floor) if each is not None]
+    values = np.concatenate([*known, []])
+    scale = (float(values.min()), float(values.max())) if len(values) else None
+    regret = sizes._replace(values=sizes.values - floor.values) if sizes and floor else None
+    pictures = {
+        "size": size_map(axes, f"Expected size: {method}", sizes, scale),
+        "floor": size_map(axes, "The floor, on the same scale", floor, scale),
+        "regret": size_map(axes, f"Regret: {method}", regret),
+    }
+    for picture, meaning in zip(pictures.values(), (_SIZE, _FLOOR, _REGRET), strict=True):
+        picture.help = f"{meaning} Colours are interpolated between the computed points."
+    return pictures

@@ -16,7 +16,9 @@ _MOST_BARS = 20
 
 
 def against_level(levels: Array, bounds: dict[str, Array], estimate: float, chosen: float, frame: Hashable) -> Picture:
+    """Each family's bound at every level, with a line at the `chosen` one."""
     picture = Picture("Each bound against the confidence level", "confidence", "reliability", frame)
+    picture.help = "More confidence costs a lower bound. The dotted line is the point estimate."
     picture.add("Point estimate", levels[[0, -1]], estimate, GUIDE, size=1.5)
     for family, values in bounds.items():
         picture.add(FAMILIES[family], levels, values, STYLES[family])
@@ -25,9 +27,13 @@ def against_level(levels: Array, bounds: dict[str, Array], estimate: float, chos
 
 
 def drivers(names: Sequence[str], bounds: dict[str, SystemBound]) -> Picture:
+    """Each component's share of the bound, the greatest first."""
     order = np.argsort(-np.sum([bound.shares for bound in bounds.values()], axis=0), kind="stable")[:_MOST_BARS]
-    title = "Which components drive the bound" + f" (the first {_MOST_BARS})" * (len(names) > _MOST_BARS)
+    title = "Which components drive the bound"
+    if len(names) > _MOST_BARS:
+        title += f" (the first {_MOST_BARS})"
     picture = Picture(title, "share of −ln(reliability)", frame=object(), y_ticks=[names[i] for i in order])
+    picture.help = "Each component's share of the unreliability at the bound: more tests of the first would help most."
     for i, (family, bound) in enumerate(bounds.items()):
         y = 0.25 * (1 - i) - np.arange(len(order))
         style = STYLES[family]._replace(dash="solid") if len(order) > 12 else STYLES[family]
@@ -36,8 +42,10 @@ def drivers(names: Sequence[str], bounds: dict[str, SystemBound]) -> Picture:
 
 
 def two_components(plane: Plane, bounds: dict[str, SystemBound], frame: Hashable) -> Picture:
+    """The sets for two failure rates, over the contours of the reliability."""
     title = "Sets, contours and worst corners (★)"
     picture = Picture(title, "failure rate of the first", "of the second", frame)
+    picture.help = "Each family's set for the two rates. Its bound is the reliability at its worst corner."
     for level, lines in plane.contours:
         picture.add_rings(f"Reliability {level:.5g}", lines, GUIDE, "line", size=1)
     for family, corners in plane.sets.items():
@@ -49,9 +57,11 @@ def two_components(plane: Plane, bounds: dict[str, SystemBound], frame: Hashable
 
 
 def simulated_bounds(simulation: Simulation) -> Picture:
+    """The distribution of each family's bound."""
     picture = Picture(
         "Simulated bounds; coverage is the share left of the truth", "bound", "share at or below", object()
     )
+    picture.help = "The better family lies further right, while crossing the truth above the confidence level."
     for family, values in simulation.bounds.items():
         picture.add(FAMILIES[family], np.sort(values), np.arange(1, len(values) + 1) / len(values), STYLES[family])
     picture.add("True reliability", simulation.reliability, [0, 1], GUIDE, size=1.5)

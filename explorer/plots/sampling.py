@@ -1,9 +1,10 @@
 """Pictures of repeated sampling, which both kinds of page share."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compute._array import Array
 from explorer.plots.picture import ALARM, GUIDE, Picture, Style
@@ -12,18 +13,24 @@ PROMPT = "Draw a data set, or press Play."
 
 
 class Run(NamedTuple):
+    """One method's record over the draws."""
+
     title: str
     style: Style
-    covered: Any
+    covered: NDArray[np.bool_]
     sizes: Array
     coverage: float  # computed
 
 
 def running_coverage(runs: Sequence[Run], frame: Hashable) -> Picture:
+    """The share covered so far, against the number of draws."""
     picture = Picture("Running coverage, and its 95% band", "data sets drawn", "share covered")
+    picture.help = "The share of sets that held the truth so far. Chance alone keeps it in the band 95% of the time."
     count = len(runs[0].covered) if runs else 0
     end = max(10 ** int(np.ceil(np.log10(max(count, 2)))), 100)
-    picture.frame, picture.x_range, picture.message = (frame, end), (0, end), "" if count else PROMPT
+    picture.frame = frame, end
+    picture.x_range = (0, end)
+    picture.message = "" if count else PROMPT
     # The first few draws swing from 0 to 1, and would flatten all the rest.
     first = 1 if end == 100 else end // 50
     at = np.unique(np.linspace(first, max(count, first), 300).round().astype(int))
@@ -40,7 +47,9 @@ def running_coverage(runs: Sequence[Run], frame: Hashable) -> Picture:
 
 
 def size_histogram(runs: Sequence[Run], label: str, frame: Hashable) -> Picture:
+    """The methods' sizes, in the same bins."""
     picture = Picture("Sizes on the same draws", label, "share of draws", frame, y_range=(0, 0.2))
+    picture.help = "How large each method's sets were; further left is better."
     if not runs or not len(runs[0].sizes):
         picture.message = PROMPT
         return picture

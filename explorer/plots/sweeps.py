@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from compute._array import Array
 from compute.minimax.region import polygons_inside
+from compute.normal_mean.registry import METHODS
 from explorer.plots import minimax, normal
-from explorer.plots.picture import ALARM, Heat, Picture, style_at
+from explorer.plots.heat import Heat
+from explorer.plots.picture import ALARM, Picture, style_at
 
+LOG_PREFIX = "log₁₀ "
 _MOST_LINES = 20
 _OUTLINES = {
     "dominates": ("Never larger than the standard sphere", style_at(2)),
@@ -22,8 +26,8 @@ def as_logarithm(records: Sequence[Record], name: str) -> str:
     """Give each record the logarithm of a positive value, and return the name of that column."""
     for record in records:
         if record.get(name, 0) > 0:
-            record[f"log₁₀ {name}"] = math.log10(record[name])
-    return f"log₁₀ {name}"
+            record[LOG_PREFIX + name] = math.log10(record[name])
+    return LOG_PREFIX + name
 
 
 def axis(records: Sequence[Record], name: str, values: Sequence[float]) -> tuple[str, list[float]]:
@@ -36,18 +40,21 @@ def axis(records: Sequence[Record], name: str, values: Sequence[float]) -> tuple
     return name, values
 
 
+def _said(record: Record, name: str) -> str:
+    if name != "method":
+        return f"{name}={record[name]}"
+    return minimax.TITLES[record[name]] if "model" in record else METHODS[record[name]].title
+
+
 def lines(
     records: Sequence[Record], across: str, quantity: str, others: Sequence[str], log: bool, frame: Hashable
 ) -> Picture:
-    picture = Picture(f"{quantity} (click a point to open it)", across, quantity, frame, log_y=log, legend=True)
+    """A quantity against one setting, with a line for each combination of the `others`."""
+    picture = Picture(quantity, across, quantity, frame, log_y=log, legend=True, hint="click a point to open it")
     groups: dict[str, list[Record]] = {}
     for record in records:
         if across in record and quantity in record:
-            words = [
-                str(record[name]) if name in ("model", "method") else f"{name}={record[name]}"
-                for name in others
-                if name in record
-            ]
+            words = [_said(record, name) for name in others if name in record]
             groups.setdefault(", ".join(words) or quantity, []).append(record)
     by_method = list(others) in ([], ["method"])
     for position, (label, group) in enumerate(list(groups.items())[:_MOST_LINES]):
@@ -58,16 +65,17 @@ def lines(
         picture.add(label, x, y, style)
         picture.add(label, x, y, style, "circle", 7 if len(x) < 100 else 3, legend=False)
     if len(groups) > _MOST_LINES:
-        picture.title = f"{quantity} (the first {_MOST_LINES} of {len(groups)} lines)"
+        picture.message = f"The first {_MOST_LINES} of {len(groups)} lines."
     return picture
 
 
 def heat_map(records: Sequence[Record], axes: dict[str, list[float]], quantity: str, frame: Hashable) -> Picture:
+    """A quantity over two settings, given with their values."""
     (across, xs), (up, ys) = axes.items()
-    picture = Picture(f"{quantity} (click a cell to open it)", across, up, frame, legend=True)
+    picture = Picture(quantity, across, up, frame, legend=True, hint="click a cell to open it")
     columns, rows = ({value: i for i, value in enumerate(values)} for values in (xs, ys))
 
-    def grid(name: str) -> Any:
+    def grid(name: str) -> Array:
         values = np.full((len(xs), len(ys)), np.nan)
         for record in records:
             if record.get(across) in columns and record.get(up) in rows:

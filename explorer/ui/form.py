@@ -8,9 +8,10 @@ import numpy as np
 
 from compute._checks import Number
 from explorer import fields
-from explorer.fields import Action, Field, Flag, Option, Several, Upload
-from explorer.pages.page import Page, Settings
+from explorer.fields import Field, Flag, Option, Several
+from explorer.pages.page import VIEW, Page, Settings
 
+Spec = dict[str, Any]  # JSON
 _MANTISSAS = (1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
 
 
@@ -24,7 +25,8 @@ def stops(field: Number) -> list[float]:
         start = field.low or min(10, field.high)
         powers = range(math.floor(math.log10(start)), math.ceil(math.log10(field.high)) + 1)
         values = [m * 10.0**power for power in powers for m in _MANTISSAS if m * 10.0**power >= start]
-        values += list(np.linspace(0, start, 101)) * (field.low == 0)
+        if field.low == 0:
+            values += list(np.linspace(0, start, 101))
     elif field.high < 1e10:
         step = 10.0 ** math.floor(math.log10((field.high - field.low) / 19))
         values = list(step * np.arange(math.ceil(field.low / step), field.high / step))
@@ -34,24 +36,35 @@ def stops(field: Number) -> list[float]:
     return sorted(v for v in rounded if field.low <= v <= field.high)
 
 
-def control(field: Field) -> dict[str, Any]:
-    spec: dict[str, Any] = {"name": field.name, "label": field.label}
+def control(field: Field) -> Spec:
+    """What assets/controls.js needs to make a setting's control."""
+    spec: Spec = {"name": field.name, "label": field.label, "help": field.help}
     if isinstance(field, Number):
-        return spec | {"kind": "number", "stops": stops(field), "help": field.help}
+        return spec | {"kind": "number", "stops": stops(field)}
     if isinstance(field, Option | Several):
         return spec | {"kind": type(field).__name__.lower(), "options": list(map(list, field.options.items()))}
-    return spec | {"kind": "flag" if isinstance(field, Flag) else "text" if field.lines == 1 else "paste"}
+    if isinstance(field, Flag):
+        return spec | {"kind": "flag"}
+    return spec | {"kind": "text" if field.lines == 1 else "paste"}
 
 
-def rows(page: Page) -> list[list[dict[str, Any]]]:
-    def spec(name: str) -> dict[str, Any]:
+def tabs(page: Page) -> Spec | None:
+    """The page's views, if it has several."""
+    return control(page.fields[VIEW]) | {"chosen": page[VIEW]} if VIEW in page.fields else None
+
+
+def rows(page: Page) -> list[list[Spec]]:
+    """The controls of the side bar, line by line."""
+
+    def spec(name: str) -> Spec:
         if name in page.fields:
             return control(page.fields[name])
         tool = page.tools[name]
-        kind = "action" if isinstance(tool, Action) else "upload" if isinstance(tool, Upload) else "download"
-        return {"name": name, "label": tool.label, "kind": kind}
+        return {"name": name, "label": tool.label, "kind": type(tool).__name__.lower(), "help": tool.help}
 
-    return [[spec(name) for name in ([entry] if isinstance(entry, str) else entry)] for entry in page.controls()]
+    lines = ([entry] if isinstance(entry, str) else entry for entry in page.controls())
+    specs = ([spec(name) for name in line if name != VIEW] for line in lines)
+    return [line for line in specs if line]
 
 
 def values(settings: Settings) -> dict[str, str | None]:

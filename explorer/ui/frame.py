@@ -9,6 +9,7 @@ from typing import Any
 
 import param
 from panel.custom import Child, JSComponent
+from panel.layout import Column
 from panel.pane import Markdown
 
 from explorer.assets import ASSETS
@@ -42,26 +43,31 @@ class Frame(JSComponent):
     notes = param.String()
     table = param.String()
     status = param.Dict(default={})
+    keeping = param.Dict(default={})  # for assets/lifeline.js: what the server holds beyond the link
     address = param.String()
     answered = param.Integer(default=-1)
     beat = param.Integer()
 
     intro = Child()
     prose = Child()
+    enlarged = Child()  # always the same holder: a new child would render the whole window again
 
-    _esm = _text("controls.js", "charts.js", "frame.js")
+    _esm = _text("controls.js", "help.js", "charts.js", "grid.js", "enlarged.js", "frame.js")
     _stylesheets = [_text("frame.css")]  # noqa: RUF012
 
     def __init__(self) -> None:
-        super().__init__(sizing_mode="stretch_both", margin=0, intro=_typeset(), prose=_typeset())
+        holder = Column(sizing_mode="stretch_both", margin=0)
+        super().__init__(sizing_mode="stretch_both", margin=0, intro=_typeset(), prose=_typeset(), enlarged=holder)
         self.receive: Callable[[Any], None] = lambda message: None
 
     def _handle_msg(self, data: Any) -> None:
         self.receive(data)
 
     def send(self, message: dict[str, Any]) -> None:
+        """Give the browser something that is not a part of the window, such as a file to save."""
         self._send_msg(message)
 
     def assign(self, **parts: Any) -> None:
+        """Set parts by name, leaving alone those that are the same."""
         if changed := {name: value for name, value in parts.items() if getattr(self, name) != value}:
             self.param.update(**changed)

@@ -5,16 +5,19 @@ import numbers
 import re
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from pathlib import Path
+
+from markdown_it import MarkdownIt
 
 from explorer.plots.picture import DASHES, Picture, Style
-from explorer.scene import Note, Table
+from explorer.scene import Column, Note, Table
 
 MAX_ROWS = 400
 _SYMBOLS = {"cross": "+", "x": "×", "star": "★", "triangle": "▲", "inverted_triangle": "▼", "square": "■"}
 
 
 def notes(listed: Sequence[Note]) -> str:
+    """A screen reader announces an error at once, and other notes in turn."""
     return "".join(
         f'<p class="note {note.level}" role="{"alert" if note.level == "error" else "status"}">{escape(note.text)}</p>'
         for note in listed
@@ -31,37 +34,52 @@ def _swatch(style: Style, kind: str = "line") -> str:
 
 
 def legend(picture: Picture) -> str:
+    """Empty unless the picture asks for one: as a rule the table is the legend."""
     listed = (series for series in picture.series if picture.legend and series.legend)
     return "".join(f"<span>{_swatch(series.style, series.kind)}{escape(series.label)}</span>" for series in listed)
 
 
-def _cell(value: Any, form: str) -> str:
+def _cell(value: object, form: str) -> str:
     if not isinstance(value, numbers.Real):
         return "" if value is None else escape(str(value))
-    return "" if math.isnan(value) else "unbounded" if math.isinf(value) else format(value, form or ".6g")
+    if math.isnan(value):
+        return ""
+    return "unbounded" if math.isinf(value) else format(value, form or ".6g")
+
+
+def _heading(column: Column, kind: str) -> str:
+    """With the button of assets/help.js."""
+    text = escape(column.help)
+    button = f'<button class="help" aria-label="Help" aria-description="{text}" data-help="{text}"></button>'
+    return f'<th class="{kind}">{escape(column.title)}{button if text else ""}</th>'
+
+
+def _row(content: Table, number: int, kinds: Sequence[str]) -> str:
+    style, cells = content.styles[number], []
+    for i, (value, column, kind) in enumerate(zip(content.rows[number], content.columns, kinds, strict=True)):
+        text = _cell(value, column.format)
+        if i == 0 and style:
+            text = _swatch(style) + text
+        if (number, i) in content.alarms:
+            kind, text = f"{kind} alarm", f"▼ {text}"
+        cells.append(f'<td class="{kind}">{text}</td>')
+    return f"<tr>{''.join(cells)}</tr>"
 
 
 def table(content: Table) -> str:
-    kinds = [
-        "number" if any(isinstance(row[i], numbers.Real) for row in content.rows[:MAX_ROWS]) else ""
-        for i in range(len(content.columns))
-    ]
-    head = "".join(f'<th class="{kind}">{escape(c.title)}</th>' for c, kind in zip(content.columns, kinds, strict=True))
-    lines = []
-    for r, (row, style) in enumerate(zip(content.rows[:MAX_ROWS], content.styles, strict=False)):
-        cells = [_cell(value, column.format) for value, column in zip(row, content.columns, strict=True)]
-        cells[0] = (_swatch(style) if style else "") + cells[0]
-        alarms = [(r, i) in content.alarms for i in range(len(cells))]
-        lines.append(
-            "".join(
-                f'<td class="{kind}{" alarm" * a}">{"▼ " * a}{cell}</td>'
-                for cell, kind, a in zip(cells, kinds, alarms, strict=True)
-            )
-        )
-    count = len(content.rows)
+    """Its first rows, with numbers set to the right."""
+    shown, count = content.rows[:MAX_ROWS], len(content.rows)
+    numeric = [any(isinstance(row[i], numbers.Real) for row in shown) for i in range(len(content.columns))]
+    kinds = ["number" if each else "" for each in numeric]
+    head = "".join(map(_heading, content.columns, kinds))
+    body = "".join(_row(content, number, kinds) for number in range(len(shown)))
     more = f"<p>The first {MAX_ROWS} of {count:,} rows; the CSV has them all.</p>" if count > MAX_ROWS else ""
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more}"
+
+
+def document(path: Path) -> str:
+    """One of the project's own Markdown files."""
+    return MarkdownIt("commonmark", {"html": False}).render(path.read_text(encoding="utf-8"))
 
 
 def markdown(text: str) -> str:

@@ -8,26 +8,58 @@ from typing import Any
 from compute.errors import InputError
 from compute.readers import source
 from explorer import export
+from explorer.assets import ROOT
 from explorer.fields import Action, Download, Upload
+from explorer.pages.page import VIEW
+from explorer.plots.picture import Range
+from explorer.ui import markup
 from explorer.visit import Visit
 
 
+def _ranges(ends: object) -> tuple[Range, Range] | None:
+    """Those of x and y, from their four ends. Anything else means no zoom."""
+    if not isinstance(ends, list) or len(ends) != 4:
+        return None
+    if not all(isinstance(end, int | float) and math.isfinite(end) for end in ends):
+        return None
+    return (ends[0], ends[1]), (ends[2], ends[3])
+
+
 class Messages:
+    """Acts on one visitor's messages, and keeps the state of their window that is in no link."""
+
     def __init__(self, visit: Visit, send: Callable[[dict[str, Any]], None]) -> None:
-        self._visit, self._send = visit, send
+        self._visit = visit
+        self._send = send
+        self.narrow = False  # the screen is a phone's
+        self.dragging = False  # in the enlarged plot
+        self.zoom: tuple[Range, Range] | None = None  # of the enlarged plot
         self._upload = bytearray()
         self.exporting = False
         self.exports: export.Makers = {}
 
     def handle(self, message: Any) -> None:
+        """A message of any other form is ignored."""
         visit, page = self._visit, self._visit.page
         match message:
+            case {"view": str(name)} if VIEW in page.fields:
+                page.set(VIEW, name)
+                visit.set("enlarged", False)
+            case {"enlarge": str(name)}:
+                visit.update({"focus": name, "enlarged": True})
+            case {"zoom": ends}:
+                self.zoom = _ranges(ends)
+            case {"hold": bool(held)}:
+                self.dragging = held
+            case {"narrow": bool(narrow)}:
+                self.narrow = narrow
             case {"set": str(name), "text": str(text)} if name in visit.fields or name in page.fields:
                 (visit if name in visit.fields else page).set_text(name, text)
             case {"point": str(name), "x": int(x) | float(x), "y": int(y) | float(y)} if math.isfinite(x + y):
                 page.point(name, x, y)
             case {"go": str(name)}:
                 visit.go(name)
+                visit.set("enlarged", False)
             case {"press": str(name)}:
                 self._press(name)
             case {"upload": str(name), "start": int(start), "size": int(size), "data": str(data)}:
@@ -43,6 +75,8 @@ class Messages:
             "step_back": lambda: visit.set("step", max(step - 1, 1)),
             "step_on": lambda: visit.set("step", max(min(step + 1, len(visit.steps)), 1)),
             "present": lambda: visit.set("present", not visit["present"]),
+            "shrink": lambda: visit.update({"enlarged": False, "present": False}),
+            "glossary": lambda: self._send({"glossary": markup.document(ROOT / "docs" / "glossary.md")}),
             "dark": lambda: visit.set("dark", not visit["dark"]),
             "export": lambda: setattr(self, "exporting", not self.exporting),
             "stop_jobs": jobs.stop,
@@ -63,7 +97,8 @@ class Messages:
 
     def _receive(self, name: str, start: int, size: int, data: str) -> None:
         """Files come in pieces. The browser sends only the size of one that is too large."""
-        held, self._upload = self._upload if start else bytearray(), bytearray()
+        held = self._upload if start else bytearray()
+        self._upload = bytearray()
         source.check_size(size)
         if start != len(held):
             raise InputError("the upload was interrupted: choose the file again")

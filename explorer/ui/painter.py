@@ -1,11 +1,15 @@
 """A scene, written into the parts of a visitor's window."""
 
+import importlib
 import json
-from typing import Any
+import threading
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from compute.readers.source import MAX_BYTES
 from explorer import export
 from explorer.fields import Option
+from explorer.plots.picture import Picture
 from explorer.scene import Scene
 from explorer.ui import form, markup
 from explorer.ui.charts import Charts
@@ -13,67 +17,154 @@ from explorer.ui.frame import TITLE, Frame
 from explorer.ui.messages import Messages
 from explorer.visit import PAGES, Visit
 
+if TYPE_CHECKING:
+    from explorer.ui.enlarged import Enlarged
+
+Rows = list[list[form.Spec]]
 _EXPORTS = {
-    "plot.png": "PNG",
-    "plot.svg": "SVG",
-    "plot.csv": "Plot CSV",
-    "plot.py": "Plot Python",
-    "table.csv": "Table CSV",
-    "table.py": "Table Python",
+    "plot.png": ("PNG", "The plot as an image, with a legend."),
+    "plot.svg": ("SVG", "The plot as a vector drawing, whose text can be edited."),
+    "plot.html": ("HTML", "The plot with zoom and hover, in one file that works offline."),
+    "plot.csv": ("Plot CSV", "Every point of the plot."),
+    "plot.py": ("Plot Python", "A script that draws this figure again, with HoloViews."),
+    "table.csv": ("Table CSV", "The table, with every digit."),
+    "table.py": ("Table Python", "A script that computes the table's numbers with the library."),
 }
+_INK = {False: "#222222", True: "#e6e6e6"}  # by whether the theme is dark
+_PRESENT_ZOOM = 1.6
+_ENLARGED_ZOOM = 1.15
+_QUIET = 3.0  # seconds, after the server's first plots, by which a browser has drawn them
+
+
+@cache
+def _import_holoviews_soon() -> None:
+    """Once, and off the event loop: the first plot must not wait for it, nor the first that is enlarged."""
+    timer = threading.Timer(_QUIET, importlib.import_module, ["explorer.ui.enlarged"])
+    timer.daemon = True
+    timer.start()
+
+
+def _button(name: str, label: str, help: str, **more: bool) -> form.Spec:
+    return {"kind": "action", "name": name, "label": label, "help": help, **more}
 
 
 class Painter:
+    """Keeps what must last from one scene to the next: the axes, and the enlarged plot."""
+
     def __init__(self, frame: Frame, visit: Visit, messages: Messages) -> None:
-        self.frame, self._visit, self._messages, self._charts = frame, visit, messages, Charts()
+        self.frame = frame
+        self._visit = visit
+        self._messages = messages
+        self._charts = Charts()
+        self._enlarged: Enlarged | None = None
 
     def paint(self, scene: Scene) -> None:
+        """Assign every part; the frame sends those that have changed."""
         visit, page = self._visit, self._visit.page
-        focus = visit["focus"] if visit["focus"] in scene.pictures else next(iter(scene.pictures), "")
-        only = focus if visit["present"] and focus else None
-        step = visit.step if visit.step and visit.step.page == page.name else None
-        lesson = step and f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
-        self.frame.intro.object = markup.markdown(lesson or scene.intro * (not only))
+        framed = [name for name, picture in scene.pictures.items() if picture.framed]
+        pictures = {name: each.whole() if visit["whole"] else each for name, each in scene.pictures.items()}
+        focus = visit["focus"] if visit["focus"] in pictures else next(iter(pictures), "")
+        alone = bool(focus) and (visit["present"] or visit["enlarged"])
+        presenting = alone and visit["present"]
+        notes = [note for note in scene.notes if not presenting or note.level == "error"]
+        self.frame.intro.object = markup.markdown(self._lesson_text() or ("" if alone else scene.intro))
         self.frame.prose.object = markup.markdown(scene.prose)
-        notes = [note for note in scene.notes if not only or note.level == "error"]
-        charts = self._charts.describe({only: scene.pictures[only]} if only else scene.pictures)
-        pressed = {
-            "lessons": visit["lesson"] != "none",
-            "present": visit["present"],
-            "export": self._messages.exporting,
-            "dark": visit["dark"],
+        self._enlarge(focus, pictures[focus] if alone else None)
+        plots = {
+            "charts": [] if alone else self._charts.describe(pictures),
+            "enlarged": self._about(focus, pictures[focus]) if alone else None,
+            "clickable": page.clickable,
+            "framed": framed,
+            "whole": visit["whole"],
+            "ink": _INK[visit["dark"]],
         }
         self.frame.assign(
-            header={
-                "title": TITLE,
-                "pages": [[n, p.title] for n, p in PAGES.items()],
-                "page": page.name,
-                "pressed": pressed,
-                "limit": MAX_BYTES,
-            },
+            header=self._header(),
             form=form.rows(page),
             lesson=self._lesson_controls(),
-            tools=self._tools(scene, focus),
+            tools=self._tools(scene, pictures.get(focus), alone, focus in framed),
             values=form.values(page) | form.values(visit) | {"focus": focus},
-            cells=scene.editor._asdict() if scene.editor and not only else {},
-            plots=json.dumps({"charts": charts, "dark": visit["dark"], "large": bool(only), "notes": len(notes)}),
+            cells=scene.editor._asdict() if scene.editor and not alone else {},
+            plots=json.dumps(plots),
             notes=markup.notes(notes),
             table=markup.table(scene.table) if scene.table else "",
             address=visit.link(),
         )
+        if pictures:
+            _import_holoviews_soon()
 
-    def _lesson_controls(self) -> list[Any]:
+    def _about(self, name: str, picture: Picture) -> dict[str, Any]:
+        rows = picture.row_height * len(picture.y_ticks or ())
+        return {"name": name, "title": picture.title, "draggable": picture.draggable, "rows": rows}
+
+    def _enlarge(self, name: str, picture: Picture | None) -> None:
+        visit, messages = self._visit, self._messages
+        if picture is None:
+            messages.zoom = None
+            if self._enlarged is not None:
+                self._enlarged.close()
+                self._enlarged = None
+            return
+        from explorer.ui import enlarged  # HoloViews is slow to import
+
+        self._enlarged = self._enlarged or enlarged.Enlarged(self.frame.enlarged)
+        ranges = picture.in_data_units(self._charts.ranges(name, picture))
+        # A zoom means nothing on other axes.
+        subject = visit.page.name, name, picture.x_label, picture.y_label, picture.log_x, picture.log_y, visit["whole"]
+        if subject != self._enlarged.subject:
+            messages.zoom = None
+        zoom = 1.0 if messages.narrow else _PRESENT_ZOOM if visit["present"] else _ENLARGED_ZOOM
+        look = enlarged.Look(_INK[visit["dark"]], zoom, messages.narrow, fill=True)
+        self._enlarged.show(name, subject, picture, messages.zoom or ranges, look, messages.dragging)
+
+    def _header(self) -> dict[str, Any]:
+        visit = self._visit
+        return {
+            "title": TITLE,
+            "pages": [[name, page.title] for name, page in PAGES.items()],
+            "page": visit.page.name,
+            "tabs": form.tabs(visit.page),
+            "pressed": {
+                "lessons": visit["lesson"] != "none",
+                "present": visit["present"],
+                "export": self._messages.exporting,
+                "dark": visit["dark"],
+            },
+            "limit": MAX_BYTES,
+        }
+
+    def _lesson_text(self) -> str:
+        visit, step = self._visit, self._visit.step
+        if step is None or step.page != visit.page.name:
+            return ""
+        return f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
+
+    def _lesson_controls(self) -> Rows:
         visit = self._visit
         if visit["lesson"] == "none":
             return []
-        back = {"kind": "action", "name": "step_back", "label": "Back", "disabled": visit["step"] <= 1}
-        on = {"kind": "action", "name": "step_on", "label": "Next step", "disabled": visit["step"] >= len(visit.steps)}
+        last = visit["step"] >= len(visit.steps)
+        back = _button("step_back", "Back", "The step before, with its settings.", disabled=visit["step"] <= 1)
+        on = _button("step_on", "Next step", "The next step, which sets the controls for you.", disabled=last)
         return [[form.control(visit.fields["lesson"])], [back, on]]
 
-    def _tools(self, scene: Scene, focus: str) -> list[Any]:
-        exporting = self._messages.exporting
-        self._messages.exports = export.files(scene, scene.pictures.get(focus)) if exporting else {}
-        names = {name: name.replace("-", " ").capitalize() for name in scene.pictures}
-        row = [form.control(Option("focus", "Plot", names))] * bool(names and (exporting or self._visit["present"]))
-        row += [{"kind": "download", "name": name, "label": _EXPORTS[name]} for name in self._messages.exports]
+    def _tools(self, scene: Scene, focused: Picture | None, alone: bool, framed: bool) -> Rows:
+        visit, messages = self._visit, self._messages
+        messages.exports = export.files(scene, focused) if messages.exporting else {}
+        row = []
+        if alone:
+            row.append(_button("shrink", "All plots", "Back to the grid of plots; Escape does the same."))
+        if focused and (alone or messages.exporting):
+            names = {name: _plot_name(name, picture) for name, picture in scene.pictures.items()}
+            row.append(form.control(Option("focus", "Plot", names, help=f"The plot to show or export. {focused.help}")))
+        if alone and framed:
+            row.append(form.control(visit.fields["whole"]))
+        for name in messages.exports:
+            label, meaning = _EXPORTS[name]
+            row.append({"kind": "download", "name": name, "label": label, "help": meaning})
         return [row] if row else []
+
+
+def _plot_name(name: str, picture: Picture) -> str:
+    """Titles can change under a slider, and a list that changed would lose the keyboard's focus."""
+    return picture.title if name[-1].isdigit() else name.replace("-", " ").capitalize()

@@ -272,6 +272,5 @@ def test_no_worker_outlives_the_server(visitors, ending):
         while alive := [each for each in family if each.is_running() and each.status() != psutil.STATUS_ZOMBIE]:
             assert time.monotonic() < deadline, alive
             time.sleep(0.1)
-        tab.shows("connection to the server was lost")
         tab.page.close()
         tab.problems = [problem for problem in tab.problems if "WebSocket" not in problem and "connect" not in problem]

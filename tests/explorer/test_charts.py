@@ -33,6 +33,6 @@ def test_axes_hold_still_until_they_would_clip_or_the_frame_changes():
 def test_a_log_axis_has_a_few_true_labels(start, span):
     chart = described([10.0**start, 10.0 ** (start + 10**span)], log_y=True)
     low, high = chart["ranges"][1]
-    assert 2 <= sum(low <= place <= high for place, _ in chart["ticks"]) <= 10
-    for place, words in chart["ticks"]:
+    assert 2 <= sum(low <= place <= high for place, _ in chart["ticks"][1]) <= 10
+    for place, words in chart["ticks"][1]:
         assert np.log10(float(words)) == pytest.approx(place, abs=1e-9)

@@ -1,0 +1,305 @@
+"""The explorer's plots as HoloViews objects, for notebooks and papers.
+
+Each function returns a `holoviews.Overlay` with labelled dimensions and a legend. Overlays compose with `*` and `+`,
+and render with the Bokeh and the Matplotlib back end. In a notebook, call `holoviews.extension("bokeh")` once.
+"""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import holoviews as hv
+import numpy as np
+
+from compute._checks import Number
+from compute.errors import InputError
+from compute.normal_mean import curves
+from compute.normal_mean.analysis import Analysis
+from compute.normal_mean.base import ConfidenceSet
+from compute.normal_mean.method import MAX_NORM
+from compute.normal_mean.registry import METHODS
+from explorer.plots import files, normal, stored
+from explorer.plots.overlay import overlay
+from explorer.plots.picture import Style, style_at
+
+__all__ = ["coverage", "expected_volume", "inclusion", "intervals", "radius_ratio", "redraw", "save", "sets"]
+
+Sets = ConfidenceSet | Iterable[ConfidenceSet]
+_Item = TypeVar("_Item")
+
+
+def sets(sets: Sets, norm_x: float = 2.0) -> hv.Overlay:
+    """The sets for one observation, cut by a plane through the guess and the data.
+
+    Each set is symmetric about the line from 0 to x, so this section shows all of it.
+
+    Parameters
+    ----------
+    sets : ConfidenceSet or iterable of them
+    norm_x : float
+        The distance of the data from the guess, in standard errors.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> figure = sets([confidence_set("standard", 3), confidence_set("tseng-brown", 3)], norm_x=4.5)
+    >>> [element.label for element in figure if isinstance(element, hv.Curve)]
+    ['Standard', 'Tseng–Brown']
+    """
+    shown, _ = _shown(sets)
+    picture = normal.sets(shown, _distance("norm_x", norm_x), 0, 0, None, drag=False)
+    return overlay(picture)
+
+
+def coverage(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
+    """The chance that each set holds the truth, against the truth's distance γ from the guess.
+
+    Any stretch below the nominal level is marked in red: such a set does not keep its promise.
+
+    Parameters
+    ----------
+    sets : ConfidenceSet or iterable of them
+    reach : float, optional
+        The greatest γ. By default it is a little over twice the standard radius.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> figure = coverage(confidence_set("standard", 3))
+    >>> round(float(figure.Curve.Standard["y"].min()), 6)
+    0.95
+    """
+    shown, end = _shown(sets, reach)
+    return overlay(normal.coverage(shown, shown[0].curves.made.alpha, _within_bounds(shown, end), None))
+
+
+def expected_volume(sets: Sets, *, reach: float | None = None, log: bool = False) -> hv.Overlay:
+    """Each set's mean volume over that of the standard sphere, against the truth's distance γ from the guess.
+
+    The floor, the least that any set can have, is drawn if the variance is known and the sets share their dimension,
+    alpha and bound.
+
+    Parameters
+    ----------
+    sets : ConfidenceSet or iterable of them
+    reach : float, optional
+        The greatest γ. By default it is a little over twice the standard radius.
+    log : bool
+        Whether the volume is on a logarithmic scale, which suits many dimensions.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> [element.label for element in expected_volume(confidence_set("tseng-brown", 3))]
+    ['Floor', 'Tseng–Brown']
+    """
+    shown, end = _shown(sets, reach)
+    made = shown[0].curves.made
+    problems = {(each.dim, each.alpha, each.bound, each.df) for each in (one.curves.made for one in shown)}
+    floor = curves.floor_curve(made.dim, made.alpha, made.bound, end) if len(problems) == 1 and not made.df else None
+    return overlay(normal.volume(shown, floor, _within_bounds(shown, end), bool(log), None))
+
+
+def radius_ratio(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
+    """Each set's size for given data, against their distance |x| from the guess.
+
+    The size is the radius of a ball of the same volume, over the standard radius.
+
+    Parameters
+    ----------
+    sets : ConfidenceSet or iterable of them
+    reach : float, optional
+        The greatest |x|. By default it is a little over twice the standard radius.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> (curve,) = radius_ratio(confidence_set("tseng-brown", 3))
+    >>> round(float(curve["y"][0]), 3)
+    0.837
+    """
+    shown, end = _shown(sets, reach)
+    return overlay(normal.radius_ratio(shown, math.inf, end, None))
+
+
+def inclusion(sets: Sets, gamma: float = 3.0) -> hv.Overlay:
+    """The chance that each set holds a truth at γ, given the length |x| of the data.
+
+    Coverage is the average of this curve over the shaded density of |x|, which is that for the first set.
+
+    Parameters
+    ----------
+    sets : ConfidenceSet or iterable of them
+    gamma : float
+        The truth's distance from the guess, in standard errors.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> inclusion(confidence_set("standard", 3), gamma=3).Curve.Standard.kdims[0].label
+    '|x|'
+    """
+    shown, _ = _shown(sets)
+    return overlay(normal.inclusion(shown, _distance("gamma", gamma), None))
+
+
+def intervals(analysis: Analysis, made: Sets, *, labels: Sequence[str] | None = None) -> hv.Overlay:
+    """A forest plot: each mean's estimate, and its interval from each set. A set's intervals all hold together.
+
+    Parameters
+    ----------
+    analysis : compute.normal_mean.Analysis
+    made : ConfidenceSet or iterable of them
+        Of the analysis's dimension.
+    labels : sequence of str, optional
+        A name for each mean. By default they are numbered.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> from compute.normal_mean import Analysis, confidence_set
+    >>> data = Analysis([2.1, -0.4, 1.2], [0.8, 0.6, 0.9])
+    >>> intervals(data, confidence_set("standard", 3), labels=["a", "b", "c"]).Scatter.Estimate["x"].tolist()
+    [2.1, -0.4, 1.2]
+    """
+    if not isinstance(analysis, Analysis):
+        raise InputError(f"analysis must be an Analysis, not {type(analysis).__name__}")
+    count = len(analysis.targets)
+    names = [f"Mean {i + 1}" for i in range(count)] if labels is None else list(map(str, labels))
+    if len(names) != count:
+        raise InputError(f"labels must name each of the {count} means, not {len(names)}")
+    found = [(each, analysis.intervals(each.curves.made)) for each in _shown(made, name="made")[0]]
+    picture = normal.forest(names, analysis.targets, [(each, ends) for each, ends in found if ends], "value")
+    picture.message += "".join(f"{each.title}: the set is empty.\n" for each, ends in found if not ends)
+    return overlay(picture)
+
+
+def redraw(picture: Mapping[str, Any]) -> hv.Overlay:
+    """A figure that the explorer exported as Python.
+
+    Parameters
+    ----------
+    picture : dict
+        As the exported script holds it. It carries a version, and later releases will go on reading it.
+
+    Returns
+    -------
+    holoviews.Overlay
+
+    Examples
+    --------
+    >>> redraw({"title": "Not from the explorer"})
+    Traceback (most recent call last):
+    compute.errors.InputError: picture must be one that the explorer exported, of version 1
+    """
+    return overlay(stored.from_plain(picture))
+
+
+def save(figure: hv.core.Dimensioned, path: str | os.PathLike[str]) -> None:
+    """Write a figure to a file, as the explorer's Export does.
+
+    Parameters
+    ----------
+    figure : HoloViews object
+        One of this module's, or a composition of them.
+    path : path-like
+        It ends in ``.svg`` (whose text stays text), ``.png``, or ``.html`` (which works offline).
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from compute.normal_mean import confidence_set
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(coverage(confidence_set("standard", 3)), Path(folder, "coverage.svg"))
+    ...     "Nominal" in Path(folder, "coverage.svg").read_text(encoding="utf-8")
+    True
+    """
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in files.BACKEND_OF:
+        raise InputError(f"path must end in .svg, .png or .html, not {Path(path).name!r}")
+    Path(path).write_bytes(files.render(figure, kind, Path(path).stem))
+
+
+def _distance(name: str, value: float) -> float:
+    return Number(name, "", 0, MAX_NORM).check(value)
+
+
+def _several(name: str, given: _Item | Iterable[_Item], kind: Any) -> list[_Item]:
+    listed: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+    if not listed or not all(isinstance(each, kind) for each in listed):
+        raise InputError(f"{name} must be a {kind.__name__}, or a list of at least one")
+    return listed
+
+
+def _pair(names: Sequence[str], wanted: Sequence[str] | None) -> tuple[int, ...]:
+    count = min(len(names), 2)
+    if wanted is None:
+        return tuple(range(count))
+    if isinstance(wanted, str) or len(wanted) != count or len(set(wanted) & set(names)) != count:
+        raise InputError(f"parameters must list {count} of {', '.join(names)}")
+    return tuple(names.index(name) for name in wanted)
+
+
+def _told_apart(items: Sequence[tuple[str, Style, Mapping[str, object]]]) -> list[tuple[str, Style]]:
+    """From each one's title, style and settings: those that share a title add the settings in which they differ."""
+    titles, styles = list[str](), list[Style]()
+    for title, style, settings in items:
+        namesakes = [other for name, _, other in items if name == title]
+        differing = [name for name, value in settings.items() if any(o.get(name) != value for o in namesakes)]
+        words = ", ".join(f"{name} = {_brief(settings[name])}" for name in differing)
+        titles.append(f"{title} ({words})" if words else title)
+        taken = {each.color for each in styles} | {own.color for _, own, _ in items}
+        spare = (each for each in map(style_at, range(1, 10)) if each.color not in taken)
+        styles.append(next(spare, style_at(len(styles))) if style in styles else style)
+    seen = Counter[str]()
+    for i, title in enumerate(titles):
+        seen[title] += 1
+        if seen[title] > 1:
+            titles[i] = f"{title} {seen[title]}"
+    return list(zip(titles, styles, strict=True))
+
+
+def _brief(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _shown(given: Sets, reach: float | None = None, name: str = "sets") -> tuple[list[normal.Shown], float]:
+    """The sets with their curves, and how far those reach."""
+    listed: list[ConfidenceSet] = _several(name, given, ConfidenceSet)
+    if reach is None:
+        reach = max(normal.near_reach(normal.axis_radius(made.dim, made.df)) for made in listed)
+    end = Number("reach", "", 0.1, normal.FARTHEST).check(reach)
+    looks = _told_apart(
+        [(METHODS[made.method].title, normal.STYLES[made.method], made._request.settings()) for made in listed]
+    )
+    return [normal.Shown(*look, curves.trace(made, end)) for look, made in zip(looks, listed, strict=True)], end
+
+
+def _within_bounds(shown: Sequence[normal.Shown], end: float) -> float:
+    return float(np.minimum(end, max(each.curves.made.bound or end for each in shown)))

@@ -1,0 +1,118 @@
+"""One picture at full size, in a HoloViews pane that follows the sliders and keeps the user's zoom."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+from bokeh.models import BoxZoomTool, ColorBar, ColumnDataSource, CustomJS, DataRange1d, PanTool, Plot, WheelZoomTool
+
+from explorer.plots.overlay import Look, load, overlay
+from explorer.plots.picture import Picture, Range
+
+Ranges = tuple[Range, Range]
+_EVENTS = ("tap", "panstart", "pan", "panend", "rangesupdate", "reset")
+# assets/enlarged.js takes it from here, so that these reach the server in order with all other messages.
+_RELAY = 'window.dispatchEvent(new CustomEvent("enlarged-plot", {detail: cb_obj}))'
+
+load(["bokeh"])
+
+
+def _structure(subject: Hashable, picture: Picture, look: Look) -> Hashable:
+    """What HoloViews cannot change in a plot that it has drawn."""
+    layers = tuple((each.label, each.kind, each.legend) for each in picture.series)
+    heat = picture.heat and not picture.heat.empty and (picture.heat.label, picture.heat.limits())
+    rows = tuple(picture.y_ticks or ())
+    return subject, look, layers, heat, rows, picture.equal, picture.draggable
+
+
+class Enlarged:
+    """Fills `holder`. While the series stay the same only their data are sent; otherwise the plot is made again."""
+
+    def __init__(self, holder: pn.Column) -> None:
+        self._holder = holder
+        self._pipe = hv.streams.Pipe()
+        self._box = ColumnDataSource()
+        self._figure: Plot | None = None
+        self._structure: Hashable = None
+        self.subject: Hashable = None
+        self._hidden: set[str] = set()
+
+    def show(self, name: str, subject: Hashable, picture: Picture, ranges: Ranges, look: Look, held: bool) -> None:
+        """`ranges` are in the units of the data. Hidden curves stay hidden while the `subject` is the same.
+
+        While the axes are `held`, as under a drag, they keep the ranges that they have.
+        """
+        corners = dict(zip("xy", map(list, ranges), strict=True))
+        if held and subject == self.subject:
+            corners = dict(self._box.data)
+        structure = _structure(subject, picture, look)
+        if structure == self._structure:
+            self._box.data = corners
+            self._pipe.send(picture)
+            return
+        self._hidden = self._hidden_entries() if subject == self.subject else set()
+        self.subject = subject
+        self._structure = structure
+        self._box = ColumnDataSource(corners, name="box")
+        self._pipe = hv.streams.Pipe(data=picture)
+
+        def draw(data: Picture) -> hv.Overlay:
+            made = overlay(data, ["bokeh"], look)
+            hooks = [*made.opts.get("plot", backend="bokeh").kwargs["hooks"], finish]
+            return made.opts(hooks=hooks, backend="bokeh")
+
+        def finish(plot: Any, _: hv.Overlay) -> None:
+            if plot.state is not self._figure:
+                self._adopt(plot.state, name, picture)
+            _recolor(plot.state, look)
+
+        moving = hv.DynamicMap(draw, streams=[self._pipe])
+        self._holder[:] = [pn.pane.HoloViews(moving, backend="bokeh", sizing_mode="stretch_both", margin=0)]
+
+    def close(self) -> None:
+        """Take the pane out of the window."""
+        self._holder[:] = []
+
+    def _entries(self) -> dict[str, Any]:
+        legends = self._figure.legend if self._figure else []
+        return {item.label.value: item.renderers for legend in legends for item in legend.items}
+
+    def _hidden_entries(self) -> set[str]:
+        return {label for label, renderers in self._entries().items() if not any(r.visible for r in renderers)}
+
+    def _adopt(self, figure: Plot, name: str, picture: Picture) -> None:
+        """Such ranges follow an invisible box at an equal scale, and stop following once the user has zoomed."""
+        self._figure = figure
+        box = figure.scatter("x", "y", source=self._box, size=0, fill_color=None, line_color=None)
+        figure.x_range, figure.y_range = (DataRange1d(renderers=[box], range_padding=0) for _ in "xy")
+        figure.update(name=name, match_aspect=picture.equal, tags=["enlarged"])
+        wheel = figure.select_one(WheelZoomTool)
+        wheel.zoom_on_axis = not picture.equal
+        figure.select_one(BoxZoomTool).match_aspect = picture.equal
+        drag = None if picture.draggable else figure.select_one(PanTool)
+        figure.toolbar.update(logo=None, active_scroll=wheel, active_drag=drag)
+        for event in _EVENTS:
+            figure.js_on_event(event, CustomJS(code=_RELAY))
+        for label, renderers in self._entries().items():
+            for renderer in renderers:
+                renderer.visible = label not in self._hidden
+
+
+def _recolor(figure: Plot, look: Look) -> None:
+    """The plot takes the window's background, and its theme's ink."""
+    ink = look.ink
+    figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
+    figure.title.text_color = ink
+    for grid in figure.grid:
+        grid.update(grid_line_color=ink, grid_line_alpha=0.08)
+    for axis in figure.axis:
+        axis.update(axis_label_text_color=ink, major_label_text_color=ink, axis_label_text_font_style="normal")
+        axis.update(axis_line_color=ink, major_tick_line_color=ink, minor_tick_line_color=None)
+    for legend in figure.legend:
+        legend.update(label_text_color=ink, background_fill_color=None, border_line_color=None)
+        legend.update(inactive_fill_color="#888888", inactive_fill_alpha=0.45, glyph_width=34, location="top_left")
+        if look.narrow:
+            legend.update(orientation="vertical", ncols=2)
+    for bar in figure.select(type=ColorBar):
+        bar.update(background_fill_color=None, major_label_text_color=ink, title_text_color=ink)
