@@ -11,6 +11,7 @@ dependencies:
       - diskcache>=5.6
       - holoviews>=1.23,<2
       - loky>=3.5
+      - markdown-it-py>=3.0
       - matplotlib>=3.9
       - numba>=0.68
       - numpy>=2.0
@@ -23,8 +24,10 @@ dependencies:
       - pooch>=1.8
       - psutil>=6.0
       - pyarrow>=17
+      - requests>=2.31
       - scipy>=1.17
       - shapely>=2.1
       - threadpoolctl>=3.5
       - tomli-w>=1.0
+      - tornado>=6.4
       - tqdm>=4.66

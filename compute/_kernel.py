@@ -1,36 +1,25 @@
 """The one way this package compiles a function with numba."""
 
-import hashlib
 import inspect
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numpy.typing import ArrayLike
 
 from compute._array import Array
+from compute._release import digest_with_imports
 
 
-@cache
-def _file_digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def compile_cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: object) -> Any:
+    """Apply a numba decorator, with a disk cache that notices edits in other files.
 
-
-def compile_cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    """Apply a numba decorator, with a disk cache that notices edits to kernels in other files.
-
-    numba checks only the function's own file, so an upgrade could leave an old callee inside a cached
-    caller. The cache is filed under the function's name, which therefore gets a digest of its callees.
+    numba freezes callees and constants into a kernel, but checks only the kernel's own file. Its cache is filed
+    under the function's name, which therefore gets a digest of all that the file imports from this package.
     """
-    imported = sorted(
-        value.py_func.__qualname__ + _file_digest(inspect.getfile(value.py_func))
-        for value in function.__globals__.values()
-        if is_jitted(value) and value.py_func.__module__ != function.__module__
-    )
-    function.__qualname__ += "_" + hashlib.sha256("".join(imported).encode()).hexdigest()[:8]
+    function.__qualname__ += "_" + digest_with_imports(Path(inspect.getfile(function)))
     try:
         return compiler(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # numba found no directory that it may write to
@@ -47,6 +36,6 @@ def vector_kernel(function: Callable[..., Any]) -> Any:
     return compile_cached(numba.njit, function, nogil=True, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
-def flat(values: Any) -> Array:
+def flat(values: ArrayLike) -> Array:
     """A fresh one-dimensional float array: one array type for every call means one compilation."""
     return np.array(values, dtype=float).reshape(-1)

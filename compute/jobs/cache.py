@@ -5,8 +5,9 @@ import json
 import logging
 import os
 import sqlite3
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import platformdirs
 from compute.jobs.threads import one_blas_thread
 
 SIZE_LIMIT = 256 * 2**20
+_refreshing = ContextVar("refreshing", default=False)
 _log = logging.getLogger(__name__)
 
 
@@ -27,10 +29,12 @@ class _BytesOnly(diskcache.Disk):
 
 
 def root() -> Path:
+    """The folder of all that this package keeps between runs."""
     return Path(os.environ.get("CONFSET_CACHE_DIR") or platformdirs.user_cache_dir("confset-explorer"))
 
 
 def directory() -> Path:
+    """The folder of this cache."""
     return root() / "solved"
 
 
@@ -51,13 +55,23 @@ def _seal(name: str, body: bytes) -> bytes:
     return hashlib.sha256(name.encode() + body).digest() + body
 
 
+@contextmanager
+def refreshing() -> Iterator[None]:
+    """A context in which `remember` computes every value again, and replaces what was stored."""
+    token = _refreshing.set(True)
+    try:
+        yield
+    finally:
+        _refreshing.reset(token)
+
+
 def remember(key: Any, compute: Callable[[], Any]) -> Any:
     """The value stored under `key`, or else `compute()`, which is then stored. Both must be JSON data.
 
     The key must hold everything that the value depends on, the algorithm's version included.
     """
     name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
-    stored = _use(lambda cache: cache.get(name))
+    stored = None if _refreshing.get() else _use(lambda cache: cache.get(name))
     if not (isinstance(stored, bytes) and stored == _seal(name, stored[32:])):
         with one_blas_thread():  # so that what is stored does not depend on who computed it
             stored = _seal(name, json.dumps(compute(), allow_nan=False).encode())

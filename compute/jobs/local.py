@@ -5,17 +5,16 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from concurrent.futures import Future
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import loky
-import psutil
 from loky.backend import get_context
 
 from compute.jobs import worker
 from compute.jobs.mailbox import FileMailbox, Mailbox
+from compute.jobs.progress import CancelledError
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ROOT = str(Path(__file__).resolve().parents[2])
@@ -25,38 +24,45 @@ class LocalEngine:
     """Each slot is a loky executor of one process, so that killing a worker costs no other job."""
 
     lost: tuple[type[BaseException], ...] = (loky.BrokenProcessPool,)
+    obstacle: str | None = None
 
     def __init__(self, slots: int) -> None:
-        self.slots, self._numbers = slots, itertools.count()
+        self.slots = slots
+        self._numbers = itertools.count()
         self._directory = tempfile.mkdtemp(prefix="confset-")
-        self._executors: dict[int, Any] = {}
+        self._executors: dict[int, loky.ProcessPoolExecutor] = {}
+        self._lock = threading.RLock()  # so that no worker starts while the others are being ended
+        self._closed = False
 
     def mailbox(self) -> Mailbox:
         return FileMailbox(Path(self._directory) / str(next(self._numbers)))
 
-    def submit(self, slot: int, *arguments: Any) -> Future[Any]:
-        if slot not in self._executors:
-            if _ROOT not in sys.path:  # workers copy the path, and a checkout need not be installed
-                sys.path.append(_ROOT)
-            self._executors[slot] = loky.ProcessPoolExecutor(
-                1,
-                context=get_context("loky"),
-                initializer=worker.start,
-                initargs=(os.getpid(), self._directory),
-                env=_ONE_THREAD,
-            )
-        return self._executors[slot].submit(worker.run, *arguments)
+    def submit(self, slot: int, work: worker.Work) -> Future[object]:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            if slot not in self._executors:
+                if _ROOT not in sys.path:  # workers copy the path, and a checkout need not be installed
+                    sys.path.append(_ROOT)
+                self._executors[slot] = loky.ProcessPoolExecutor(
+                    1,
+                    context=get_context("loky"),
+                    initializer=worker.start,
+                    initargs=(os.getpid(), self._directory),
+                    env=_ONE_THREAD,
+                )
+            return self._executors[slot].submit(worker.run, work)
 
     def reset(self, slot: int) -> None:
         """End the slot's worker; its next job starts another."""
-        executor = self._executors.pop(slot, None)
-        if executor is not None:
-            for process in list(executor._processes or ()):
-                with suppress(psutil.Error):
-                    psutil.Process(process).kill()
-            executor.shutdown(wait=False)
+        with self._lock:
+            executor = self._executors.pop(slot, None)
+            if executor is not None:
+                executor.shutdown(kill_workers=True)
 
     def close(self) -> None:
-        for slot in list(self._executors):
-            self.reset(slot)
+        with self._lock:
+            self._closed = True
+            for slot in list(self._executors):
+                self.reset(slot)
         shutil.rmtree(self._directory, ignore_errors=True)

@@ -10,27 +10,42 @@ from typing import Any, NamedTuple, Protocol
 
 from compute.jobs.progress import CancelledError
 
+_LOOK_EVERY = 0.02  # seconds between looks for a request to stop
+_POST_EVERY = 0.1
+_PREVIEW_EVERY = 0.2  # at the least
+_PREVIEW_REST = 4  # times what the last preview cost, so that previews take at most a fifth of a job's time
+
 
 class Status(NamedTuple):
+    """How far a job has come."""
+
     fraction: float
     note: str
-    preview: Any = None
+    preview: Any = None  # whatever the task makes
     serial: int = 0  # rises with each new preview
 
 
 class Mailbox(Protocol):
-    def post(self, status: Status) -> None: ...
+    """The owner's end. No call waits for a network. Pickled, it becomes the job's `Outbox`."""
+
     def read(self) -> Status | None: ...
     def cancel(self) -> None: ...
-    def cancelled(self) -> bool: ...
     def close(self) -> None: ...
 
 
+class Outbox(Protocol):
+    """The job's end."""
+
+    def post(self, status: Status) -> None: ...
+    def cancelled(self) -> bool: ...
+
+
 class FileMailbox:
-    """Two files in a directory that only this user can reach. Unlike a pipe, they outlive a killed worker."""
+    """Both ends, as two files in a private directory. Unlike a pipe, they outlive a killed worker."""
 
     def __init__(self, stem: Path) -> None:
-        self._status, self._stop = stem.with_suffix(".status"), stem.with_suffix(".stop")
+        self._status = stem.with_suffix(".status")
+        self._stop = stem.with_suffix(".stop")
 
     def post(self, status: Status) -> None:
         draft = self._status.with_suffix(f".{os.getpid()}")
@@ -60,16 +75,19 @@ class FileMailbox:
 class Reporter:
     """A job's `progress`. It keeps posts, and the previews that they carry, to a small share of the time."""
 
-    def __init__(self, mailbox: Mailbox, previews: bool) -> None:
-        self._mailbox, self._previews, self._status = mailbox, previews, Status(0.0, "")
+    def __init__(self, outbox: Outbox, previews: bool) -> None:
+        self._outbox = outbox
+        self._previews = previews
+        self._status = Status(0.0, "")
         now = time.monotonic()
-        self._next_look, self._next_post, self._next_preview = now + 0.02, now + 0.1, now + 0.1
+        self._next_look = now + _LOOK_EVERY
+        self._next_post = self._next_preview = now + _POST_EVERY
 
-    def __call__(self, fraction: float, note: str, preview: Callable[[], Any] | None = None) -> None:
+    def __call__(self, fraction: float, note: str, preview: Callable[[], object] | None = None) -> None:
         now = time.monotonic()
         if now >= self._next_look:
-            self._next_look = now + 0.02
-            if self._mailbox.cancelled():
+            self._next_look = now + _LOOK_EVERY
+            if self._outbox.cancelled():
                 raise CancelledError
         if now < self._next_post or not self._previews:
             return
@@ -77,6 +95,6 @@ class Reporter:
         if preview is not None and now >= self._next_preview:
             with suppress(ArithmeticError):  # a rough early design may defeat the quadrature
                 self._status = Status(fraction, note, preview(), self._status.serial + 1)
-            self._next_preview = now + max(0.2, 4 * (time.monotonic() - now))
-        self._mailbox.post(self._status)
-        self._next_post = time.monotonic() + 0.1
+            self._next_preview = now + max(_PREVIEW_EVERY, _PREVIEW_REST * (time.monotonic() - now))
+        self._outbox.post(self._status)
+        self._next_post = time.monotonic() + _POST_EVERY

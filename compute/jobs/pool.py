@@ -1,15 +1,16 @@
 """One queue of jobs for all visitors, in front of local workers or a cluster.
 
 A task is a module-level function that takes hashable arguments and `progress=`. Identical jobs run once.
-Visitors take turns, foreground jobs go first, and background jobs leave a slot free for them.
+Visitors take turns, and foreground jobs go first. Once a pool is open, no call to it but `close` waits for a worker
+or a network, so a server may call it from its event loop.
 """
 
+import itertools
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -19,19 +20,26 @@ from compute._checks import Number
 from compute.errors import InputError
 from compute.jobs.local import LocalEngine
 from compute.jobs.mailbox import Mailbox, Status
+from compute.jobs.placement import stays_here
 from compute.jobs.progress import CancelledError
+from compute.jobs.worker import Work
 
 MAX_FOREGROUND_JOBS = 24  # of one visitor
+_DEFAULT_WORKERS = 16  # at most: each holds a few hundred megabytes
+_SPARE_LOCAL_SLOTS = 2  # one beside a sweep, and one more for a newcomer when a long job has taken that
 _ATTEMPTS = 3
 _GRACE = 3.0  # seconds for a cancelled job to stop by itself, before its worker is killed
 
 
 class Engine(Protocol):
-    slots: int
+    """Where jobs run."""
+
+    slots: int  # how many can run now
+    obstacle: str | None  # why none can, if so
     lost: tuple[type[BaseException], ...]  # what a job raises when its worker dies
 
     def mailbox(self) -> Mailbox: ...
-    def submit(self, slot: int, *arguments: Any) -> Future[Any]: ...
+    def submit(self, slot: int, work: Work) -> Future[object]: ...
     def reset(self, slot: int) -> None: ...
     def close(self) -> None: ...
 
@@ -42,71 +50,102 @@ class JobError(InputError):
 
 @dataclass(eq=False)
 class _Job:
-    key: tuple[Callable[..., Any], tuple[Any, ...]]
+    task: Callable[..., object]
+    arguments: tuple[Hashable, ...]
     visitor: Hashable
     background: bool
     future: Future[Any] = field(default_factory=Future)
     tickets: set["Ticket"] = field(default_factory=set)
-    mailbox: Mailbox | None = None
+    mailbox: Mailbox | None = None  # once it has a slot
+
+    @property
+    def key(self) -> Hashable:
+        return self.task, self.arguments
 
 
 class Ticket:
     """One visitor's claim on a job. The job stops when nobody holds one."""
 
     def __init__(self, pool: "Pool", job: _Job, visitor: Hashable) -> None:
-        self._pool, self._job, self.visitor, self.future = pool, job, visitor, job.future
+        self._pool = pool
+        self._job = job
+        self.visitor = visitor
+        self.future = job.future
 
     def status(self) -> Status:
-        if self._job.mailbox is None:
-            return Status(0.0, "waiting for a worker")
-        with suppress(Exception):  # a lost scheduler shows as the job's own error
-            return self._job.mailbox.read() or Status(0.0, "starting")
-        return Status(0.0, "starting")
+        """The job's last word, or what it is waiting for."""
+        mailbox = self._job.mailbox
+        status = Status(0.0, "waiting for a worker") if mailbox is None else mailbox.read() or Status(0.0, "starting")
+        if obstacle := self._pool.obstacle:
+            return status._replace(note=f"waiting, as {obstacle}")
+        return status
 
     def cancel(self) -> None:
+        """Give up the claim."""
         self._pool._release(self._job, self)
 
 
 class Pool:
-    def __init__(self, engine: Engine, *, reserve: bool = False) -> None:
-        self._engine, self._lock, self._closed = engine, threading.Condition(), False
-        self.background_slots = max(engine.slots - reserve, 1)
+    """Close it before the program ends, which otherwise waits for the jobs that are running.
+
+    `spare` slots are beyond the share of any one visitor, and of all background jobs together.
+    """
+
+    def __init__(self, engine: Engine, spare: int = 0, home: "Pool | None" = None) -> None:
+        self._engine = engine
+        self._spare = spare
+        self._home = home  # for the tasks that must stay on this machine, when the engine is elsewhere
+        self._lock = threading.RLock()
+        self._closed = False
         self._jobs: dict[Hashable, _Job] = {}
         self._waiting: list[_Job] = []
         self._running: dict[int, _Job] = {}
         self._turns: Counter[Hashable] = Counter()
-        for slot in range(engine.slots):
-            threading.Thread(target=self._serve, args=(slot,), daemon=True, name=f"confset-slot-{slot}").start()
-        self._hooked = False
 
     @classmethod
     def open(cls, workers: int | None = None, scheduler: str | None = None, *, reserve: bool = False) -> "Pool":
-        """`reserve` adds a slot that background jobs may not take."""
-        workers = None if workers is None else Number("workers", "", 1, 256, whole=True).check(workers)
+        """Local workers, or those of a Dask scheduler. `reserve` keeps room for newcomers, as a server must."""
+        if workers is not None:
+            workers = Number("workers", "", 1, 256, whole=True).check(workers)
         if scheduler is None:
-            return cls(LocalEngine((workers or min(cpu_count(), 16)) + reserve), reserve=reserve)
+            spare = _SPARE_LOCAL_SLOTS if reserve else 0
+            return cls(LocalEngine((workers or min(cpu_count(), _DEFAULT_WORKERS)) + spare), spare)
         from compute.jobs.cluster import ClusterEngine
 
-        return cls(ClusterEngine(scheduler), reserve=reserve)
+        engine = ClusterEngine(scheduler)
+        pool = cls(engine, 1 if reserve else 0, home=cls.open(workers, reserve=reserve))
+        engine.on_change = pool._dispatch
+        return pool
+
+    @property
+    def background_slots(self) -> int:
+        """How many background jobs may run at once. It follows a cluster's workers as they come and go."""
+        return max(self._engine.slots - self._spare, 1)
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no job can make progress, if none can."""
+        return self._engine.obstacle
 
     def submit(
-        self, task: Callable[..., Any], *arguments: Any, visitor: Hashable = None, background: bool = False
+        self, task: Callable[..., object], *arguments: Hashable, visitor: Hashable = None, background: bool = False
     ) -> Ticket:
+        """Queue `task(*arguments, progress=...)`, or join the same job if it is there already."""
+        if self._home is not None and stays_here(task):
+            return self._home.submit(task, *arguments, visitor=visitor, background=background)
         with self._lock:
             if self._closed:
                 raise JobError("the server is shutting down")
-            held = (
-                job for job in self._jobs.values() if not job.background for t in job.tickets if t.visitor == visitor
-            )
-            if not background and sum(1 for _ in held) >= MAX_FOREGROUND_JOBS:
+            if not background and self._held_by(visitor) >= MAX_FOREGROUND_JOBS:
                 raise JobError(f"there are already {MAX_FOREGROUND_JOBS} jobs of yours waiting: let some finish")
-            job = self._jobs.get((task, arguments))
-            if job is None:
-                job = self._jobs[task, arguments] = _Job((task, arguments), visitor, background)
+            new = _Job(task, arguments, visitor, background)
+            job = self._jobs.setdefault(new.key, new)
+            if job is new:
                 self._waiting.append(job)
             job.background &= background
-            job.tickets.add(ticket := Ticket(self, job, visitor))
-            self._lock.notify_all()
+            ticket = Ticket(self, job, visitor)
+            job.tickets.add(ticket)
+            self._dispatch()
             return ticket
 
     def load(self) -> int:
@@ -115,18 +154,15 @@ class Pool:
             return len(self._waiting) + len(self._running)
 
     def close(self) -> None:
+        """Cancel every job and end the workers."""
         with self._lock:
             if self._closed:
                 return
             self._closed = True
             waiting, self._waiting = self._waiting, []
-            self._lock.notify_all()
-        for job in list(self._running.values()):
-            if job.mailbox is not None:
-                with suppress(Exception):
-                    job.mailbox.cancel()
-        with self._lock:  # so that no slot is in the middle of starting a worker
-            self._engine.close()
+        self._engine.close()
+        if self._home is not None:
+            self._home.close()
         for job in waiting:
             job.future.set_exception(CancelledError())
 
@@ -136,71 +172,85 @@ class Pool:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _held_by(self, visitor: Hashable) -> int:
+        foreground = (job for job in self._jobs.values() if not job.background)
+        return sum(ticket.visitor == visitor for job in foreground for ticket in job.tickets)
+
     def _release(self, job: _Job, ticket: Ticket) -> None:
         with self._lock:
             job.tickets.discard(ticket)
             if job.tickets or self._jobs.get(job.key) is not job:
                 return
             del self._jobs[job.key]
-            if job.mailbox is None:
-                if job in self._waiting:
-                    self._waiting.remove(job)
-                    job.future.set_exception(CancelledError())
-                return
-        with suppress(Exception):
-            job.mailbox.cancel()
+            if job.mailbox is not None:
+                job.mailbox.cancel()
+            elif job in self._waiting:
+                self._waiting.remove(job)
+                job.future.set_exception(CancelledError())
 
-    def _next(self, slot: int) -> _Job | None:
-        if any(idle not in self._running for idle in range(slot)):
-            return None  # low slots first: their workers are started and hold the warm caches
-        busy = Counter(job.visitor for job in self._running.values())
-        room = sum(job.background for job in self._running.values()) < self.background_slots
-        ready = (job for job in self._waiting if room or not job.background)
+    def _next(self) -> _Job | None:
+        """The waiting job whose turn it is, if there is room for it."""
+        running = self._running.values()
+        free = self._engine.slots - len(running)
+        share = self.background_slots
+        busy = Counter(job.visitor for job in running)
+        in_foreground = Counter(job.visitor for job in running if not job.background)
+        in_background = len(running) - in_foreground.total()
+        # A running job cannot be interrupted, so the last slot is kept for a visitor who has none.
+        only_newcomers = free == 1 and self._engine.slots > share
+
+        def has_room(job: _Job) -> bool:
+            if only_newcomers:
+                return not job.background and not in_foreground[job.visitor]
+            return free > 0 and (in_background if job.background else in_foreground[job.visitor]) < share
+
+        ready = filter(has_room, self._waiting)
         return min(ready, key=lambda job: (job.background, busy[job.visitor], self._turns[job.visitor]), default=None)
 
-    def _serve(self, slot: int) -> None:
-        while True:
-            with self._lock:
-                while not self._closed and (job := self._next(slot)) is None:
-                    self._lock.wait()
-                if self._closed or job is None:
-                    return
+    def _dispatch(self) -> None:
+        with self._lock:
+            while (job := self._next()) is not None:
+                # Low slots first: their workers are started and hold the warm caches.
+                slot = next(slot for slot in itertools.count() if slot not in self._running)
                 self._waiting.remove(job)
-                self._running[slot], job.mailbox = job, self._engine.mailbox()
+                self._running[slot] = job
+                job.mailbox = self._engine.mailbox()
                 self._turns[job.visitor] = max(self._turns.values(), default=0) + 1
-                self._turns = Counter({j.visitor: self._turns[j.visitor] for j in self._jobs.values()})
-                self._lock.notify_all()
-            finish: Callable[[Any], None]
-            try:
-                finish, outcome = job.future.set_result, self._run(slot, job, job.mailbox)
-            except BaseException as error:  # even a user's model that calls exit() is only a failed job
-                outcome = error if isinstance(error, Exception) else JobError(f"the job raised {error!r}")
-                finish = job.future.set_exception
-            job.mailbox.close()
-            with self._lock:
-                del self._running[slot]
-                if self._jobs.get(job.key) is job:
-                    del self._jobs[job.key]
-                self._lock.notify_all()
-            finish(outcome)
-            del job, finish, outcome  # an idle slot must not keep a visitor's data alive
+                self._turns = Counter({other.visitor: self._turns[other.visitor] for other in self._jobs.values()})
+                work = Work(job.task, job.arguments, job.mailbox, job.background)
+                threading.Thread(target=self._serve, args=(slot, job, work), daemon=True, name="confset-job").start()
 
-    def _run(self, slot: int, job: _Job, mailbox: Mailbox) -> Any:
+    def _serve(self, slot: int, job: _Job, work: Work) -> None:
+        result = None
+        failure: Exception | None = None
+        try:
+            result = self._run(slot, job, work)
+        except Exception as error:
+            failure = CancelledError() if self._closed else error
+        except BaseException as error:  # even a user's model that calls exit() is only a failed job
+            failure = JobError(f"the job raised {error!r}")
+        work.mailbox.close()
+        with self._lock:
+            del self._running[slot]
+            if self._jobs.get(job.key) is job:
+                del self._jobs[job.key]
+            self._dispatch()
+        if failure is None:
+            job.future.set_result(result)
+        else:
+            job.future.set_exception(failure)
+
+    def _run(self, slot: int, job: _Job, work: Work) -> object:
         for _ in range(_ATTEMPTS):
+            if self._closed or not job.tickets:
+                raise CancelledError
             try:
-                with self._lock:
-                    if self._closed or not job.tickets:
-                        raise CancelledError
-                    future = self._engine.submit(slot, *job.key, mailbox, job.background)
-                    if not self._hooked:
-                        # loky's own exit hook waits for running jobs, before ordinary hooks get a turn. These
-                        # run last to first, so ours must be added after the first job has added loky's.
-                        threading._register_atexit(self.close)  # type: ignore[attr-defined]
-                        self._hooked = True
-                wanted = time.monotonic()
-                while not wait([future], 0.1).done:
-                    wanted = time.monotonic() if job.tickets else wanted
-                    if self._closed or time.monotonic() - wanted > _GRACE:
+                future = self._engine.submit(slot, work)
+                last_wanted = time.monotonic()
+                while not wait([future], timeout=0.1).done:
+                    if job.tickets:
+                        last_wanted = time.monotonic()
+                    if self._closed or time.monotonic() - last_wanted > _GRACE:
                         self._engine.reset(slot)
                         raise CancelledError
                 return future.result()

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import loky
 from threadpoolctl import ThreadpoolController
 
-T = TypeVar("T")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_MOST_THREADS = 8
 _limit: int | None = None
 _cores = cache(loky.cpu_count)
 
@@ -24,14 +27,15 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> Any:
+def one_blas_thread() -> AbstractContextManager[object]:
     """A context in which sums keep their order, so that results do not depend on the number of cores."""
     return _controller().limit(limits=1, user_api="blas")
 
 
-def spread(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in order, computed on several cores."""
     items = list(items)
-    count = min(_limit or _cores(), len(items), 8)
+    count = min(_limit or _cores(), len(items), _MOST_THREADS)
     if count <= 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(count) as threads:

@@ -6,17 +6,27 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple, cast
 
 import psutil
 
 from compute.jobs import threads
-from compute.jobs.mailbox import Mailbox, Reporter
+from compute.jobs.mailbox import Mailbox, Outbox, Reporter
+
+
+class Work(NamedTuple):
+    """All that a worker is sent."""
+
+    task: Callable[..., object]
+    arguments: tuple[Hashable, ...]
+    mailbox: Mailbox
+    background: bool
 
 
 def start(parent: int, directory: str) -> None:
+    """Prepare a local worker process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends its workers
     with suppress(psutil.Error):  # pages stay responsive while every worker is busy
         psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if sys.platform == "win32" else 10)
@@ -33,8 +43,9 @@ def _follow(parent: int, directory: str) -> None:
     os._exit(1)
 
 
-def run(task: Callable[..., Any], arguments: tuple[Any, ...], mailbox: Mailbox, background: bool) -> Any:
+def run(work: Work) -> object:
     """Background jobs run side by side, so each keeps to one thread."""
-    threads.limit(1 if background else None)
+    threads.limit(1 if work.background else None)
+    reporter = Reporter(cast(Outbox, work.mailbox), previews=not work.background)
     with threads.one_blas_thread():
-        return task(*arguments, progress=Reporter(mailbox, previews=not background))
+        return work.task(*work.arguments, progress=reporter)

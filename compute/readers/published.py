@@ -1,18 +1,23 @@
 """Published supernova samples, fetched on request and kept. They state no licence, so none is shipped."""
 
+import errno
 import logging
 from pathlib import Path
 from typing import NamedTuple
 
 from compute.jobs import cache
+from compute.jobs.placement import on_this_machine
 from compute.jobs.progress import Progress, silent
 from compute.readers.source import ReadError
 from compute.readers.supernovae import SupernovaOptions
 
 _HOST = "https://raw.githubusercontent.com/"
+_PATIENCE = 8  # seconds
 
 
 class Sample(NamedTuple):
+    """A published file, and the cuts that give its paper's sample."""
+
     title: str
     file: str
     url: str
@@ -40,22 +45,52 @@ SAMPLES = {
 
 
 def location(sample: Sample) -> Path:
+    """Where the sample is kept once it has been fetched."""
     return cache.root() / "data" / sample.file
 
 
+def _cause(error: OSError | ValueError, folder: Path) -> str:
+    """The errors of requests are OSErrors too, so they are told apart first."""
+    from requests import exceptions
+
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
+        status = error.response.status_code
+        if status in (404, 410):
+            return f"it is no longer at its address (HTTP {status})"
+        return f"its host did not hand it over (HTTP {status})"
+    if isinstance(error, exceptions.SSLError):
+        return "no secure connection could be made, as when a network asks you to sign in"
+    if isinstance(error, exceptions.ProxyError):
+        return "the proxy that this computer is set to use did not let it through"
+    if isinstance(error, exceptions.ChunkedEncodingError):
+        return "the download broke off"
+    if isinstance(error, exceptions.ReadTimeout):
+        return f"its host did not answer within {_PATIENCE} seconds"
+    if isinstance(error, exceptions.ConnectionError):
+        return "its host could not be reached, so this computer may be offline"
+    if isinstance(error, exceptions.RequestException):
+        return f"the request failed ({type(error).__name__})"
+    if isinstance(error, ValueError):  # pooch has no type of its own for this
+        return "its checksum is wrong, so what arrived is not the published file"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"the disk that holds {folder} is full"
+    return f"{folder} cannot be written ({error.strerror or 'no permission'}); CONFSET_CACHE_DIR names another folder"
+
+
+@on_this_machine
 def fetch(sample: Sample, progress: Progress = silent) -> bytes:
+    """The sample's file, from the cache or else from its host. A `ReadError` says why it could not be had."""
     import pooch  # slow to import
 
     pooch.get_logger().setLevel(logging.WARNING)
     progress(0.1, f"fetching {sample.file}")
-    path, downloader = location(sample), pooch.HTTPDownloader(timeout=8)
+    path = location(sample)
+    downloader = pooch.HTTPDownloader(timeout=_PATIENCE)
     try:
-        return Path(
-            pooch.retrieve(sample.url, f"sha256:{sample.sha256}", path.name, path.parent, None, downloader)
-        ).read_bytes()
+        pooch.retrieve(sample.url, f"sha256:{sample.sha256}", path.name, path.parent, downloader=downloader)
+        return path.read_bytes()
     except (OSError, ValueError) as error:
-        cause = "its checksum is wrong" if type(error) is ValueError else "this computer may be offline"
         raise ReadError(
-            f"{sample.title} could not be fetched: {cause}. To use a local copy of {sample.file}, "
-            f"choose your own file as the data and open it. It is published at {sample.url}"
+            f"{sample.title} could not be fetched: {_cause(error, path.parent)}. To use a local copy of "
+            f"{sample.file}, choose your own file as the data and open it. It is published at {sample.url}"
         ) from None

@@ -9,10 +9,10 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from compute import __version__
+from compute._release import RELEASE
 from compute.jobs import cache
+from compute.sweeps.quantities import Result, algorithm_versions
 from compute.sweeps.spec import FORMAT_VERSION, Spec
 
 _KEPT_FOR = 90 * 86400  # seconds since a journal was last written
@@ -20,13 +20,18 @@ _log = logging.getLogger(__name__)
 
 
 class Journal:
+    """Filed under the spec and the code that computes it, so that rows from before a fix are not resumed after it."""
+
     def __init__(self, spec: Spec) -> None:
-        digest = hashlib.sha256(f"{FORMAT_VERSION} {__version__} {spec.toml()}".encode()).hexdigest()[:24]
+        key = json.dumps([FORMAT_VERSION, RELEASE, algorithm_versions(), spec.toml()])
+        digest = hashlib.sha256(key.encode()).hexdigest()[:24]
         self.path = cache.root() / "sweeps" / f"{digest}.rows"
-        self._unwritten: list[tuple[int, dict[str, Any]]] = []
-        self._offset, self._given = 0, 0
+        self._unwritten: list[tuple[int, Result]] = []
+        self._offset = 0  # how far `news` has read the file
+        self._given = 0  # and how many unwritten rows it has given
 
     def prepare(self) -> None:
+        """Make the file, and delete journals that have long been left."""
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.touch()
@@ -39,7 +44,14 @@ class Journal:
                 if old.stat().st_mtime < time.time() - _KEPT_FOR:
                     old.unlink()
 
-    def add(self, index: int, result: dict[str, Any], *, lasting: bool = True) -> None:
+    def clear(self) -> None:
+        """Forget every row."""
+        self.prepare()
+        self.path.write_bytes(b"")
+        self._unwritten.clear()
+        self._offset = self._given = 0
+
+    def add(self, index: int, result: Result, *, lasting: bool = True) -> None:
         """A row that is not `lasting` failed by accident, and the next run tries it again."""
         if lasting:
             body = json.dumps([index, result]).encode()
@@ -50,20 +62,22 @@ class Journal:
                     return
         self._unwritten.append((index, result))
 
-    def all(self) -> Iterator[tuple[int, dict[str, Any]]]:
+    def all(self) -> Iterator[tuple[int, Result]]:
+        """Every finished row, with its index in the spec."""
         yield from list(self._unwritten)
         for _, entry in self._read(0):
             yield entry
 
-    def news(self) -> Iterator[tuple[int, dict[str, Any]]]:
+    def news(self) -> Iterator[tuple[int, Result]]:
         """The rows added since the last call."""
         unwritten = self._unwritten[self._given :]
         self._given += len(unwritten)
         yield from unwritten
-        for self._offset, entry in self._read(self._offset):  # noqa: B020
+        for offset, entry in self._read(self._offset):
+            self._offset = offset
             yield entry
 
-    def _read(self, offset: int) -> Iterator[tuple[int, tuple[int, dict[str, Any]]]]:
+    def _read(self, offset: int) -> Iterator[tuple[int, tuple[int, Result]]]:
         with suppress(OSError), self.path.open("rb") as file:
             file.seek(offset)
             for line in file:

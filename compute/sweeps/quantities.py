@@ -3,26 +3,42 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from compute._array import Array
 from compute._checks import NotApplicableError
-from compute.jobs.progress import CancelledError, Progress, silent
+from compute.errors import is_deliberate
+from compute.jobs import cache
+from compute.jobs.progress import Progress, silent
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
 from compute.minimax.rule import Rule
 from compute.minimax.space import Density
 from compute.normal_mean import CoverageWarning, registry, volume_floor
 from compute.normal_mean.base import ConfidenceSet
+from compute.normal_mean.families import minimax as ball_games
 from compute.normal_mean.families.tseng_brown import TsengBrown
+from compute.normal_mean.optimized import solve as optimizer
+
+Result = dict[str, float | str]  # by column
+_EXACT_GRID = 201  # points at which a model's worst cases are sought, where each is a finite sum
+_SIMULATED_GRID = 25  # and where each is a simulation
 
 
 class Row(NamedTuple):
+    """One setting of a sweep, and what to compute there."""
+
     settings: tuple[tuple[str, Any], ...]
     quantities: tuple[str, ...]
     gammas: tuple[float, ...]
     seed: int
+
+
+def algorithm_versions() -> list[int]:
+    """Those of every solver that a row can call."""
+    return [solver.ALGORITHM_VERSION, ball_games.ALGORITHM_VERSION, optimizer.ALGORITHM_VERSION]
 
 
 def _game_value(made: Any) -> float:
@@ -52,7 +68,7 @@ def _egg(made: ConfidenceSet) -> TsengBrown:
 
 def _spread(rule: Rule) -> Array:
     """Where a model's worst cases are sought: a grid that holds the corners."""
-    count = 201 if rule._engine.exact else 25
+    count = _EXACT_GRID if rule._engine.exact else _SIMULATED_GRID
     return rule._engine.space.points(Density(1.0, count, count))
 
 
@@ -63,7 +79,7 @@ def _worst_regret(rule: Rule) -> float:
     )
 
 
-OF_SETS: dict[str, Callable[[ConfidenceSet], Any]] = {
+OF_SETS: dict[str, Callable[[ConfidenceSet], float]] = {
     "minimum_coverage": lambda made: made.minimum_coverage().value,
     "volume_at_zero": lambda made: made.scaled_expected_volume(0),
     "maximum_expected_volume": lambda made: made.maximum_expected_volume().value,
@@ -73,7 +89,7 @@ OF_SETS: dict[str, Callable[[ConfidenceSet], Any]] = {
     "dominates": lambda made: int(_egg(made).dominance().dominates),
     "meets_conditions": lambda made: int(all(_egg(made).conditions())),
 }
-OF_RULES: dict[str, Callable[[Rule], Any]] = {
+OF_RULES: dict[str, Callable[[Rule], float]] = {
     "minimum_coverage": lambda rule: float(rule.coverage(_spread(rule), seed=rule._seed).min()),
     "maximum_expected_size": lambda rule: float(rule.expected_size(_spread(rule), seed=rule._seed).max()),
     "maximum_regret": _worst_regret,
@@ -83,41 +99,61 @@ AT_GAMMAS = {"expected_volume": "scaled_expected_volume", "coverage": "coverage"
 
 
 def names(of_models: bool) -> tuple[str, ...]:
+    """The quantities that a spec may ask for."""
     return (*(OF_RULES if of_models else (*OF_SETS, *AT_GAMMAS)), "seconds")
 
 
 def columns(quantity: str, gammas: tuple[float, ...]) -> list[str]:
+    """The columns that a quantity fills."""
     return [f"{quantity}_at_{gamma:.10g}" for gamma in gammas] if quantity in AT_GAMMAS else [quantity]
 
 
-def _make(settings: dict[str, Any], seed: int, progress: Progress) -> Any:
+def _make(settings: dict[str, Any], seed: int, progress: Progress) -> ConfidenceSet | Rule:
     if "model" not in settings:
         with warnings.catch_warnings(action="ignore", category=CoverageWarning):
             return registry.build(registry.make_request(**settings), progress)
-    model, method, alpha = (settings.pop(name) for name in ("model", "method", "alpha"))
+    model = settings.pop("model")
+    method = settings.pop("method")
+    alpha = settings.pop("alpha")
     return solver.build(solver.engine_for(MODELS[model].make(**settings)), method, alpha, seed, None, progress)
 
 
-def compute_row(row: Row, progress: Progress = silent) -> dict[str, Any]:
-    """The row's quantities and its status. One that cannot be had is left out, and the status says why."""
-    start, settings, problems = time.perf_counter(), dict(row.settings), []
-    of, out = OF_RULES if "model" in settings else OF_SETS, dict[str, Any]()
+def _measure(made: Any, quantity: str, row: Row) -> Result:
+    if quantity in AT_GAMMAS:
+        values = getattr(made, AT_GAMMAS[quantity])(row.gammas).tolist()
+        return dict(zip(columns(quantity, row.gammas), values, strict=True))
+    known = OF_RULES if "model" in dict(row.settings) else OF_SETS
+    return {quantity: known[quantity](made)} if quantity in known else {}
+
+
+@contextmanager
+def _noting(problems: list[str], lead: str = "") -> Iterator[None]:
+    """A reason goes into the row's status. A fault of ours is raised, so that it is logged and never stored."""
     try:
-        made = _make(settings, row.seed, progress)
+        yield
+    except Exception as error:
+        if not is_deliberate(error):
+            raise
+        problems.append(f"{lead}{error}")
+
+
+def compute_row(row: Row, progress: Progress = silent) -> Result:
+    """The row's quantities and its status. One that cannot be had is left out, and the status says why."""
+    start = time.perf_counter()
+    result: Result = {}
+    problems: list[str] = []
+    with _noting(problems):
+        made = _make(dict(row.settings), row.seed, progress)
         for quantity in row.quantities:
             progress(1.0, quantity)
-            try:
-                if quantity in AT_GAMMAS:
-                    values = getattr(made, AT_GAMMAS[quantity])(row.gammas).tolist()
-                    out.update(zip(columns(quantity, row.gammas), values, strict=True))
-                elif quantity in of:
-                    out[quantity] = of[quantity](made)
-            except (ValueError, ArithmeticError) as error:
-                problems.append(f"no {quantity}: {error}")
-    except CancelledError:
-        raise
-    except Exception as error:  # the other rows go on, whatever befalls this one
-        problems.append(str(error) or type(error).__name__)
+            with _noting(problems, f"no {quantity}: "):
+                result |= _measure(made, quantity, row)
     if "seconds" in row.quantities:
-        out["seconds"] = round(time.perf_counter() - start, 6)
-    return out | {"status": "; ".join(problems) or "ok"}
+        result["seconds"] = round(time.perf_counter() - start, 6)
+    return result | {"status": "; ".join(problems) or "ok"}
+
+
+def recompute_row(row: Row, progress: Progress = silent) -> Result:
+    """The same, without any design or rule that was solved before."""
+    with cache.refreshing():
+        return compute_row(row, progress)

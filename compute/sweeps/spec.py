@@ -24,10 +24,12 @@ from compute.sweeps.quantities import Row
 
 FORMAT_VERSION = 1
 MAX_ROWS = 100_000
+_MAX_GAMMAS = 200
 _OPTIONAL = ("bound", "df")  # "none" in their lists leaves them out
 
 
 def settings_of(method: str, model: str | None) -> dict[str, Number | Choice]:
+    """The settings that a method takes for a normal mean, or else that a model takes."""
     own = (DIM, ALPHA, BOUND, DF, *METHODS[method].parameters) if model is None else (ALPHA, *MODELS[model].parameters)
     return {setting.name: setting for setting in own}
 
@@ -36,7 +38,8 @@ def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
     keys = set(table) - {"log"}
     if keys not in ({"start", "stop", "step"}, {"start", "stop", "count"}, {"start", "stop"} if whole else None):
         raise InputError(f"a range for {name} needs start, stop, and either step or count")
-    start, stop = (Number(f"{name}.{end}", "", -1e15, 1e15).check(table[end]) for end in ("start", "stop"))
+    start = Number(f"{name}.start", "", -1e15, 1e15).check(table["start"])
+    stop = Number(f"{name}.stop", "", -1e15, 1e15).check(table["stop"])
     if stop < start or not isinstance(table.get("log", False), bool):
         raise InputError(f"the range for {name} must not stop before it starts, and its log must be true or false")
     if table.get("log") and (start <= 0 or "count" not in table):
@@ -76,22 +79,26 @@ class Spec:
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Spec":
+        """From the keys and values of a TOML file."""
         given = dict(given)
         if (version := given.pop("version", None)) != FORMAT_VERSION or version is True:
             found = "has none" if version is None else f"has version {str(version)[:20]}"
             raise InputError(f"a sweep's spec needs version = {FORMAT_VERSION}, and this one {found}")
-        for needed in ("method", "quantities", *(() if "model" in given else ("dim",))):
-            if needed not in given:
-                raise InputError(f"the spec must give {needed}")
+        needed = ["method", "quantities"] if "model" in given else ["method", "quantities", "dim"]
+        if absent := [name for name in needed if name not in given]:
+            raise InputError(f"the spec must give {absent[0]}")
         models = _values(Choice("model", "", tuple(MODELS)), given.pop("model")) if "model" in given else (None,)
         methods = _values(Choice("method", "", tuple(solver.METHODS if models[0] else METHODS)), given.pop("method"))
         wanted = _values(Choice("quantities", "", quantities.names(bool(models[0]))), given.pop("quantities"))
         gammas = _values(Number("gammas", "", 0, MAX_NORM), given.pop("gammas")) if "gammas" in given else ()
-        if bool(gammas) != any(name in quantities.AT_GAMMAS for name in wanted) or len(gammas) > 200:
-            raise InputError("gammas, up to 200 of them, go with the quantities expected_volume and coverage")
+        if bool(gammas) != any(name in quantities.AT_GAMMAS for name in wanted) or len(gammas) > _MAX_GAMMAS:
+            raise InputError(
+                f"gammas, up to {_MAX_GAMMAS} of them, go with the quantities expected_volume and coverage"
+            )
         seed = SEED.check(given.pop("seed", 0))
         known = {name: s for model in models for method in methods for name, s in settings_of(method, model).items()}
-        for name in (str(name) for name in given if name not in known):
+        if unknown := [str(name) for name in given if name not in known]:
+            name = unknown[0]
             hint = "".join(f" (did you mean {near}?)" for near in difflib.get_close_matches(name, known, 1))
             raise InputError(
                 f"no method or model of the spec has a setting {name[:40]!r}{hint}; they have {', '.join(known)}"
@@ -104,6 +111,7 @@ class Spec:
 
     @classmethod
     def parse(cls, content: bytes) -> "Spec":
+        """From the bytes of a TOML file."""
         if len(content) > 2**21:
             raise InputError("the spec is larger than the limit of 2 MB")
         try:
@@ -113,9 +121,11 @@ class Spec:
 
     @classmethod
     def of(cls, spec: "str | os.PathLike[str] | Mapping[str, Any]") -> "Spec":
+        """From the path of a TOML file, or a dict of the same form."""
         return cls.checked(spec) if isinstance(spec, Mapping) else cls.parse(source.load(spec))
 
     def toml(self) -> str:
+        """The same spec with every range written out."""
         lists = {"model": self.models if self.models[0] else (), "method": self.methods, **self.settings}
         lists |= {"quantities": self.quantities, "gammas": self.gammas}
         plain = {name: ["none" if v is None else v for v in values] for name, values in lists.items() if values}
@@ -132,6 +142,7 @@ class Spec:
 
     @property
     def count(self) -> int:
+        """The number of rows."""
         return sum(math.prod(len(self.settings[name]) for name in swept) for _, _, swept in self._blocks())
 
     def rows(self) -> Iterator[Row]:

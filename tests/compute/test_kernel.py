@@ -34,3 +34,43 @@ def test_kernels_run_where_nothing_can_be_written(python, tmp_path):
     script = "from compute import minimax as m; print(m.solve(m.PoissonSignal(3, 5)).coverage([2]))"
     assert float(python("-c", script, **places)) >= 0.95
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+KERNELS = {
+    "__init__.py": '__version__ = "0"',
+    "table.py": "import numpy as np\nWEIGHTS = np.array([1.0])",
+    "scale.py": "FACTOR = 10.0",
+    "bystander.py": "UNUSED = 1.0",
+    "callee.py": """
+from compute import (
+    scale,  # a module, not a name
+)
+from compute._kernel import kernel
+from compute.table import WEIGHTS
+@kernel
+def inner():
+    return scale.FACTOR * WEIGHTS[0]
+""",
+    "caller.py": """
+from compute._kernel import kernel
+from compute.callee import inner
+@kernel
+def outer():
+    return inner()
+""",
+}
+
+
+def test_a_cached_kernel_follows_constants_in_other_files(python, tmp_path):
+    (package := tmp_path / "compute").mkdir()
+    for name in ("_kernel.py", "_release.py", "_array.py"):
+        shutil.copy(ROOT / "compute" / name, package)
+    for name, text in KERNELS.items():
+        (package / name).write_text(text)
+
+    def after_editing(name):
+        (package / name).write_text(KERNELS[name].replace("1", "2"))
+        return python("-B", "-c", "from compute.caller import outer; print(outer(), len(outer.stats.cache_hits))").split()
+
+    results = [after_editing(name) for name in ("__init__.py", "table.py", "scale.py", "bystander.py")]
+    assert results == [["10.0", "0"], ["20.0", "0"], ["40.0", "0"], ["40.0", "1"]]

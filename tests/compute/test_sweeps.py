@@ -3,7 +3,9 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pandas as pd
 import psutil
@@ -11,7 +13,10 @@ import pytest
 
 from benchmarks.served import ROOT, free_port, wait_for_port
 from compute import sweeps
+from compute.errors import APOLOGY
+from compute.jobs import cache
 from compute.normal_mean import confidence_set
+from compute.sweeps.quantities import OF_SETS
 from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import Spec
 
@@ -22,6 +27,21 @@ df = [5, 9, 20]
 quantities = ["minimum_coverage", "volume_at_zero"]
 """
 SIMPLE = {"version": 1, "method": "standard", "dim": 3, "quantities": ["volume_at_zero"]}
+
+
+class InThisProcess:
+    """A pool whose jobs see what a test has patched."""
+
+    background_slots = 1
+
+    @staticmethod
+    def submit(task, row, **_):
+        future = Future()
+        try:
+            future.set_result(task(row))
+        except Exception as error:
+            future.set_exception(error)
+        return SimpleNamespace(future=future)
 
 
 @pytest.fixture(scope="module")
@@ -138,6 +158,51 @@ def test_a_torn_journal_line_is_computed_again(empty_cache):
     path.write_bytes(path.read_bytes()[:-9])
     assert sum(Sweep(Spec.of(spec)).missing()) == 1
     pd.testing.assert_frame_equal(sweeps.run(spec, workers=1), first)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("compute.minimax.solver.ALGORITHM_VERSION", 999),
+        ("compute.normal_mean.families.minimax.ALGORITHM_VERSION", 999),
+        ("compute.normal_mean.optimized.solve.ALGORITHM_VERSION", 999),
+        ("compute.sweeps.journal.RELEASE", "0.1.0 (build 00000000)"),
+    ],
+)
+def test_rows_from_before_a_fix_are_not_resumed(empty_cache, monkeypatch, name, value):
+    Sweep(Spec.of(SIMPLE)).run(InThisProcess)
+    assert sum(Sweep(Spec.of(SIMPLE)).missing()) == 0
+    monkeypatch.setattr(name, value)
+    assert sum(Sweep(Spec.of(SIMPLE)).missing()) == 1
+
+
+def test_a_fresh_sweep_uses_neither_stored_rows_nor_stored_solutions(empty_cache, monkeypatch):
+    def volume(truth, **options):
+        monkeypatch.setitem(OF_SETS, "volume_at_zero", lambda made: cache.remember("design", lambda: truth))
+        sweep = Sweep(Spec.of(SIMPLE), **options)
+        sweep.run(InThisProcess)
+        return [row["volume_at_zero"] for _, row in sweep.journal.all()]
+
+    assert [volume(1), volume(2), volume(3, fresh=True), volume(4)] == [[1], [1], [3], [3]]
+
+
+def test_the_command_takes_fresh(python, tmp_path, empty_cache):
+    sweep = Sweep(Spec.of(SIMPLE))
+    sweep.journal.prepare()
+    sweep.journal.add(0, {"volume_at_zero": 99.0, "status": "ok"})
+    assert sweeps.run(SIMPLE)["volume_at_zero"].tolist() == [99]
+    (tmp_path / "spec.toml").write_text(sweep.spec.toml())
+    python("-m", "explorer", "sweep", "spec.toml", "--out", "out.csv", "--fresh", "--workers", "1")
+    assert pd.read_csv(tmp_path / "out.csv")["volume_at_zero"].tolist() == pytest.approx([1])
+
+
+def test_a_row_that_meets_a_bug_is_logged_and_tried_again_next_time(empty_cache, monkeypatch, caplog):
+    monkeypatch.setitem(OF_SETS, "volume_at_zero", lambda made: float("inside"))
+    sweep = Sweep(Spec.of(SIMPLE))
+    sweep.run(InThisProcess)
+    assert list(sweep.journal.all()) == [(0, {"status": APOLOGY})]
+    assert "ValueError: could not convert" in caplog.text
+    assert sum(Sweep(Spec.of(SIMPLE)).missing()) == 1
 
 
 def test_a_version_1_spec_opens():

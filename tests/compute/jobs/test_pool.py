@@ -6,6 +6,8 @@ import cloudpickle
 import psutil
 import pytest
 
+from benchmarks.served import eventually
+from compute.errors import APOLOGY, InputError
 from compute.jobs import cache
 from compute.jobs.pool import MAX_FOREGROUND_JOBS, JobError, Pool
 from compute.jobs.progress import CancelledError
@@ -29,15 +31,14 @@ def die_until_marked(path, progress):
     return "survived"
 
 
-def deaf(progress):
+def fail(error, progress):
+    raise error
+
+
+def deaf(path, progress):
+    path.with_suffix(".part").write_text(str(os.getpid()))
+    path.with_suffix(".part").replace(path)
     time.sleep(600)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.fixture
@@ -63,6 +64,38 @@ def test_a_sweep_leaves_room_and_visitors_take_turns(pool, tmp_path):
     assert other.future.result(60)[1] < rows[2].future.result(60)[1]
 
 
+@pytest.mark.parametrize("sweeping", [False, True])
+def test_one_visitors_long_jobs_leave_room_for_a_newcomer(pool, tmp_path, sweeping):
+    if sweeping:
+        pool.submit(until_released, tmp_path / "never", "row", visitor="teacher", background=True)
+    long = [pool.submit(until_released, tmp_path / "never", i, visitor="greedy") for i in range(10)]
+    assert [ticket.status().note != "waiting for a worker" for ticket in long] == [True] + [False] * 9
+    assert pool.submit(until_released, tmp_path, "now", visitor="newcomer").future.result(60)[0] == "now"
+
+
+def test_the_last_slot_is_kept_for_a_visitor_who_has_none(tmp_path):
+    with Pool.open(2, reserve=True) as pool:
+        visitors = ["a", "a", "b", "b", "c"]
+        tickets = [pool.submit(until_released, tmp_path / "never", i, visitor=name) for i, name in enumerate(visitors)]
+        assert [ticket.status().note == "waiting for a worker" for ticket in tickets] == [0, 0, 0, 1, 0]
+
+
+def test_a_workers_bug_is_logged_and_a_users_mistake_is_shown(pool, caplog):
+    jobs = Jobs(pool)
+
+    def message(error):
+        eventually(lambda: jobs.need("job", fail, error).error)
+        return jobs.need("job", fail, error).error
+
+    assert message(InputError("alpha is too large")) == "alpha is too large"
+    assert message(ArithmeticError("the game did not close")) == "the game did not close"
+    assert caplog.text == ""
+    for bug in (ValueError("operands could not be broadcast"), ZeroDivisionError("division by zero"), KeyError("k")):
+        assert message(bug) == APOLOGY
+        assert f"{type(bug).__name__}: {bug}" in caplog.text
+    assert caplog.text.count("in fail\n") == 3  # the worker's own traceback
+
+
 def test_a_visitors_queue_is_bounded(pool, tmp_path):
     for i in range(MAX_FOREGROUND_JOBS):
         pool.submit(until_released, tmp_path / "go", i, visitor=1)
@@ -76,10 +109,10 @@ def test_a_killed_worker_is_replaced_and_its_job_retried(pool, tmp_path):
         pool.submit(die_until_marked, None).future.result(60)
 
 
-def test_a_job_that_will_not_stop_loses_its_worker(pool):
-    ticket = pool.submit(deaf)
-    eventually(lambda: pool._engine._executors.get(0) and pool._engine._executors[0]._processes)
-    worker = psutil.Process(next(iter(pool._engine._executors[0]._processes)))
+def test_a_job_that_will_not_stop_loses_its_worker(pool, tmp_path):
+    ticket = pool.submit(deaf, tmp_path / "pid")
+    eventually((tmp_path / "pid").exists)
+    worker = psutil.Process(int((tmp_path / "pid").read_text()))
     ticket.cancel()
     assert isinstance(ticket.future.exception(60), CancelledError)
     eventually(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
