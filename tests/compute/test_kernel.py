@@ -70,7 +70,9 @@ def test_a_cached_kernel_follows_constants_in_other_files(python, tmp_path):
 
     def after_editing(name):
         (package / name).write_text(KERNELS[name].replace("1", "2"))
-        return python("-B", "-c", "from compute.caller import outer; print(outer(), len(outer.stats.cache_hits))").split()
+        return python(
+            "-B", "-c", "from compute.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+        ).split()
 
     results = [after_editing(name) for name in ("__init__.py", "table.py", "scale.py", "bystander.py")]
     assert results == [["10.0", "0"], ["20.0", "0"], ["40.0", "0"], ["40.0", "1"]]

@@ -124,7 +124,9 @@ def test_a_pool_outlives_its_only_worker_and_then_its_scheduler(cluster, tmp_pat
 def test_the_command_says_what_it_waits_for(cluster, tmp_path):
     cluster.scheduler()
     (tmp_path / "spec.toml").write_text('version = 1\nmethod = "standard"\ndim = 3\nquantities = ["volume_at_zero"]')
-    command = cluster.start("explorer", "sweep", "spec.toml", "--out", "out.csv", "--fresh", "--scheduler", cluster.address)
+    command = cluster.start(
+        "explorer", "sweep", "spec.toml", "--out", "out.csv", "--fresh", "--scheduler", cluster.address
+    )
     eventually(lambda: "Waiting, as the Dask scheduler" in cluster.log.read_text())
     cluster.worker("late")
     assert command.wait(90) == 0
