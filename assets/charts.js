@@ -9,7 +9,7 @@ const isLine = (series) => series.kind == "line" || series.kind == "area"
 // A formatter's words are never read as TeX or HTML.
 const TICK_WORDS = "return words.find(([place]) => place == tick)?.[1] ?? ''"
 const HOVER_NUMBER = `const axis = "xy".indexOf(format)
-  if (axis >= 0 && isNaN(value)) value = special_vars[format]
+  if (axis >= 0 && smooth) value = special_vars[format]
   if (axis == 1 && rows) return rows[-Math.round(value)]?.[1] ?? ""
   if (axis < 0 && smooth) return "about " + +value.toPrecision(3)
   return String(+(log[axis] ? 10 ** value : value).toPrecision(6))`
@@ -46,7 +46,7 @@ const LAYERS = {
     columns(heat) {
       const [x, y, across, up, value] = ["x", "y", "across", "up", "value"].map((name) => unpacked(heat?.[name] ?? ""))
       const patches = (all) => (heat?.rings ?? []).map((count) => [all.splice(0, count)])
-      const nodes = (values) => value.map((_, i) => values[i] ?? NaN)
+      const nodes = (values) => value.map((_, i) => values[i] ?? 0)
       return {x: patches(rings(x)), y: patches(rings(y)), across: nodes(across), up: nodes(up), value}
     },
   },
@@ -107,7 +107,7 @@ class Chart {
     const range = () => make("DataRange1d", {renderers: [this.layers.box], range_padding: 0})
     this.plot = make("Figure", {
       title: null, x_range: range(), y_range: range(),
-      below: [this.axes[0]], left: [this.axes[1]], center: this.grids,
+      below: [this.axes[0]], left: [this.axes[1]], right: [this.bar], center: this.grids,
       toolbar: make("Toolbar", {tools: this.hoverTools()}), toolbar_location: null,
       sizing_mode: "stretch_both", min_border: 6, min_border_right: 14,
       background_fill_color: null, border_fill_color: null, outline_line_color: null,
@@ -157,7 +157,7 @@ class Chart {
   attachLayers(chart) {
     const used = Object.keys(LAYERS).filter((name) => name == "heat" ? chart.heat : LAYERS[name].part(chart).length)
     if (this.changed("layers", used)) this.plot.renderers = used.map((name) => this.layers[name])
-    if (this.changed("bar", !!chart.heat)) this.plot.right = chart.heat ? [this.bar] : []
+    this.bar.visible = chart.heat != null
     if (chart.heat) this.colors.setv(chart.heat.colors)
   }
 

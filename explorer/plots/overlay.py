@@ -60,7 +60,8 @@ def load(backends: Sequence[str]) -> None:
     before = hv.Store.current_backend if hv.Store.renderers else backends[0]
     for backend in backends:
         importlib.import_module(_MODULES[backend])
-    hv.Store.set_current_backend(before)
+    if hv.Store.current_backend != before:
+        hv.Store.set_current_backend(before)
 
 
 def overlay(picture: Picture, backends: Sequence[str] = BACKENDS, look: Look | None = None) -> hv.Overlay:
@@ -200,7 +201,7 @@ def _heat(heat: Heat, x: hv.Dimension, y: hv.Dimension) -> _Layer:
         return _Layer(mesh, bokeh | {"clipping_colors": {"NaN": "transparent"}}, matplotlib)
     bands = hv.Polygons([_polygon(patch.rings) | {"value": patch.value} for patch in heat.patches()], [x, y], value)
     # Edges in the colour of the fill close the hairlines between the bands.
-    return _Layer(bands, bokeh | {"color": "value"}, matplotlib | {"color": "value", "edgecolor": "face"})
+    return _Layer(bands, bokeh | {"color": "value", "line_color": "value"}, matplotlib | {"color": "value", "edgecolor": "face"})
 
 
 def _axes(picture: Picture, plain: Callable[[str], str]) -> Options:

@@ -47,11 +47,11 @@ class Enlarged:
         if held and subject == self.subject:
             corners = dict(self._box.data)
         structure = _structure(subject, picture, look)
+        self._hidden = self._hidden_entries() if subject == self.subject else set()
         if structure == self._structure:
             self._box.data = corners
             self._pipe.send(picture)
             return
-        self._hidden = self._hidden_entries() if subject == self.subject else set()
         self.subject = subject
         self._structure = structure
         self._box = ColumnDataSource(corners, name="box")
@@ -65,7 +65,7 @@ class Enlarged:
         def finish(plot: Any, _: hv.Overlay) -> None:
             if plot.state is not self._figure:
                 self._adopt(plot.state, name, picture)
-            _recolor(plot.state, look)
+            self._restore(plot.state, picture, look)
 
         moving = hv.DynamicMap(draw, streams=[self._pipe])
         self._holder[:] = [pn.pane.HoloViews(moving, backend="bokeh", sizing_mode="stretch_both", margin=0)]
@@ -86,14 +86,20 @@ class Enlarged:
         self._figure = figure
         box = figure.scatter("x", "y", source=self._box, size=0, fill_color=None, line_color=None)
         figure.x_range, figure.y_range = (DataRange1d(renderers=[box], range_padding=0) for _ in "xy")
-        figure.update(name=name, match_aspect=picture.equal, tags=["enlarged"])
-        wheel = figure.select_one(WheelZoomTool)
+        figure.update(name=name, tags=["enlarged"])
+        tools = {type(tool): tool for tool in figure.tools}
+        wheel = tools[WheelZoomTool]
         wheel.zoom_on_axis = not picture.equal
-        figure.select_one(BoxZoomTool).match_aspect = picture.equal
-        drag = None if picture.draggable else figure.select_one(PanTool)
+        tools[BoxZoomTool].match_aspect = picture.equal
+        drag = None if picture.draggable else tools[PanTool]
         figure.toolbar.update(logo=None, active_scroll=wheel, active_drag=drag)
         for event in _EVENTS:
             figure.js_on_event(event, CustomJS(code=_RELAY))
+
+    def _restore(self, figure: Plot, picture: Picture, look: Look) -> None:
+        """What HoloViews sets back at every update."""
+        figure.match_aspect = picture.equal
+        _recolor(figure, look)
         for label, renderers in self._entries().items():
             for renderer in renderers:
                 renderer.visible = label not in self._hidden
@@ -114,5 +120,5 @@ def _recolor(figure: Plot, look: Look) -> None:
         legend.update(inactive_fill_color="#888888", inactive_fill_alpha=0.45, glyph_width=34, location="top_left")
         if look.narrow:
             legend.update(orientation="vertical", ncols=2)
-    for bar in figure.select(type=ColorBar):
+    for bar in (each for each in figure.right if isinstance(each, ColorBar)):
         bar.update(background_fill_color=None, major_label_text_color=ink, title_text_color=ink)

@@ -39,7 +39,12 @@ _QUIET = 3.0  # seconds, after the server's first plots, by which a browser has 
 @cache
 def _import_holoviews_soon() -> None:
     """Once, and off the event loop: the first plot must not wait for it, nor the first that is enlarged."""
-    timer = threading.Timer(_QUIET, importlib.import_module, ["explorer.ui.enlarged"])
+
+    def load() -> None:
+        importlib.import_module("pandas")  # which HoloViews would import at its first drawing
+        importlib.import_module("explorer.ui.enlarged")
+
+    timer = threading.Timer(_QUIET, load)
     timer.daemon = True
     timer.start()
 
