@@ -45,7 +45,7 @@ def shape_of(constants: Array, mixture: Array, critical: Array) -> Shape:
 
 def norm_range(request: Request) -> float:
     """Beyond this norm, x is too unlikely under every allowed theta to affect any risk."""
-    return float(integrals.typical_norm(request.dim, request.bound) + integrals.NORM_REACH)
+    return float(integrals.typical_norm(request.dim, request.bound or 0.0) + integrals.NORM_REACH)
 
 
 class BayesRule:

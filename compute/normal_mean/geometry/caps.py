@@ -25,6 +25,7 @@ _STEP = 0.4
 MAX_CROSSINGS = 64
 
 Tables = tuple[Array, Array, Array]
+Cap = Callable[[float, float, Array, Array, Array], tuple[float, float]]
 
 
 class _Pointer:
@@ -69,7 +70,7 @@ Line = tuple[bool, float, float]
 
 
 @kernel
-def cap_on_line(cap: Any, tables: Tables, line: Line, t: float) -> tuple[float, float]:
+def cap_on_line(cap: Cap, tables: Tables, line: Line, t: float) -> tuple[float, float]:
     along_norm, fixed, unit = line
     r, gamma = (t, fixed) if along_norm else (fixed, t)
     return cap(r / unit, gamma / unit, tables[0], tables[1], tables[2])
@@ -83,20 +84,20 @@ def limit_of(slope: float, room: float) -> float:
 
 
 @kernel
-def _limits(cap: Any, tables: Tables, r: Array, gamma: Array, out: Array) -> None:
+def _limits(cap: Cap, tables: Tables, r: Array, gamma: Array, out: Array) -> None:
     for i in range(len(out)):
         slope, room = cap(r[i], gamma[i], tables[0], tables[1], tables[2])
         out[i] = limit_of(slope, room)
 
 
 @kernel
-def _margin(cap: Any, tables: Tables, line: Line, versine: float, t: float) -> float:
+def _margin(cap: Cap, tables: Tables, line: Line, versine: float, t: float) -> float:
     slope, room = cap_on_line(cap, tables, line, t)
     return room - versine * slope
 
 
 @kernel
-def _root(cap: Any, tables: Tables, line: Line, versine: float, a: float, b: float) -> float:
+def _root(cap: Cap, tables: Tables, line: Line, versine: float, a: float, b: float) -> float:
     """The Illinois method, with a bisection every fourth step in case the margin is flat."""
     at_a, at_b = _margin(cap, tables, line, versine, a), _margin(cap, tables, line, versine, b)
     for step in range(200):
@@ -115,7 +116,7 @@ def _root(cap: Any, tables: Tables, line: Line, versine: float, a: float, b: flo
 
 
 @kernel
-def _hidden_crossing(cap: Any, tables: Tables, line: Line, versine: float, a: float, b: float, c: float) -> float:
+def _hidden_crossing(cap: Cap, tables: Tables, line: Line, versine: float, a: float, b: float, c: float) -> float:
     """Follow the margin's turn near b, between a and c: a point of the other sign, or -1 if none."""
     best = _margin(cap, tables, line, versine, b)
     for _ in range(36):
@@ -144,7 +145,7 @@ def insert_sorted(values: Array, count: int, value: float) -> int:
 
 
 @kernel
-def crossings(cap: Any, tables: Tables, line: Line, low: float, high: float, knots: Array, out: Array) -> int:
+def crossings(cap: Cap, tables: Tables, line: Line, low: float, high: float, knots: Array, out: Array) -> int:
     """Write to `out`, in order, the points of (low, high) where the cap opens or fills; return how many."""
     steps = min(max(math.ceil((high - low) / _STEP), 8), 96)
     points = np.empty(steps + 3 + len(knots))

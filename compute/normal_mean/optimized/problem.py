@@ -5,9 +5,13 @@ Constraints are probits of coverage, which are nearly linear in the radius and a
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaln, chdtrc, chndtr, fdtrc, ndtri
 
 from compute._array import Array
@@ -15,7 +19,7 @@ from compute._quadrature import gauss
 from compute.normal_mean.families.spheres import james_stein_shrinkage
 from compute.normal_mean.geometry import density
 from compute.normal_mean.optimized.forms import LEAST_FACTOR, Design, first_design
-from compute.normal_mean.optimized.sensitivity import coverage_and_slopes
+from compute.normal_mean.optimized.sensitivity import FINE, ROUGH, coverage_and_slopes
 from compute.normal_mean.request import Request
 
 _LEAST_RATIO = 1e-3  # of the radius to the standard one: the papers ask for b > 0
@@ -28,6 +32,15 @@ class Point(NamedTuple):
     places: Array
     margins: Array  # at each place; not negative where coverage holds
     jacobian: Array
+
+
+class _Ties(NamedTuple):
+    """Each place's gamma and its r, with the piece and the powers that give gamma from the coefficients."""
+
+    gamma: Array
+    norm: Array
+    piece: NDArray[np.intp]
+    basis: Array
 
 
 class Criterion:
@@ -67,6 +80,7 @@ class Problem:
     """
 
     def __init__(self, request: Request) -> None:
+        self._rules, self._bias = FINE, np.zeros(1)
         self.request, self._first = request, first_design(request)
         self._count = max(len(self._first.center_knots) - 1, 0)
         self._criterion = Criterion(request, self._first.edges)
@@ -79,6 +93,20 @@ class Problem:
         self.lower = np.where(np.arange(len(self.start)) < self._count, LEAST_FACTOR, least_ratio)
         self.upper = np.append(np.tile(self._first.center_factors[-1:], self._count), self.start[self._count :])
         self.rises = np.delete(np.diff(np.eye(len(self.start)), axis=0), [self._count - 1] * (self._count > 0), 0)
+
+    @contextmanager
+    def roughly(self, places: Array) -> Iterator[None]:
+        """Use a cheap quadrature meanwhile, at these places only, corrected by its error at the start.
+
+        Far out coverage has almost no margin, and uncorrected that error would leave no feasible design.
+        """
+        fine = self.margins(self.start, places)
+        self._rules = ROUGH
+        self._bias = self.margins(self.start, places) - fine
+        try:
+            yield
+        finally:
+            self._rules, self._bias = FINE, np.zeros(1)
 
     def design(self, x: Array) -> Design:
         factors = np.append(x[: self._count], self._first.center_factors[-1:])
@@ -99,16 +127,16 @@ class Problem:
 
     def margins(self, x: Array, places: Array) -> Array:
         design = self.design(x)
-        return self.probit(self._coverage(design, design.coefficients(), places)[0])
+        return self.probit(self._coverage(design, design.coefficients(), places, with_slopes=False)[0])
 
     def probit(self, coverage: Array) -> Array:
-        return ndtri(coverage.clip(1e-12, 1 - 1e-12)) - ndtri(self.target)
+        return ndtri(coverage.clip(1e-12, 1 - 1e-12)) - ndtri(self.target) - self._bias
 
     def evaluate(self, x: Array, places: Array) -> Point:
         design, chain = self.design(x), self._derivative(x)
         coefficients = design.coefficients()
         value, gradient, _ = self._criterion(coefficients)
-        coverage, slopes = self._coverage(design, coefficients, places, exact=True)
+        coverage, slopes = self._coverage(design, coefficients, places, with_slopes=True)
         jacobian = slopes.reshape(len(places), -1) @ chain.reshape(-1, len(x))
         gradient = np.einsum("pk,pkv->v", gradient, chain[:, 1])
         jacobian *= _probit_slope(coverage.clip(1e-6, 1 - 1e-6))[:, None]
@@ -125,13 +153,14 @@ class Problem:
         blocks = np.zeros((count, 2, powers, 2, powers))
         if len(places):
             weights = -multipliers * _probit_slope(np.array(self.target))
-            base = self._coverage(design, coefficients, places, moved=coefficients)[1]
+            gamma = self.gammas(x, places)
+            base = self._slopes(design, coefficients, gamma)
             for which, power in np.ndindex(2, powers):
                 if which or self._count:
                     step = 1e-3 / np.diff(design.edges) ** power
                     moved = coefficients.copy()
                     moved[:, which, power] += step
-                    change = self._coverage(design, coefficients, places, moved=moved)[1] - base
+                    change = self._slopes(design, moved, gamma) - base
                     blocks[:, which, power] = np.tensordot(weights, change, 1) / step[:, None, None]
         blocks[:, 1, :, 1, :] += self._criterion(coefficients)[2]
         chain = chain.reshape(count, 2 * powers, -1)
@@ -148,7 +177,7 @@ class Problem:
 
     def gammas(self, x: Array, places: Array) -> Array:
         design = self.design(x)
-        return self._ties(design, design.coefficients(), places)[0] if self.tied else places
+        return self._ties(design, design.coefficients(), places).gamma if self.tied else places
 
     def places(self, x: Array, gamma: Array) -> Array:
         if not self.tied:
@@ -157,31 +186,41 @@ class Problem:
         reached = self.gammas(x, near)
         return np.where(gamma > reached[-1], gamma - reached[-1], np.interp(gamma, reached, near))
 
-    def _ties(self, design: Design, coefficients: Array, places: Array) -> tuple[Array, Array, Any, Array]:
-        """Each place's gamma and its r, with the piece and the powers that give gamma from the coefficients."""
+    def _ties(self, design: Design, coefficients: Array, places: Array) -> _Ties:
         norm = self._corner * (1 + places.clip(-1, 0))
         piece = np.searchsorted(design.edges, norm, "right") - 1
         basis = (norm - design.edges[piece])[:, None] ** np.arange(coefficients.shape[-1])
         basis *= np.minimum(2 + places, 1)[:, None]
-        return (basis * coefficients[piece, 1]).sum(axis=1) + np.maximum(places, 0), norm, piece, basis
+        return _Ties((basis * coefficients[piece, 1]).sum(axis=1) + np.maximum(places, 0), norm, piece, basis)
 
     def _coverage(
-        self, design: Design, coefficients: Array, places: Array, moved: Array | None = None, exact: bool = False
+        self, design: Design, coefficients: Array, places: Array, *, with_slopes: bool
     ) -> tuple[Array, Array]:
-        """At the gammas of `coefficients`, for `moved` ones if given. `exact` slopes let the gammas follow."""
-        moved = coefficients if moved is None else moved
+        """Coverage at the places, and its slopes in the coefficients, which tied gammas follow."""
+        sweep = partial(coverage_and_slopes, self.request, design, coefficients, rules=self._rules)
         if not self.tied:
-            return coverage_and_slopes(self.request, design, moved, places)
-        dim, (gamma, norm, piece, basis) = self.request.dim, self._ties(design, coefficients, places)
+            return sweep(places, with_slopes=with_slopes)
+        ties = self._ties(design, coefficients, places)
 
-        def at(gamma: Array) -> tuple[Array, Array]:
-            outer, slopes = coverage_and_slopes(self.request, design, moved, gamma, self._corner)
-            return outer + chndtr(self._corner**2, dim, gamma**2) - chndtr(norm**2, dim, gamma**2), slopes
+        def near_zero(gamma: Array) -> Array:
+            """The part of the coverage from the x whose centre is 0."""
+            return chndtr(self._corner**2, self.request.dim, gamma**2) - chndtr(
+                ties.norm**2, self.request.dim, gamma**2
+            )
 
-        coverage, slopes = at(gamma)
-        if exact:
-            slopes[np.arange(len(places)), piece, 1] += basis * ((at(gamma + 1e-6)[0] - coverage) / 1e-6)[:, None]
+        coverage, slopes = sweep(ties.gamma, self._corner, with_slopes=with_slopes)
+        coverage += near_zero(ties.gamma)
+        if with_slopes:
+            nudged = sweep(ties.gamma + 1e-6, self._corner, with_slopes=False)[0] + near_zero(ties.gamma + 1e-6)
+            slopes[np.arange(len(places)), ties.piece, 1] += ties.basis * ((nudged - coverage) / 1e-6)[:, None]
         return coverage, slopes
+
+    def _slopes(self, design: Design, coefficients: Array, gamma: Array) -> Array:
+        """Of the coverage in the coefficients, with the gammas held still."""
+        from_norm = self._corner if self.tied else 0.0
+        return coverage_and_slopes(
+            self.request, design, coefficients, gamma, from_norm, rules=self._rules, with_values=False
+        )[1]
 
 
 def _probit_slope(coverage: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import piqp
@@ -96,6 +97,13 @@ class Search:
         lowest = (values <= np.append(values[1:], np.inf)) & (values <= np.append(np.inf, values[:-1]))
         kept = here.places[(self._multipliers > 1e-6) | (here.margins < 30 * tolerance)]
         self.constrain(np.concatenate([kept, places[lowest & (values < tolerance)]]))
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """Take the steps meanwhile by a cheap quadrature."""
+        with self.problem.roughly(self.point.places):
+            yield
+        self.constrain(self.point.places)
 
     def constrain(self, added: Array) -> None:
         old = dict(zip(self.point.places, self._multipliers, strict=True))

@@ -1,6 +1,7 @@
 """Solve for a design, verify it, and repair or refuse it."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -14,12 +15,12 @@ from compute.jobs import cache
 from compute.jobs.progress import Progress, mapped
 from compute.normal_mean.method import Method
 from compute.normal_mean.optimized.forms import Design, check_least_radius
-from compute.normal_mean.optimized.problem import Problem
+from compute.normal_mean.optimized.problem import Point, Problem
 from compute.normal_mean.optimized.search import Search
 from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSphere
 from compute.normal_mean.request import Request
 
-ALGORITHM_VERSION = 1
+ALGORITHM_VERSION = 2
 # Each round's damping, and the promised gain in log volume at which it ends.
 _ROUNDS = ((1e-3, 3e-3), (1e-3, 3e-4), (1e-3, 1e-4), (1e-2, 3e-5), (1.0, 1e-5), *[(100.0, 1e-5)] * 6)
 _AIM = 1e-7  # the shortfall at which the solver stops repairing; verification allows ten times as much
@@ -36,20 +37,24 @@ LEAST_RADIUS = Number(
 )
 
 
-def _provisional(search: Search, point: Any) -> OptimizedSphere:
+def _provisional(search: Search, point: Point) -> OptimizedSphere:
     problem = search.problem
     scan = problem.gammas(point.x, point.places), ndtr(point.margins + ndtri(problem.target))
     return OptimizedSphere(problem.request, problem.design(point.x), scan)
 
 
 def _optimise(search: Search, progress: Progress) -> None:
+    request = search.problem.request
     for done, (damping, gain) in enumerate(_ROUNDS):
-        for _ in islice(search.steps(gain, damping), 50):
-            note = f"expected volume {np.exp(search.point.objective):.4g}"
-            progress(0.9 * (1 - 0.7**done), note, partial(_provisional, search, search.point))
-        if search.problem.request["grid"] == "adaptive":
+        # Most steps fall in the first round, which only has to find the neighbourhood.
+        with search.roughly() if done == 0 and request.df is not None else nullcontext():
+            for _ in islice(search.steps(gain, damping), 50):
+                note = f"expected volume {np.exp(search.point.objective):.4g}"
+                progress(0.9 * (1 - 0.7**done), note, partial(_provisional, search, search.point))
+        if request["grid"] == "adaptive":
             search.add_dips(3e-7)
-        if damping >= 1 and search.shortfall < 1e-6:
+        lowest = ndtr(ndtri(search.problem.target) - search.shortfall)
+        if damping >= 1 and lowest > search.problem.target - _AIM / 2:
             return
 
 
