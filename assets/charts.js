@@ -177,6 +177,7 @@ class Chart {
     Object.assign(this, {chart, ink})
     if (this.changed("head", [title, help, message, framed, whole])) this.showHead(chart)
     this.canvas.classList.toggle("draggable", chart.draggable)
+    this.legend.classList.toggle("spare", !chart.own_legend)
     this.el.style.minHeight = `${chart.height}px`
     // Naming a hover tool's renderers again takes down the tip that it showed for the last chart.
     if (plot.name != chart.name) for (const tool of plot.toolbar.tools) tool.setv({renderers: tool.renderers}, {check_eq: false})

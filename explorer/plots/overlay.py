@@ -201,7 +201,9 @@ def _heat(heat: Heat, x: hv.Dimension, y: hv.Dimension) -> _Layer:
         return _Layer(mesh, bokeh | {"clipping_colors": {"NaN": "transparent"}}, matplotlib)
     bands = hv.Polygons([_polygon(patch.rings) | {"value": patch.value} for patch in heat.patches()], [x, y], value)
     # Edges in the colour of the fill close the hairlines between the bands.
-    return _Layer(bands, bokeh | {"color": "value", "line_color": "value"}, matplotlib | {"color": "value", "edgecolor": "face"})
+    return _Layer(
+        bands, bokeh | {"color": "value", "line_color": "value"}, matplotlib | {"color": "value", "edgecolor": "face"}
+    )
 
 
 def _axes(picture: Picture, plain: Callable[[str], str]) -> Options:

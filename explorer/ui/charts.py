@@ -135,6 +135,7 @@ class Charts:
             "equal": picture.equal,
             "main": picture.main,
             "legend": markup.legend(picture),
+            "own_legend": picture.legend,
             "height": _AXIS_ROOM + picture.row_height * len(picture.y_ticks or ()),
             "draggable": picture.draggable,
             "ticks": _ticks(picture, *ranges),

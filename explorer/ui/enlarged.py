@@ -5,7 +5,17 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-from bokeh.models import BoxZoomTool, ColorBar, ColumnDataSource, CustomJS, DataRange1d, PanTool, Plot, WheelZoomTool
+from bokeh.models import (
+    BoxZoomTool,
+    ColorBar,
+    ColumnDataSource,
+    CustomJS,
+    DataRange1d,
+    PanTool,
+    Plot,
+    SaveTool,
+    WheelZoomTool,
+)
 
 from explorer.plots.overlay import Look, load, overlay
 from explorer.plots.picture import Picture, Range
@@ -92,6 +102,8 @@ class Enlarged:
         wheel.zoom_on_axis = not picture.equal
         tools[BoxZoomTool].match_aspect = picture.equal
         drag = None if picture.draggable else tools[PanTool]
+        for unwanted in (*figure.hover, tools[SaveTool]):  # hover is always on, and Export saves
+            unwanted.visible = False
         figure.toolbar.update(logo=None, active_scroll=wheel, active_drag=drag)
         for event in _EVENTS:
             figure.js_on_event(event, CustomJS(code=_RELAY))

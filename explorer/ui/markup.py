@@ -34,9 +34,12 @@ def _swatch(style: Style, kind: str = "line") -> str:
 
 
 def legend(picture: Picture) -> str:
-    """Empty unless the picture asks for one: as a rule the table is the legend."""
-    listed = (series for series in picture.series if picture.legend and series.legend)
-    return "".join(f"<span>{_swatch(series.style, series.kind)}{escape(series.label)}</span>" for series in listed)
+    """An entry for each name, in the look of its first series."""
+    entries: dict[str, str] = {}
+    for series in picture.series:
+        if series.legend:
+            entries.setdefault(series.entry, _swatch(series.style, series.kind))
+    return "".join(f"<span>{swatch}{escape(name)}</span>" for name, swatch in entries.items())
 
 
 def _cell(value: object, form: str) -> str:
