@@ -3,16 +3,16 @@
 import signal
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import psutil
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
 from benchmarks import served
 from benchmarks.figures import Figure, duration, spread, timed
+from compute._array import Array
 
 _FOUR = "?s=1~normal~methods:standard,james-stein,casella-hwang,tseng-brown~end"
 _BUSY = "?s=1~normal~methods:optimized-radius,optimized-sphere~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
@@ -24,16 +24,20 @@ _WATCH = """plot => {
     const frame = () => new Promise(requestAnimationFrame)
     source.properties.data.change.connect(() => frame().then(frame).then(() => delays.push(performance.now() - since)))
 }"""
+ENLARGED = (
+    f"{served.PLOTS}.find(view => view.model.tags.includes('enlarged') && view.model.name == NAME && view.is_idle)"
+)
+_SETTLE = 6000  # ms, in which a new server has compiled and imported all that it will
 
 
-def _visit(browser: Any, url: str) -> Any:
+def _visit(browser: Browser, url: str) -> Page:
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.goto(url)
     served.wait_for_plot(page, "coverage")
     return page
 
 
-def _delays(page: Any, plot: str, move: Any) -> Any:
+def _delays(page: Page, plot: str, move: Callable[[int], None]) -> Array:
     page.wait_for_timeout(1500)
     page.evaluate(_WATCH, page.evaluate_handle(served.PLOT, plot))
     for done in range(20):
@@ -45,12 +49,37 @@ def _delays(page: Any, plot: str, move: Any) -> Any:
     return delays
 
 
-def _sliding(page: Any, slider: Any) -> Any:
+def _sliding(page: Page, slider: Locator) -> Array:
     slider.focus()
     return _delays(page, "coverage", lambda _: page.keyboard.press("ArrowLeft"))
 
 
-def _cold_start(browser: Any) -> Figure:
+def _cpu_a_visitor(server: served.Server, visit: Callable[[], Page], count: int = 5) -> float:
+    """In the server's own process, from the request for the page to its first plots."""
+    process = psutil.Process(server.process.pid)
+    before = sum(process.cpu_times()[:2])
+    for _ in range(count):
+        visit().close()
+    return (sum(process.cpu_times()[:2]) - before) / count
+
+
+def _enlarging(page: Page) -> float:
+    """The median over four plots, from the click to the drawn HoloViews plot."""
+    seconds = []
+    for position, name in enumerate(("sets", "coverage", "volume", "ratio")):
+        button = page.locator(".enlarge").nth(position)
+        button.wait_for()
+        page.wait_for_timeout(500)
+        start = time.perf_counter()
+        button.dispatch_event("click")
+        page.wait_for_function(ENLARGED.replace("NAME", repr(name)), polling=50)
+        seconds.append(time.perf_counter() - start)
+        page.keyboard.press("Escape")
+    page.close()
+    return float(np.median(seconds))
+
+
+def _cold_start(browser: Browser) -> Figure:
     with tempfile.TemporaryDirectory() as empty:
         start = time.perf_counter()
         with served.serving(NUMBA_CACHE_DIR=empty) as server:
@@ -65,31 +94,38 @@ def _cold_start(browser: Any) -> Figure:
 
 
 def measure() -> Iterator[Figure]:
+    """The bare page first, then the explorer, in one browser."""
     with sync_playwright() as playwright:
         browser = served.launch(playwright)
         with served.serving(served.ROOT / "benchmarks" / "bare_page.py") as server:
             _visit(browser, server.url).close()
             bare_first = timed(lambda: _visit(browser, server.url).close(), 3)
+            bare_cpu = _cpu_a_visitor(server, partial(_visit, browser, server.url))
             page = _visit(browser, server.url)
             bare = _sliding(page, page.locator(".noUi-handle"))
         with served.serving() as server:
             visit = partial(_visit, browser, server.url + _FOUR)
-            visit().close()
+            page = visit()
+            page.wait_for_timeout(_SETTLE)
+            page.close()
             yield Figure(
                 "A new visitor's first plot",
                 duration(timed(lambda: visit().close(), 3)),
                 f"bare Bokeh: {duration(bare_first)}",
                 "about 3 s",
             )
+            cpu = duration(_cpu_a_visitor(server, visit))
+            yield Figure("The server's CPU for a new visitor", cpu, f"bare Bokeh: {duration(bare_cpu)}", "0.12 s")
+            yield Figure("From a click to the enlarged plot", duration(_enlarging(visit())), "", "about 1 s")
             page = visit()
             ours = _sliding(page, page.get_by_label("Alpha slider"))
             baseline = f"bare Bokeh: {spread(bare)} (ours is {np.median(ours) / np.median(bare):.1f} times)"
-            yield Figure("Slider to redrawn plots, four methods", spread(ours), baseline, "100 ms; 200 ms; 1.5 times")
+            yield Figure("Slider to redrawn plots, four methods", spread(ours), baseline, "100 ms; 200 ms; 2 times")
             page = visit()
             page.mouse.move(450, 200)
             page.mouse.down()
             page.mouse.move(470, 200, steps=4)
-            ours = _delays(page, "sets", lambda done, page=page: page.mouse.move(474 + 3 * done, 200))
+            ours = _delays(page, "sets", lambda done: page.mouse.move(474 + 3 * done, 200))
             yield Figure("Dragging x to redrawn plots", spread(ours), "", "100 ms; 200 ms")
             page = visit()
             page.get_by_label("Alpha slider").focus()

@@ -1,9 +1,10 @@
 """Settings of the normal-mean page that exclude one another. The latest choice stands, and the others give way."""
 
+import math
 from collections.abc import Sequence
 
 from compute.normal_mean.method import Method
-from compute.normal_mean.registry import METHODS
+from compute.normal_mean.registry import METHODS, make_request
 from explorer.pages.page import Page
 
 EXAMPLE = "eight-schools"  # what the intervals are of, until the user chooses
@@ -43,8 +44,18 @@ class Choices:
             self._need_known_variance("A bound")
         if name in ("methods", "bounded", "unknown_variance") or (name in ("data", "view") and self._free):
             self._sort_methods(name)
+        if self._free and page["least_radius"]:
+            self._limit_least_radius()
         if page["view"] == "sampling" and page["bounded"] and page["gamma"] > page["bound"]:
             self._change("gamma", page["bound"], f"The truth must lie within the bound, so γ is {page['bound']:g}.")
+
+    def _limit_least_radius(self) -> None:
+        page = self._page
+        df = page["df"] if page["unknown_variance"] else None
+        standard = make_request("standard", dim=page["dim"], alpha=page["alpha"], df=df).standard_radius
+        if page["least_radius"] > standard:
+            most = math.floor(1000 * standard) / 1000
+            self._change("least_radius", most, f"The least radius cannot pass the standard one, so it is {most:g}.")
 
     def meet_data(self, df: int | None) -> None:
         """Whether data have an estimated variance is known only once they are read."""

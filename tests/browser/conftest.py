@@ -4,8 +4,10 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 from benchmarks import served
+from benchmarks.browser import ENLARGED
 
-expect.set_options(timeout=90_000)
+TIMEOUT = 90_000
+expect.set_options(timeout=TIMEOUT)
 
 
 class Tab:
@@ -14,14 +16,15 @@ class Tab:
     def __init__(self, browser, url, **options):
         self.url, self.problems = url, []
         self.page = page = browser.new_page(**{"viewport": {"width": 1366, "height": 768}} | options)
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(TIMEOUT)
         page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         page.on("pageerror", lambda error: self.problems.append(str(error)))
         own = ("data:", "blob:", url[: url.rindex("/")])
         page.on("request", lambda request: request.url.startswith(own) or self.problems.append(request.url))
 
     def open(self, settings="normal"):
-        self.page.goto(f"{self.url}?s=1~{settings}~end")
+        """With None, the bare address."""
+        self.page.goto(f"{self.url}?s=1~{settings}~end" if settings else self.url)
         return self.settle()
 
     def settle(self):
@@ -32,6 +35,21 @@ class Tab:
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
         return self.settle()
+
+    def view(self, name):
+        self.page.get_by_role("tab", name=name).click()
+        return self.settle()
+
+    def enlarged(self, name):
+        """The view of the HoloViews plot, once it is drawn."""
+        return self.page.wait_for_function(ENLARGED.replace("NAME", repr(name)))
+
+    def swipe(self, path):
+        screen = self.page.context.new_cdp_session(self.page)
+        for step, (x, y) in enumerate(path):
+            kind = "touchMove" if step else "touchStart"
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def type(self, label, text):
         self.page.get_by_label(label, exact=True).fill(text)
@@ -65,6 +83,8 @@ class Tab:
         )
 
     def assert_sound(self, *, plots=True):
+        if plots:
+            self.page.wait_for_function(f"{served.PLOTS}.length")
         names = self.page.evaluate(f"{served.PLOTS}.map(view => view.model.name)")
         assert bool(names) == plots
         expect(self.page.locator(".note.error")).to_have_count(0, timeout=1)

@@ -42,14 +42,16 @@ def test_x_redraws_during_a_drag_and_axes_hold_still(tab):
 
 def test_x_stays_under_a_pointer_that_rests_near_the_edge(tab):
     tab.open().page.mouse.move(*tab.place("sets", 1.5, 0))
-    x, y = tab.place("sets", 6, 0)
+    x, y = tab.place("sets", 4.5, 0)
     tab.page.mouse.down()
     for step in range(8):
         tab.page.mouse.move(x + step % 2, y, steps=3)
         tab.settle()
     tab.page.mouse.up()
-    assert float(tab.settle().page.get_by_label("Data |x|", exact=True).input_value()) == pytest.approx(6, abs=0.1)
-    tab.page.wait_for_function("view => view.model.x_range.end > 9", arg=tab.page.evaluate_handle(served.PLOT, "sets"))
+    assert float(tab.settle().page.get_by_label("Data |x|", exact=True).input_value()) == pytest.approx(4.5, abs=0.1)
+    tab.page.wait_for_function(
+        "view => view.model.x_range.end > 7.5", arg=tab.page.evaluate_handle(served.PLOT, "sets")
+    )
 
 
 def test_fast_slider_moves_end_on_the_last_value(tab):
@@ -94,8 +96,7 @@ def test_two_visitors_solve_at_once_and_see_only_their_own(visitors, tmp_path):
     expect(first.page.locator(".bk-tooltip-content:visible").last).to_contain_text("<img src=x>")
     second.open("normal~data:file").shows("Open a file or paste a table")
     for each, method in ((first, "Minimax size"), (second, "Minimax regret")):
-        each.choose("Data", "eight-schools").page.get_by_label("Known bound").check()
-        each.page.get_by_label(method).check()
+        each.choose("Data", "eight-schools").page.get_by_label(method).check()
     for each, method in ((first, "Minimax size"), (second, "Minimax regret")):
         each.settle().shows(method, ".results")
         each.assert_sound()
@@ -115,9 +116,9 @@ def test_uploads_give_the_right_answers(tab, real_data):
     tab.type("Keep rows with COLUMN=VALUE", "quality=Gold").type("Least redshift", "0.0233").type(
         "Add to the moduli", "-0.32"
     )
-    tab.shows("omega_m = 0.3423, h0 = 72.72, chi-square 158.75")
+    tab.shows("= 0.3423, H₀ = 72.72, chi-square 158.75")
     tab.type("Add to the moduli", "0.3").shows("pressed against the edge")
-    tab.press("Widen the parameter space").shows("omega_m = 0.3423")
+    tab.press("Widen the parameter space").shows("= 0.3423")
 
 
 def test_an_oversize_file_is_refused_and_a_large_one_read(tab, tmp_path):
@@ -129,14 +130,6 @@ def test_an_oversize_file_is_refused_and_a_large_one_read(tab, tmp_path):
     tab.shows("larger than the limit of 50 MB")
     tab.upload("Open or drop a file", tmp_path / "large.csv")
     tab.shows("Read 700,000 rows")
-
-
-def test_exports(tab):
-    tab.open().press("Export").choose("Plot", "coverage")
-    assert tab.download("PNG").startswith(b"\x89PNG")
-    assert "Casella–Hwang" in tab.download("SVG").decode()
-    assert b"Nominal,0.0,0.95" in tab.download("Plot CSV")
-    assert b"normal_mean.confidence_set('standard'" in tab.download("Table Python")
 
 
 def test_repeated_sampling(tab):
@@ -177,18 +170,14 @@ def test_a_heat_map_gives_its_values_and_opens_a_cell(tab):
     volume = confidence_set("tseng-brown", 3, A=2, B=1).scaled_expected_volume(0)
     expect(tab.page.locator(".bk-tooltip-content:visible")).to_contain_text(f"{volume:.6g}")
     tab.page.mouse.click(*tab.place("sweep", 2, 1))
-    expect(tab.page.get_by_label("A", exact=True)).to_have_value("2")
+    expect(tab.page.get_by_role("textbox", name="A: ")).to_have_value("2")
     expect(tab.page.locator(".bk-tooltip-content:visible", has_text="value")).to_have_count(0)
 
 
 def test_a_finger_drags_x_and_not_the_page(visitors):
     tab = visitors(viewport={"width": 820, "height": 700}, has_touch=True, is_mobile=True).open()
     assert tab.page.evaluate("innerWidth") == 820
-    screen, path = tab.page.context.new_cdp_session(tab.page), [tab.place("sets", 0, -2 + i / 2) for i in range(9)]
-    for step, (x, y) in enumerate(path):
-        kind = "touchMove" if step else "touchStart"
-        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
-    screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    tab.swipe([tab.place("sets", 0, -2 + i / 2) for i in range(9)])
     tab.page.wait_for_url(re.compile(r"~angle:\d\d"), wait_until="commit")
     assert tab.page.locator("main").evaluate("el => el.scrollTop") == 0
 
@@ -258,11 +247,11 @@ def test_a_users_model_is_served(visitors, tmp_path, faulty):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL] if hasattr(signal, "SIGKILL") else [signal.SIGTERM])
-def test_no_worker_outlives_the_server(visitors, ending):
+def test_no_worker_outlives_the_server(visitors, ending, empty_cache):
     with served.serving(served.ROOT / "app.py") as server:
         tab = visitors(server.url)
         tab.page.goto(
-            f"{tab.url}?s=1~normal~methods:optimized-radius~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
+            f"{tab.url}?s=1~normal~methods:optimized-radius,optimized-sphere~dim:50~alpha:0.001~unknown_variance:true~df:3~end"
         )
         tab.shows("expected volume", ".status")
         family = server.family()

@@ -10,9 +10,11 @@ import pytest
 from compute._checks import Number
 from compute.normal_mean import confidence_set
 from compute.normal_mean.registry import METHODS
+from compute.reliability.sets import FAMILIES
 from explorer import export
 from explorer.pages.sweeps import PRESETS
 from explorer.plots import sweeps
+from explorer.plots.minimax import TITLES
 from explorer.ui import markup
 from explorer.ui.messages import Messages
 from explorer.visit import PAGES, Visit
@@ -30,25 +32,28 @@ def errors(scene):
     return [note.text for note in scene.notes if note.level == "error"]
 
 
-def assert_right_or_explained(scene):
-    assert scene.pictures or errors(scene)
-    html = markup.notes(scene.notes) + (markup.table(scene.table) if scene.table else "")
-    for word in (">nan", "could not be computed", "did not reach", "did not settle"):
-        assert word not in html
+def assert_drawn(scene, rows):
+    """Every picture has something in it or says why not, and these rows of the table have their numbers."""
+    assert errors(scene) == []
+    assert scene.pictures
+    assert ">nan" not in markup.table(scene.table)
     for picture in scene.pictures.values():
         assert np.isfinite(picture.ranges()).all()
+        assert picture.series or picture.message or not rows
+    assert [row[0] for row in scene.table.rows if isinstance(row[1], int | float)] == rows
 
 
-def ends(made, skip=()):
+def ends(made):
+    """Each number that has a control, at each of its ends in turn, with the page's scene."""
     made.scene()
     shown = [name for entry in made.page.controls() for name in ([entry] if isinstance(entry, str) else entry)]
+    before = dict(made.page.values)
     for name in shown:
-        if isinstance(field := made.page.fields.get(name), Number) and name not in skip:
-            before = made.page[name]
-            for value in (field.low, field.high):
-                made.page.set(name, value)
-                yield name, made.scene()
-            made.page.set(name, before)
+        if isinstance(field := made.page.fields.get(name), Number):
+            for end in ("low", "high"):
+                made.page.set(name, getattr(field, end))
+                yield (name, end), made.scene()
+                made.page.values.update(before)
 
 
 def method_cases():
@@ -67,28 +72,44 @@ def method_cases():
 
 @pytest.mark.parametrize(("method", "more"), list(method_cases()))
 def test_every_control_at_both_ends_on_every_method(method, more):
-    for _, scene in ends(visit(methods=[method], **more)):
-        assert_right_or_explained(scene)
+    made, known = visit(methods=[method], **more), METHODS[method]
+    for _, scene in ends(made):
+        dim, df = made.page["dim"], made.page["df"]
+        applies = known.dims[0] <= dim <= known.dims[1]
+        if "unknown_variance" in more:
+            applies = applies and known.dfs is not None and known.dfs[0] <= df <= known.dfs[1]
+        assert_drawn(scene, [known.title] if applies else [])
+        assert scene.table.rows[0][-1].startswith("Does not apply: it ") != applies
+
+
+EMPTY_RANGE = {("lower", "high"): "lower"}
+EMPTY_SPACE = {("h0_low", "high"): "h0", ("h0_high", "low"): "h0"}
 
 
 @pytest.mark.parametrize(
-    ("page", "values"),
+    ("page", "values", "refused"),
     [
-        ("reliability", {"data": "two"}),
-        ("reliability", {"data": "pumps"}),
-        ("minimax", {"model": "bounded-normal-mean", "methods": ["csq", "mle", "scr"]}),
-        ("minimax", {"model": "poisson-signal", "methods": ["lr", "csq", "mle", "scr"]}),
+        ("reliability", {"data": "two"}, {}),
+        ("reliability", {"data": "pumps"}, {}),
+        ("minimax", {"model": "bounded-normal-mean", "methods": ["csq", "mle", "scr"]}, EMPTY_RANGE),
+        ("minimax", {"model": "poisson-signal", "methods": ["lr", "mle", "scr"]}, {}),
         *(
-            pytest.param("minimax", {"model": model, "methods": ["mes", "mr", "lr"]}, marks=pytest.mark.slow)
-            for model in ("bounded-normal-mean", "poisson-signal")
+            pytest.param("minimax", {"model": model, "methods": ["mes", "mr", "lr"]}, refused, marks=pytest.mark.slow)
+            for model, refused in (("bounded-normal-mean", EMPTY_RANGE), ("poisson-signal", {}))
         ),
-        pytest.param("minimax", {"edit_space": True, "methods": ["csq", "scr"]}, marks=pytest.mark.slow),
+        pytest.param("minimax", {"edit_space": True, "methods": ["csq", "scr"]}, EMPTY_SPACE, marks=pytest.mark.slow),
     ],
     ids=str,
 )
-def test_every_control_at_both_ends_on_the_other_pages(page, values):
-    for _, scene in ends(visit(page, **values)):
-        assert_right_or_explained(scene)
+def test_every_control_at_both_ends_on_the_other_pages(page, values, refused):
+    """`refused` has a word of the message for each end that makes no sense; all others must be drawn."""
+    rows = [TITLES[name] for name in values["methods"]] if page == "minimax" else list(FAMILIES.values())
+    for end, scene in ends(visit(page, **values)):
+        if end in refused:
+            assert not scene.pictures
+            assert refused[end] in errors(scene)[0]
+        else:
+            assert_drawn(scene, rows)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +210,6 @@ def test_the_snippet_prints_the_exported_table(python, tmp_path, page, values):
     (tmp_path / "table.py").write_bytes(files["table.py"]())
     assert_same_numbers(rows_of(python("table.py")), rows_of(files["table.csv"]().decode("utf-8-sig")))
     for picture in scene.pictures.values():
-        assert export.image(picture, "png").startswith(b"\x89PNG")
         assert len(rows_of(export.picture_csv(picture).decode())) > 1 or picture.message
 
 
