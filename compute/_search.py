@@ -20,14 +20,16 @@ def refine_dips(
     tolerance: float,
     relative: bool = False,
     below: float | None = None,
+    values: Array | None = None,
 ) -> tuple[Array, Array]:
     """Evaluate on the sorted `points`, then search the dips between them; return every point tried.
 
     A dip is followed while it could still pass under `below` (by default the lowest value seen), until
     its depth is known to `tolerance`, which may be `relative` to the lowest of the first values. All dips
-    share each call of `function`.
+    share each call of `function`. `values` are those at the points, if they are already known.
     """
-    values = function(points)
+    if values is None:
+        values = function(points)
     if relative:
         tolerance *= abs(values.min())
     for done in range(_MAX_ROUNDS):

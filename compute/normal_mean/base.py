@@ -1,28 +1,25 @@
 """What every confidence set for a normal mean can do, given its caps."""
 
 import math
-from abc import ABC, abstractmethod
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln
 
 from compute._array import Array
 from compute._checks import Number, array_between, broadcast, finite_array, scalar_or_array, vectors
 from compute._search import refine_dips
+from compute._summary import html_summary
 from compute.errors import InputError
-from compute.normal_mean.geometry import density, integrals, outline
-from compute.normal_mean.geometry.caps import Shape
-from compute.normal_mean.geometry.expectation import NormExpectation
-from compute.normal_mean.method import MAX_NORM
-from compute.normal_mean.request import Request
+from compute.normal_mean.geometry import outline
+from compute.normal_mean.measured import MeasuredSet
+from compute.normal_mean.settings import MAX_NORM, norms
 
 SHORTFALL = 2e-6  # twice what a verified design may lose, and far above any error of quadrature
-_CELL = 3.0
-_ORIGIN = 1e-12  # stands in for gamma = 0 in integrals, where a set may treat that one point apart
-_FAR = 1e5  # here every method's coverage is within 1e-7 of its limit
+Several = Sequence[float] | Array
 
 
 class Extreme(NamedTuple):
@@ -32,27 +29,26 @@ class Extreme(NamedTuple):
     gamma: float
 
 
-def norms(name: str, values: ArrayLike) -> Array:
-    return array_between(name, values, 0, MAX_NORM)
-
-
-class ConfidenceSet(ABC):
+class ConfidenceSet(MeasuredSet):
     """A rule that turns X ~ N(theta, I) into a set of values of theta. Make one with `confidence_set`.
 
     Lengths are in standard deviations, and gamma is |theta|. Methods of gamma or `norm_x` take a number
     or an array and return the same. With unknown variance, `norm_x` is |x| / s, and lengths that depend
     on it are in units of s.
+
+    Attributes
+    ----------
+    method, dim, alpha, bound, df
+        As given to `confidence_set`.
+    standard_radius : float
+        The radius of the standard sphere, by which volumes are scaled.
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> round(confidence_set("tseng-brown", 3).standard_radius, 3)
+    2.795
     """
-
-    _far_volume = 1.0  # the limit of the scaled expected volume as gamma grows
-    _scan_step = 0.2  # in gamma; a set whose coverage is the same everywhere, by a theorem, takes longer steps
-
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        self.method, self.dim, self.alpha = request.method, request.dim, request.alpha
-        self.bound, self.df = request.bound, request.df
-        self.standard_radius = request.standard_radius
-        self._scanned: tuple[Array, Array] | None = None
 
     def __repr__(self) -> str:
         settings = self._request.settings()
@@ -60,21 +56,45 @@ class ConfidenceSet(ABC):
         given = ", ".join(f"{name}={value!r}" for name, value in settings.items() if value is not None)
         return f"confidence_set({method!r}, {given})"
 
-    @property
-    @abstractmethod
-    def _shape(self) -> Shape: ...
+    def _repr_html_(self) -> str:
+        lowest = self.minimum_coverage()
+        coverage = f"{lowest.value:.5f}"
+        if self._falls_short:
+            coverage += f", at |θ| = {lowest.gamma:.3g}: short of the level"
+        rows = {
+            "Variance": "known" if self.df is None else f"estimated, with df = {self.df}",
+            "Known bound": f"|θ| ≤ {self.bound:g}" if self.bound else "",
+            "Parameters": ", ".join(f"{name} = {value}" for name, value in self._request.parameters),
+            "Lowest coverage": coverage,
+            "Expected volume at θ = 0": f"{self.scaled_expected_volume(0):.4g} of the standard sphere's",
+        }
+        means = "one mean" if self.dim == 1 else f"{self.dim} means"
+        title = f"{100 * (1 - self.alpha):.6g}% confidence set for {means}: {self.method}"
+        return html_summary(title, {name: text for name, text in rows.items() if text})
 
-    @abstractmethod
-    def _reach(self, norm_x: Array) -> tuple[Array, Array]:
-        """Limits on |theta| within the set. They need not be tight, and the lower may be negative."""
+    def contains(self, theta: ArrayLike, x: ArrayLike, s: ArrayLike | None = None) -> bool | NDArray[np.bool_]:
+        """Whether the set made from `x` holds `theta`.
 
-    def contains(self, theta: ArrayLike, x: ArrayLike, s: ArrayLike | None = None) -> Any:
-        """Whether the set made from `x` holds `theta`. Both have shape (..., dim), and broadcast.
+        Parameters
+        ----------
+        theta, x : array_like of shape (..., dim)
+            Candidate means and data. They broadcast.
+        s : array_like of shape (...), optional
+            The estimate of the standard deviation; needed with `df`, and only then.
 
-        With unknown variance, `s` of shape (...) is the estimate of the standard deviation.
+        Returns
+        -------
+        bool or array of bool
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("standard", 2).contains([[0, 2], [0, 3]], [0, 0]).tolist()
+        [True, False]
         """
         theta, x = broadcast(theta=vectors("theta", theta, self.dim), x=vectors("x", x, self.dim))
-        gamma, r = np.hypot.reduce(theta, axis=-1, initial=0), np.hypot.reduce(x, axis=-1, initial=0)
+        gamma = np.hypot.reduce(theta, axis=-1, initial=0)
+        r = np.hypot.reduce(x, axis=-1, initial=0)
         chord = theta / np.where(gamma > 0, gamma, 1)[..., None] - x / np.where(r > 0, r, 1)[..., None]
         versine = np.minimum(np.einsum("...i,...i", chord, chord) / 2, 2)
         gamma, scale = broadcast(**{"theta and x": gamma, "s": self._scale(s)})
@@ -82,10 +102,30 @@ class ConfidenceSet(ABC):
         inside = versine <= self._shape.limits(r, np.minimum(gamma / scale, 1e15))
         return scalar_or_array(inside & self._allowed(gamma))
 
-    def coverage(self, gamma: ArrayLike) -> Any:
-        """The chance that the set holds theta, when |theta| = gamma. It is 0 beyond the bound.
+    @overload
+    def coverage(self, gamma: float) -> float: ...
+    @overload
+    def coverage(self, gamma: Several) -> Array: ...
+    def coverage(self, gamma: ArrayLike) -> float | Array:
+        """The chance that the set holds theta.
 
         This is a property of the rule over repeated samples, not the chance that one computed set is right.
+
+        Parameters
+        ----------
+        gamma : float or array_like
+            The true |theta|.
+
+        Returns
+        -------
+        float or array
+            The chance, which is 0 beyond the bound.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("james-stein", 3).coverage([0, 20]).round(3).tolist()
+        [0.979, 0.95]
         """
         gamma = norms("gamma", gamma)
         return scalar_or_array(self._coverage(gamma).clip(0, 1) * self._allowed(gamma))
@@ -93,53 +133,183 @@ class ConfidenceSet(ABC):
     def minimum_coverage(self) -> Extreme:
         """The lowest coverage over every gamma that the bound allows: the level that the set really has.
 
-        Where coverage jumps down, `gamma` is just past the jump. Where it only sinks toward its limit,
-        `gamma` is the first point searched that comes within the accuracy of that limit.
+        Returns
+        -------
+        Extreme
+            `value` and `gamma`. Where coverage jumps down, `gamma` is just past the jump. Where it only sinks
+            toward its limit, `gamma` is the first point searched that comes within the accuracy of that limit.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("casella-hwang", 3).minimum_coverage().value, 4)
+        0.9459
         """
         gamma, values = self._coverage_scan
-        flat = values.min() > 1 - self.alpha - 1e-8
-        at = np.argmax(values <= values.min() + 1e-8 * flat)
+        noise = 1e-8 if values.min() > 1 - self.alpha - 1e-8 else 0.0
+        at = np.argmax(values <= values.min() + noise)
         return Extreme(float(values[at]), float(gamma[at]))
 
-    def radius_ratio(self, norm_x: ArrayLike) -> Any:
-        """(volume / standard volume) ** (1 / dim), which is comparable across dimensions."""
+    @overload
+    def radius_ratio(self, norm_x: float) -> float: ...
+    @overload
+    def radius_ratio(self, norm_x: Several) -> Array: ...
+    def radius_ratio(self, norm_x: ArrayLike) -> float | Array:
+        """The set's size in a form that is comparable across dimensions.
+
+        Parameters
+        ----------
+        norm_x : float or array_like
+            The norm of the data.
+
+        Returns
+        -------
+        float or array
+            (volume / standard volume) ** (1 / dim).
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("tseng-brown", 3).radius_ratio(0), 3)
+        0.837
+        """
         return scalar_or_array(self._radius_ratio(norms("norm_x", norm_x)))
 
-    def volume(self, norm_x: ArrayLike) -> Any:
-        """The volume of the set: its length in one dimension, its area in two."""
+    @overload
+    def volume(self, norm_x: float) -> float: ...
+    @overload
+    def volume(self, norm_x: Several) -> Array: ...
+    def volume(self, norm_x: ArrayLike) -> float | Array:
+        """The volume of the set: its length in one dimension, its area in two.
+
+        Parameters
+        ----------
+        norm_x : float or array_like
+            The norm of the data.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("standard", 1).volume(0), 2)
+        3.92
+        """
         unit_ball = self.dim / 2 * math.log(math.pi) - gammaln(self.dim / 2 + 1)
         radius = self.standard_radius * self._radius_ratio(norms("norm_x", norm_x))
         return scalar_or_array(self._power(radius * math.exp(unit_ball / self.dim), "norm_x"))
 
-    def scaled_expected_volume(self, gamma: ArrayLike) -> Any:
-        """The expected volume, over that of the standard sphere with no bound."""
+    @overload
+    def scaled_expected_volume(self, gamma: float) -> float: ...
+    @overload
+    def scaled_expected_volume(self, gamma: Several) -> Array: ...
+    def scaled_expected_volume(self, gamma: ArrayLike) -> float | Array:
+        """The volume on average over repeated samples: what the set gains, or loses, at one truth.
+
+        Parameters
+        ----------
+        gamma : float or array_like
+            The true |theta|.
+
+        Returns
+        -------
+        float or array
+            The expected volume, over that of the standard sphere with no bound.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("casella-hwang", 10).scaled_expected_volume(0), 2)
+        0.23
+        """
         gamma = norms("gamma", gamma)
         return scalar_or_array(self._expected_volume(gamma.reshape(-1)).reshape(gamma.shape))
 
     def maximum_expected_volume(self) -> Extreme:
-        """The highest scaled expected volume. `gamma` is infinite where it is only approached."""
+        """The highest scaled expected volume, over every gamma that the bound allows.
+
+        Returns
+        -------
+        Extreme
+            `value` and `gamma`, which is infinite where the value is only approached.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("tseng-brown", 3).maximum_expected_volume()
+        Extreme(value=1.0, gamma=inf)
+        """
         end = self.bound or 2 * self._scan_end
         points = end * np.concatenate([np.linspace(0, 0.5, 21), np.linspace(0.5, 1, 7)[1:]])
         gamma, values = refine_dips(lambda g: -self._expected_volume(g), points, tolerance=1e-7, relative=True)
-        if self.bound is None and -values.min() < self._far_volume * (1 + 1e-7):
+        if self.bound is None and -values.min() < self._far_volume * (1 + self._volume_noise):
             return Extreme(self._far_volume, math.inf)
         return Extreme(float(-values.min()), float(gamma[values.argmin()]))
 
-    def inclusion(self, gamma: ArrayLike, norm_x: ArrayLike) -> Any:
-        """Efron's inclusion function: the chance that the set holds theta, given the norm of the data."""
+    def inclusion(self, gamma: ArrayLike, norm_x: ArrayLike) -> float | Array:
+        """Efron's inclusion function: the chance that the set holds theta, given the norm of the data.
+
+        Parameters
+        ----------
+        gamma, norm_x : float or array_like
+            The true |theta| and the norm of the data. They broadcast.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("standard", 3).inclusion(0, [2.7, 2.9]).tolist()
+        [1.0, 0.0]
+        """
         gamma, r = broadcast(gamma=norms("gamma", gamma), norm_x=norms("norm_x", norm_x))
         return scalar_or_array(self._inclusion(gamma, r).clip(0, 1) * self._allowed(gamma))
 
-    def norm_density(self, gamma: ArrayLike, norm_x: ArrayLike) -> Any:
-        """The density of `norm_x`. Its product with `inclusion` integrates to the coverage."""
+    def norm_density(self, gamma: ArrayLike, norm_x: ArrayLike) -> float | Array:
+        """The density of the norm of the data. Its product with `inclusion` integrates to the coverage.
+
+        Parameters
+        ----------
+        gamma, norm_x : float or array_like
+            The true |theta| and the norm of the data. They broadcast.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("standard", 2).norm_density(0, 1), 4)
+        0.6065
+        """
         gamma, r = broadcast(gamma=norms("gamma", gamma), norm_x=norms("norm_x", norm_x))
         return scalar_or_array(self._norm_density(r, gamma))
 
     def outline(self, norm_x: float) -> list[Array]:
-        """The boundary in a plane through 0 and x = (norm_x, 0), as closed curves of shape (n, 2).
+        """The boundary in a plane through 0 and x.
 
-        The set is what an odd number of curves surround, so it may have several pieces, a hole, or no
-        curve at all when it is empty. In one dimension each curve runs along an interval and back.
+        Parameters
+        ----------
+        norm_x : float
+            The data are x = (norm_x, 0).
+
+        Returns
+        -------
+        list of arrays of shape (n, 2)
+            Closed curves. The set is what an odd number of them surround, so it may have several pieces, a
+            hole, or no curve at all when it is empty. In one dimension each runs along an interval and back.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> (curve,) = confidence_set("standard", 2).outline(5)
+        >>> round(float(curve[:, 0].max()), 3)
+        7.448
         """
         r = Number("norm_x", "", 0, MAX_NORM).check(np.asarray(norm_x)[()])
         low, high = (float(end) for end in self._gamma_range(np.array(r)))
@@ -161,76 +331,6 @@ class ConfidenceSet(ABC):
             raise InputError("s must be positive")
         return scale
 
-    def _allowed(self, gamma: Array) -> Any:
-        # A vector put on the bound can have a norm that rounds to just above it.
-        return gamma <= (self.bound or math.inf) * (1 + 1e-14)
-
-    def _gamma_range(self, norm_x: Array) -> tuple[Array, Array]:
-        low, high = self._reach(norm_x)
-        pad = 0.01 * (high - low)
-        return np.maximum(low - pad, _ORIGIN), np.minimum(high + pad, self.bound or math.inf)
-
-    def _power(self, radius: Array, argument: str) -> Array:
-        if (radius > 1e305 ** (1 / self.dim)).any():
-            raise InputError(f"{argument} is too large: the volume overflows a float; use radius_ratio")
-        return radius**self.dim
-
-    def _coverage(self, gamma: Array) -> Array:
-        return integrals.coverage(self._shape, self.dim, gamma)
-
-    def _radius_ratio(self, r: Array) -> Array:
-        return integrals.effective_radius(self._shape, self.dim, r, *self._gamma_range(r)) / self.standard_radius
-
-    def _scaled_volume(self, r: Array) -> Array:
-        return self._power(self._radius_ratio(r), "gamma")
-
-    def _inclusion(self, gamma: Array, r: Array) -> Array:
-        inside = density.log_cap_integral(self.dim, r * gamma, self._shape.limits(r, gamma))
-        return np.exp(inside - density.log_cap_integral(self.dim, r * gamma))
-
-    def _norm_density(self, r: Array, gamma: Array) -> Array:
-        return density.norm_density(self.dim, r, gamma)
-
-    @cached_property
-    def _expectation(self) -> NormExpectation:
-        return NormExpectation(self._shape.norm_knots, partial(np.multiply, _CELL))
-
-    def _expected_volume(self, gamma: Array) -> Array:
-        # A volume can grow like r^dim, which moves the weight outward by up to 0.42 sqrt(dim).
-        middle = integrals.typical_norm(self.dim, gamma)
-        first = np.maximum(middle - integrals.NORM_REACH, 0) // _CELL
-        last = (middle + 6 + 0.45 * self.dim**0.5) // _CELL
-        return self._expectation(self._scaled_volume, self._norm_density, gamma, first, last)
-
-    @property
-    def _scan_end(self) -> float:
-        """The gamma beyond which the set differs from the standard one only slowly and smoothly."""
-        return 2 * self.standard_radius + 4
-
-    def _scan_points(self) -> Array:
-        end = min(self._scan_end, 2 * self.standard_radius + 4)
-        knots = self._shape.gamma_knots
-        near = np.append(np.arange(0, end, self._scan_step), [1e-6, 1e-2])
-        return np.concatenate([near, knots * (1 - 1e-10), knots * (1 + 1e-10), end * 1.15 ** np.arange(20)])
-
     @cached_property
     def _falls_short(self) -> bool:
         return self.minimum_coverage().value < 1 - self.alpha - SHORTFALL
-
-    @cached_property
-    def _ratio_scan(self) -> tuple[Array, Array]:
-        """The radius ratio against `norm_x`, with the top of every peak that matters."""
-        end = self._scan_end + (self.bound or 0)
-        points = np.append(np.linspace(0, end, 120, endpoint=False), np.geomspace(end, 200 * end, 40))
-        r, negated = refine_dips(lambda r: -self._radius_ratio(r), points, tolerance=1e-11)
-        return r, -negated
-
-    @property  # before Python 3.12, a cached_property lets only one thread at a time compute it for any set
-    def _coverage_scan(self) -> tuple[Array, Array]:
-        """The coverage curve, with both sides of every jump and the floor of every dip that matters."""
-        if self._scanned is None:
-            end = self.bound or _FAR
-            points = np.concatenate([self._scan_points(), np.geomspace(300, _FAR, 7)])
-            points = np.append(np.unique(points[points < end * (1 - 1e-9)].round(12)), end)
-            self._scanned = refine_dips(self.coverage, points, tolerance=3e-8)
-        return self._scanned

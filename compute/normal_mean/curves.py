@@ -11,13 +11,13 @@ from compute._array import Array
 from compute.jobs.progress import Progress, mapped, silent
 from compute.normal_mean import registry
 from compute.normal_mean.base import ConfidenceSet, Extreme
+from compute.normal_mean.design_file import read_design
+from compute.normal_mean.designed import DesignedSet
 from compute.normal_mean.families.tseng_brown import Dominance, TsengBrown
 from compute.normal_mean.floor import volume_floor
-from compute.normal_mean.optimized.design_file import read_design
-from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSphere
+from compute.normal_mean.measured import Curve
+from compute.normal_mean.optimized.sphere import CoverageWarning
 from compute.normal_mean.request import Request
-
-Curve = tuple[Array, Array]
 
 
 class Curves(NamedTuple):
@@ -78,7 +78,7 @@ def is_quick(request: Request) -> bool:
     return not registry.METHODS[request.method].solved and request.df is None
 
 
-def opened_design(content: bytes, progress: Progress = silent) -> OptimizedSphere:
+def opened_design(content: bytes, progress: Progress = silent) -> DesignedSet:
     with warnings.catch_warnings(action="ignore", category=CoverageWarning):
         return read_design(content, progress)
 

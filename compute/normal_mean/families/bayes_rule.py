@@ -12,10 +12,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from compute._array import Array
 from compute.normal_mean.geometry import integrals, piecewise
+from compute.normal_mean.geometry.calibration import calibrate
 from compute.normal_mean.geometry.caps import Shape, cap_function
 from compute.normal_mean.geometry.density import log_cap_integral
 from compute.normal_mean.geometry.piecewise import value_at
@@ -95,26 +95,7 @@ class BayesRule:
         return integrals.coverage(shape, self._request.dim, points)[inverse].reshape(gamma.shape)
 
     def _calibrate(self, gammas: Array, start: Array, tolerance: float) -> Array:
-        """Secant steps on the probit of coverage, which is nearly linear in k, inside a shrinking bracket."""
         gamma, first, inverse = np.unique(gammas, return_index=True, return_inverse=True)
-        k, target = start.ravel()[first], 1 - self._request.alpha
-        low, high = np.full_like(k, -np.inf), np.full_like(k, np.inf)
-        last_k, last_miss = np.full_like(k, np.nan), np.full_like(k, np.nan)
-        live = np.arange(len(k))
-        for step in range(200):
-            coverage = self._coverage(gamma[live], k[live])
-            unsettled = (np.abs(coverage - target) > tolerance) & (high[live] - low[live] > 1e-13)
-            live, coverage = live[unsettled], coverage[unsettled]
-            if not len(live):
-                return k[inverse].reshape(gammas.shape)
-            here, miss = k[live], ndtri(coverage.clip(1e-9, 1 - 1e-9)) - ndtri(target)
-            low[live], high[live] = np.where(miss > 0, here, low[live]), np.where(miss > 0, high[live], here)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                secant = here - miss * (here - last_k[live]) / (miss - last_miss[live])
-                middle = (low[live] + high[live]) / 2
-            stride = np.abs(miss) * 2.0**step if step else np.abs(miss) / 2
-            sound = (secant > low[live]) & (secant < high[live]) & (np.abs(secant - here) < 10 * stride + 1)
-            sound &= step < 6 or step % 2 == 0
-            fallback = np.where(np.isfinite(middle), middle, here + np.sign(miss) * stride)
-            last_k[live], last_miss[live], k[live] = here, miss, np.where(sound, secant, fallback)
-        raise ArithmeticError("the critical values of the minimax rule did not converge")
+        target = 1 - self._request.alpha
+        k = calibrate(lambda live, k: self._coverage(gamma[live], k[live]), start.ravel()[first], target, tolerance, 2)
+        return k[inverse].reshape(gammas.shape)

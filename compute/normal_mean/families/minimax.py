@@ -84,7 +84,7 @@ def _solve(request: Request, progress: Progress) -> dict[str, Any]:
     for _ in range(4):
         rule = _solve_on(request, radii, progress)
         sizes = rule.scaled_expected_volume(rule.prior.radii)
-        size = rule.prior.weights @ sizes
+        size = float(rule.prior.weights @ sizes)
         lower = rule.prior.weights @ (sizes - _offsets(request, rule.prior.radii))
         gamma, negated = refine_dips(
             lambda g, rule=rule: _offsets(request, g) - rule.scaled_expected_volume(g),  # type: ignore[misc]

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,14 @@ from compute._array import Array
 from compute._checks import scalar_or_array
 from compute._kernel import flat, kernel
 from compute.jobs.progress import Progress
-from compute.normal_mean.base import ConfidenceSet, norms
+from compute.normal_mean.base import ConfidenceSet, Several
 from compute.normal_mean.geometry import integrals, piecewise, unknown_variance
 from compute.normal_mean.geometry.caps import Shape, Tables, cap_function
 from compute.normal_mean.geometry.expectation import NormExpectation
 from compute.normal_mean.geometry.piecewise import value_at
-from compute.normal_mean.method import DF, Method
+from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
+from compute.normal_mean.settings import DF, norms
 
 SHRINKAGE_NEEDS_THREE = "shrinking toward a point gains nothing in one or two dimensions"
 
@@ -33,11 +34,13 @@ def center_at(r: float, constants: Array, centers: Array) -> float:
 
 @cap_function
 def sphere_cap(r: float, gamma: float, constants: Array, centers: Array, radii: Array) -> tuple[float, float]:
+    """The cap of every sphere."""
     center, radius = center_at(r, constants, centers), value_at(radii, r)
     return 2 * center * gamma, radius * radius - (center - gamma) ** 2
 
 
 def james_stein_shrinkage(request: Request) -> float:
+    """The c in James and Stein's centre, (1 - c / norm_x^2) x."""
     return (request.dim - 2.0) * (1.0 if request.df is None else request.df / (request.df + 2))
 
 
@@ -48,22 +51,66 @@ def _cell_edge(df: int, step: float, cell: Array) -> Array:
 class Sphere(ConfidenceSet):
     """The set |a x - theta| <= b, for a centre factor a and a radius b that depend on `norm_x`."""
 
-    def __init__(self, request: Request, tables: Tables, norm_knots: Any = (), gamma_knots: Any = ()) -> None:
+    def __init__(self, request: Request, tables: Tables, norm_knots: Several = (), gamma_knots: Several = ()) -> None:
+        """The set has a kink at each of `norm_knots`, and its coverage may jump at each of `gamma_knots`."""
         super().__init__(request)
-        self._tables, self._knots = tables, (np.unique(flat(norm_knots)), np.unique(flat(gamma_knots)))
+        self._tables = tables
+        self._norm_knots = np.unique(flat(norm_knots))
+        self._gamma_knots = np.unique(flat(gamma_knots))
 
-    def center_factor(self, norm_x: ArrayLike) -> Any:
-        """The multiple of x at which the sphere is centred."""
+    @overload
+    def center_factor(self, norm_x: float) -> float: ...
+    @overload
+    def center_factor(self, norm_x: Several) -> Array: ...
+    def center_factor(self, norm_x: ArrayLike) -> float | Array:
+        """The multiple of x at which the sphere is centred.
+
+        Parameters
+        ----------
+        norm_x : float or array_like
+            The norm of the data.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("james-stein", 3).center_factor(2)
+        0.75
+        """
         r = np.maximum(norms("norm_x", norm_x), 1e-100)
         return scalar_or_array(self._center(r) / r)
 
-    def radius(self, norm_x: ArrayLike) -> Any:
-        """The sphere's radius, before any cut to the bound."""
+    @overload
+    def radius(self, norm_x: float) -> float: ...
+    @overload
+    def radius(self, norm_x: Several) -> Array: ...
+    def radius(self, norm_x: ArrayLike) -> float | Array:
+        """The sphere's radius, before any cut to the bound.
+
+        Parameters
+        ----------
+        norm_x : float or array_like
+            The norm of the data.
+
+        Returns
+        -------
+        float or array
+            In standard errors. It is also the half-width of the set's shadow on each mean.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("standard", 1).radius(0), 2)
+        1.96
+        """
         return scalar_or_array(self._radius(norms("norm_x", norm_x)))
 
     @property
     def _shape(self) -> Shape:
-        return Shape(sphere_cap, self._tables, *self._knots)
+        return Shape(sphere_cap, self._tables, self._norm_knots, self._gamma_knots)
 
     def _center(self, r: Array) -> Array:
         (shrinkage, table_end), centers, _ = self._tables
@@ -98,7 +145,7 @@ class Sphere(ConfidenceSet):
     @cached_property
     def _studentized_expectation(self) -> NormExpectation:
         assert self.df is not None
-        return NormExpectation(self._knots[0], partial(_cell_edge, self.df, self._cell_step(self.df)))
+        return NormExpectation(self._norm_knots, partial(_cell_edge, self.df, self._cell_step(self.df)))
 
     def _cell_step(self, df: int) -> float:
         # The density of |X| / S is about this wide on the scale of arcsinh(norm / sqrt(df)).
@@ -132,11 +179,12 @@ class Sphere(ConfidenceSet):
         while points[-1] < end:
             rate = blur if points[-1] < self._scan_end else max(blur, 0.1)
             points.append(points[-1] + max(least_step, rate * points[-1]))
-        sharp = self._knots[1][self._knots[1] * blur < least_step / 2] if blur < 0.02 else np.empty(0)
+        sharp = self._gamma_knots[self._gamma_knots * blur < least_step / 2] if blur < 0.02 else np.empty(0)
         return np.concatenate([points, np.outer(sharp, 1 + blur * np.array([-4, 0, 4, 8])).ravel()])
 
 
 def centered_tables(shrinkage: float, radii: Array) -> Tables:
+    """For a sphere about James and Stein's centre, with this `shrinkage` and a piecewise table of radii."""
     return np.array([shrinkage, 0.0]), piecewise.constant(0.0), radii
 
 

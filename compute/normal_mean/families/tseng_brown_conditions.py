@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scipy.special import chdtri, chndtrix
 
 from compute._checks import ALPHA, Number
-from compute.normal_mean.method import DIM
+from compute.normal_mean.settings import DIM
 
 B_PARAMETER = Number(
     "B",

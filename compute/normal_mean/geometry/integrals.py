@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from compute._array import Array
 from compute._kernel import flat, kernel
@@ -22,6 +22,7 @@ from compute.normal_mean.geometry.caps import (
 from compute.normal_mean.geometry.density import cap_densities, cap_integrals
 
 NORM_REACH = 7.0  # |X| strays this far from its centre with probability under 1e-11
+ORIGIN = 1e-12  # stands in for gamma = 0 in integrals, where a set may treat that one point apart
 _RTOL = 2e-8  # on the error of the embedded Gauss rule; the Kronrod sum that is kept is far better
 _MAX_PANELS = 600
 _SHORT_PANEL = 0.3  # a narrower panel takes the rule of 9 nodes in place of 21
@@ -156,6 +157,32 @@ def _integrate(cap: Cap, tables: Tables, dim: int, along_norm: bool, knots: Arra
                 panels[count, _TO] = 1.0
                 count += 1
         out[row] = _refine(cap, tables, line, dim, high - low, panels, count)
+
+
+@kernel
+def _open_spans(cap: Cap, tables: Tables, dim: int, along_norm: bool, knots: Array, rows: Array) -> Array:
+    edges = np.empty(3 * (MAX_CROSSINGS + len(knots) + 2))
+    spans = []
+    for row in range(len(rows)):
+        fixed, low, high = rows[row]
+        line = (along_norm, fixed, 1.0)
+        for i in range(_find_edges(cap, tables, line, dim, low, high, knots, edges) - 1):
+            width = edges[i + 1] - edges[i]
+            if width > 0 and 0 <= limit_of(*cap_on_line(cap, tables, line, edges[i] + width / 2)) < 2:
+                spans.append((float(row), edges[i], width))
+    return np.array(spans)
+
+
+def open_spans(
+    shape: Shape, dim: int, along_norm: bool, fixed: Array, low: Array, high: Array
+) -> tuple[NDArray[np.intp], Array, Array]:
+    """The smooth spans in which the cap is neither empty nor full: each one's line, start and width.
+
+    A line holds gamma (if `along_norm`) or r at a value of `fixed`, while the other runs from `low` to `high`.
+    """
+    knots = shape.norm_knots if along_norm else shape.gamma_knots
+    spans = _open_spans(shape.cap(), shape.tables, dim, along_norm, knots, stack_rows(fixed, low, high))
+    return spans[:, 0].astype(np.intp), spans[:, 1], spans[:, 2]
 
 
 def stack_rows(*columns: ArrayLike) -> Array:

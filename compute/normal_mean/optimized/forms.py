@@ -33,7 +33,17 @@ class Design(NamedTuple):
 
     @property
     def edges(self) -> Array:
+        """The knots of both functions."""
         return np.union1d(self.center_knots, self.radius_knots)
+
+    def functions(self) -> dict[str, list[float]]:
+        """The knots and values by name, as they are saved."""
+        return {
+            "center_knots": self.center_knots.tolist(),
+            "center_factors": self.center_factors.tolist(),
+            "radius_knots": self.radius_knots.tolist(),
+            "radii": self.radii.tolist(),
+        }
 
     def coefficients(self) -> Array:
         """By piece, then centre norm or radius, then power of the distance from the piece's left end."""
@@ -52,6 +62,7 @@ class Design(NamedTuple):
         return out
 
     def tables(self, request: Request) -> Tables:
+        """The design as a `Sphere` takes it."""
         edges, coefficients = self.edges, self.coefficients()
         centers, radii = (np.column_stack([edges[:-1], coefficients[:, which]]) for which in (0, 1))
         constants = np.array([james_stein_shrinkage(request), edges[-1] if len(self.center_knots) else 0.0])
@@ -80,6 +91,7 @@ def check_least_radius(request: Request) -> None:
 
 
 def james_stein_factor(request: Request, norm: Array) -> Array:
+    """The positive-part James-Stein centre, as a multiple of x."""
     return np.maximum(1 - james_stein_shrinkage(request) / np.maximum(norm, 1e-100) ** 2, 0)
 
 

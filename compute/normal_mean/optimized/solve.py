@@ -5,7 +5,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -19,13 +18,13 @@ from compute.normal_mean.optimized.problem import Point, Problem
 from compute.normal_mean.optimized.search import Search
 from compute.normal_mean.optimized.sphere import CoverageWarning, OptimizedSphere
 from compute.normal_mean.request import Request
+from compute.normal_mean.settings import SPREAD
 
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 # Each round's damping, and the promised gain in log volume at which it ends.
 _ROUNDS = ((1e-3, 3e-3), (1e-3, 3e-4), (1e-3, 1e-4), (1e-2, 3e-5), (1.0, 1e-5), *[(100.0, 1e-5)] * 6)
 _AIM = 1e-7  # the shortfall at which the solver stops repairing; verification allows ten times as much
 
-SPREAD = Number("spread", "Prior spread", 0, 5, 0.0, help="The volume is averaged over θ ~ N(0, spread² I).")
 LEAST_RADIUS = Number(
     "least_radius",
     "Least radius",
@@ -33,7 +32,7 @@ LEAST_RADIUS = Number(
     80,  # the largest standard radius that the optimiser meets is 79
     0.0,
     log=True,
-    help="In standard errors. At the z or t quantile, no interval is shorter than that mean's own.",
+    help="In standard errors. At the z or t quantile, no interval is shorter than its mean's own.",
 )
 
 
@@ -87,17 +86,16 @@ def _verified(search: Search, progress: Progress) -> OptimizedSphere:
     )
 
 
-def _solve(request: Request, progress: Progress) -> dict[str, Any]:
+def _solve(request: Request, progress: Progress) -> dict[str, dict[str, list[float]]]:
     search = Search(Problem(request))
     _optimise(search, progress)
     sphere = _verified(search, progress)
-    return {
-        "design": [part.tolist() for part in sphere._design[:4]],
-        "scan": [part.tolist() for part in sphere._coverage_scan],
-    }
+    gamma, coverage = sphere._coverage_scan
+    return {"functions": sphere._functions(), "scan": {"gamma": gamma.tolist(), "coverage": coverage.tolist()}}
 
 
 def warn_if_short(sphere: OptimizedSphere) -> OptimizedSphere:
+    """The same sphere, with a warning if it does not keep its coverage."""
     found = sphere.verification
     if not found.keeps_coverage:
         warnings.warn(
@@ -116,8 +114,9 @@ def _build(request: Request, progress: Progress) -> OptimizedSphere:
     check_least_radius(request)
     free, progress = replace(request, bound=None), mapped(progress, cut)
     solved = cache.remember(["design", ALGORITHM_VERSION, free.settings()], lambda: _solve(free, progress))
-    design = Design._make([*map(np.array, solved["design"]), request["knots"] == "paper"])
-    sphere = OptimizedSphere(request, design, (np.array(solved["scan"][0]), np.array(solved["scan"][1])))
+    functions = {name: np.array(values) for name, values in solved["functions"].items()}
+    scan = np.array(solved["scan"]["gamma"]), np.array(solved["scan"]["coverage"])
+    sphere = OptimizedSphere(request, Design(**functions, cubic=request["knots"] == "paper"), scan)
     return warn_if_short(sphere) if request["grid"] == "paper" else sphere
 
 
@@ -130,8 +129,18 @@ OPTIMIZED_SPHERE = Method(
     parameters=(
         SPREAD,
         LEAST_RADIUS,
-        Choice("knots", "Knots", ("dense", "paper"), help="The papers use a few knots and cubic pieces."),
-        Choice("grid", "Coverage held on", ("adaptive", "paper"), help="The papers hold it at γ = 0, 1, …, 65."),
+        Choice(
+            "knots",
+            "Knots",
+            ("dense", "paper"),
+            help="Where the centre and the radius may bend: at many points, or at the papers' few.",
+        ),
+        Choice(
+            "grid",
+            "Coverage held on",
+            ("adaptive", "paper"),
+            help="Adaptive holds it at every γ. The papers hold it at γ = 0, 1, …, 65, and it sags between.",
+        ),
     ),
     dims=(3, 50),
     why_dims="shrinking needs three dimensions, and the optimiser is checked up to fifty",

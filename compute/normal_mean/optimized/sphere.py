@@ -1,27 +1,29 @@
 """An optimised sphere as a confidence set, with the check that decides whether it may be used."""
 
-import json
 import math
-import os
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from compute._array import Array
+from compute.normal_mean.designed import TOLERANCE, DesignedSet
 from compute.normal_mean.families.spheres import Sphere, james_stein_shrinkage
-from compute.normal_mean.floor import volume_floor
+from compute.normal_mean.measured import Curve
 from compute.normal_mean.optimized.forms import Design
 from compute.normal_mean.request import Request
 
-FORMAT, FORMAT_VERSION = "confset-design", 1
-TOLERANCE = 1e-6  # the most by which a verified design's coverage may fall short
-
 
 class CoverageWarning(UserWarning):
-    """The set was asked for in a form that does not keep its coverage."""
+    """The set was asked for in a form that does not keep its coverage, as with `grid="paper"`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=CoverageWarning):
+    ...     pass  # a design made in here that falls short raises
+    """
 
 
 class Verification(NamedTuple):
@@ -36,49 +38,41 @@ class Verification(NamedTuple):
     distance_from_floor: float | None
 
 
-class OptimizedSphere(Sphere):
-    def __init__(self, request: Request, design: Design, scan: tuple[Array, Array] | None = None) -> None:
+class OptimizedSphere(Sphere, DesignedSet):
+    """A sphere whose radius, and perhaps whose centre, make the expected volume least (Abeysekera and Kabaila).
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> sphere = confidence_set("optimized-sphere", 10)
+    >>> round(sphere.scaled_expected_volume(0), 3), sphere.verification.keeps_coverage
+    (0.026, True)
+    """
+
+    def __init__(self, request: Request, design: Design, scan: Curve | None = None) -> None:
         """`scan` is the coverage curve with no bound, where it is already known."""
-        corner, jumps = math.sqrt(james_stein_shrinkage(request)), np.empty(0)
-        norm_knots = design.edges
+        super().__init__(request, design.tables(request), design.edges)
         if not len(design.center_knots):
-            norm_knots = np.append(norm_knots, corner)
-            jumps = design.radii[design.radius_knots <= corner]
-        super().__init__(request, design.tables(request), norm_knots, np.unique(jumps.round(11)))
-        self._design, self._known_scan = design, scan
-        if not len(design.center_knots):
-            self._knots = (self._knots[0], np.union1d(self._knots[1], self._radius(np.array([corner])).round(11)))
-        if scan is not None and self.bound is not None:
-            inside = scan[0] < self.bound
-            scan = (np.append(scan[0][inside], self.bound), np.append(scan[1][inside], self.coverage(self.bound)))
-        self._scanned = scan
+            # James and Stein's centre stays at 0 up to a corner, so coverage can jump at any radius taken until then.
+            corner = math.sqrt(james_stein_shrinkage(request))
+            jumps = np.append(design.radii[design.radius_knots <= corner], self._radius(np.array(corner)))
+            self._norm_knots = np.union1d(design.edges, [corner])
+            self._gamma_knots = np.unique(jumps.round(11))
+        self._design = design
+        self._known_scan = scan
+        self._take_scan(scan)
 
     @cached_property
     def verification(self) -> Verification:
+        """What the search that accepted the design found."""
         if self.bound is not None:
             return OptimizedSphere(replace(self._request, bound=None), self._design, self._known_scan).verification
-        lowest, distance = self.minimum_coverage(), None
-        if self.df is None:
-            distance = self.scaled_expected_volume(0) / volume_floor(0, dim=self.dim, alpha=self.alpha) - 1
+        lowest = self.minimum_coverage()
+        distance = self._distance_from_floor() if self.df is None else None
         return Verification(lowest.value >= 1 - self.alpha - TOLERANCE, *lowest, distance)
 
-    def to_json(self) -> str:
-        """The design, as the text that `save` writes."""
-        design = self._design
-        document = {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
-            "settings": self._request.settings(),
-            "center_knots": design.center_knots.tolist(),
-            "center_factors": design.center_factors.tolist(),
-            "radius_knots": design.radius_knots.tolist(),
-            "radii": design.radii.tolist(),
-        }
-        return json.dumps(document, indent=1) + "\n"
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the design as versioned JSON, which `load_design` opens and verifies again."""
-        Path(path).write_text(self.to_json(), encoding="utf-8")
+    def _functions(self) -> dict[str, list[float]]:
+        return self._design.functions()
 
     def _scan_points(self) -> Array:
         edges, near = self._design.edges, self._scan_end
