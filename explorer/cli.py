@@ -9,6 +9,16 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from compute import __version__
+from compute.errors import APOLOGY, explain
+
+# Spelled out, because importing the readers would slow every command's start. A test compares them.
+LAYOUTS = ("estimates", "variances", "summaries", "limits", "margins", "counts", "long", "wide")
+_SOFTWARE_ERROR = 70  # EX_SOFTWARE
+
+
+def plain(text: str) -> str:
+    """Without control characters: a label must not steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,22 +35,42 @@ def _reader(commands: Any, name: str, about: str, columns: dict[str, str]) -> An
         group.add_argument(f"--{role}-column", metavar="NAME", help=what)
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, a point or a comma")
     group.add_argument("--encoding", help="such as cp1251")
-    group.add_argument("--sheet", help="of a workbook; by default the first with data")
+    group.add_argument("--sheet", help="of a workbook; by default the first visible one with data")
+    group.add_argument("--table-row", metavar="N", type=int, help="where the table starts, in a file with several")
     return parser
 
 
 def _add_readers(commands: Any) -> None:
     roles = {
         "label": "labels, or the group of each observation",
-        "value": "estimates or observations",
+        "value": "estimates, observations or successes",
         "error": "standard errors",
+        "variance": "variances",
+        "lower": "lower confidence limits",
+        "upper": "upper confidence limits",
+        "margin": "margins of error",
+        "sd": "standard deviations of the groups",
+        "size": "group sizes, or trials",
+        "failures": "failures, beside successes",
+        "df": "degrees of freedom of the errors",
     }
     means = _reader(commands, "means", "a confidence set for several means", roles)
     means.add_argument("--method", help="by default one whose coverage is guaranteed")
     means.add_argument("--alpha", type=float, default=0.05)
-    means.add_argument("--guess", metavar="V", default="0", help="the value, or the column, to shrink toward")
+    means.add_argument(
+        "--guess",
+        metavar="V",
+        help="the value, or the column, to shrink toward; by default 0, a ratio of 1 or a proportion of 0.5",
+    )
     means.add_argument("--contrasts", action="store_true", help="estimate only the differences between the means")
-    means.add_argument("--layout", choices=("estimates", "long", "wide"))
+    means.add_argument("--layout", choices=LAYOUTS, help="the kind of table, where it cannot be told")
+    means.add_argument("--level", type=float, help="of the table's limits or margins of error, such as 90")
+    means.add_argument("--trials", metavar="N", type=int, help="behind every row's count of successes")
+    means.add_argument(
+        "--scale",
+        choices=("plain", "ratio"),
+        help="ratios are analysed as logs, and their standard errors are those of the logs",
+    )
     means.add_argument("--bound", type=float, help="a known limit on the distance from the guess, in standard errors")
     means.add_argument("--contains", metavar="VALUES", help="means to test, separated by commas")
 
@@ -48,9 +78,11 @@ def _add_readers(commands: Any) -> None:
     nova = _reader(commands, "supernovae", "confidence regions for omega_m and H0", roles)
     nova.add_argument("--method", action="append", help="mes, mr, lr, csq, mle or scr; repeat it for several")
     nova.add_argument("--alpha", type=float, default=0.05)
-    nova.add_argument("--covariance", metavar="F", help="a file with the covariance matrix")
+    nova.add_argument("--covariance", metavar="F", help="the covariance matrix, as text, xlsx, .npy or .npz")
     nova.add_argument(
-        "--covariance-holds", choices=("total", "systematics"), help="systematics are added to the errors"
+        "--covariance-holds",
+        choices=("total", "systematics", "inverse"),
+        help="systematics are added to the errors; an inverse is that of the total",
     )
     nova.add_argument(
         "--offset", metavar="MAG", type=float, default=0.0, help="added to every modulus: -0.32 takes 0.32 off"
@@ -84,12 +116,23 @@ def parser() -> argparse.ArgumentParser:
     serve.add_argument("--lessons", metavar="FOLDER", help="more lessons, as Markdown files")
     serve.add_argument("--address", default="127.0.0.1", help="the address to listen on; by default only this computer")
     serve.add_argument(
-        "--allow-host", metavar="NAME", action="append", default=[], help="another name by which visitors reach it"
+        "--allow-host",
+        metavar="NAME[:PORT]",
+        action="append",
+        default=[],
+        help="another name by which visitors reach it, directly or through a proxy",
+    )
+    serve.add_argument(
+        "--prefix",
+        metavar="PATH",
+        default="",
+        help="the path under which a reverse proxy passes requests on, if it does not strip it",
     )
     _add_readers(commands)
     sweep = commands.add_parser("sweep", help="run or resume a parameter sweep")
     sweep.add_argument("spec", metavar="SPEC.toml")
     sweep.add_argument("--out", metavar="FILE", required=True, help="ending in .csv or .parquet")
+    sweep.add_argument("--fresh", action="store_true", help="compute every row again, in place of resuming")
     reproduce = commands.add_parser("reproduce", help="compare with every value printed in the five papers")
     reproduce.add_argument("--only", metavar="ITEM", action="append", help="one table, such as tb-table-4")
     reproduce.add_argument("--supernovae", metavar="FILE", help="a copy of the Riess 2007 sample")
@@ -123,9 +166,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, ArithmeticError, OSError) as error:
-        print(f"confset: {' '.join(str(error).split())}", file=sys.stderr)
-        return 2
+    except Exception as error:
+        message = str(error) if isinstance(error, OSError) else explain(error)  # a fault of ours logs its traceback
+        print(f"confset: {plain(' '.join(message.split()))}", file=sys.stderr)
+        return _SOFTWARE_ERROR if message == APOLOGY else 2
     except KeyboardInterrupt:
         print("confset: stopped", file=sys.stderr)
         return 130

@@ -1,49 +1,38 @@
 """The built-in data, from the figures printed in the papers cited."""
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from compute.errors import InputError
-from compute.normal_mean.analysis import Means
+from compute.estimates import PROPORTION, Means
 from compute.readers.components import Components
 
 
 class MeansExample(NamedTuple):
-    """The analysis is on a scale where errors are known; `to_scale` and `from_scale` go there and back."""
+    """A table of means, with the name of its `unit` and a `guess` in that unit."""
 
     title: str
     about: str
     means: Means
     unit: str
     guess: float
-    to_scale: Callable[[Any], Any] = np.asarray
-    from_scale: Callable[[Any], Any] = np.asarray
 
 
-def _stabilised(average: Any) -> Any:
-    if np.min(average) < 0 or np.max(average) > 1:
-        raise InputError("a batting average must be from 0 to 1")
-    return 2 * math.sqrt(45) * np.arcsin(np.sqrt(average))
-
-
-def _average(stabilised: Any) -> Any:
-    return np.sin(np.clip(stabilised / (2 * math.sqrt(45)), 0, np.pi / 2)) ** 2
-
-
+_AT_BATS = 45
 _HITS = np.array([18, 17, 16, 15, 14, 14, 13, 12, 11, 11, 10, 10, 10, 10, 10, 9, 8, 7])
 MEANS = {
     "efron-morris": MeansExample(
         "18 batters",
         "Hits in the first 45 at-bats of 1970 (Efron and Morris 1975), on the arcsine scale, where the "
-        "variance is near 1.",
-        Means([f"Batter {i}" for i in range(1, 19)], _stabilised(_HITS / 45), np.ones(18)),
+        "variance is nearly known.",
+        Means(
+            [f"Batter {i}" for i in range(1, 19)],
+            PROPORTION.forward(_HITS / _AT_BATS),
+            np.full(18, _AT_BATS**-0.5),
+            scale=PROPORTION,
+        ),
         "batting average",
         0.25,
-        _stabilised,
-        _average,
     ),
     "eight-schools": MeansExample(
         "Eight schools",

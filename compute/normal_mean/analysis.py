@@ -15,17 +15,6 @@ from compute.normal_mean.method import DF, DIM
 CHOOSE_FIRST = "The method and the guess must be chosen before looking at the data, or the coverage is void."
 
 
-class Means(NamedTuple):
-    """Independent estimates. With `df`, their errors all come from one pooled standard `deviation`."""
-
-    labels: list[str]
-    estimates: Array
-    errors: Array
-    df: int | None = None
-    deviation: float | None = None
-    guesses: Array | None = None
-
-
 class Intervals(NamedTuple):
     """Simultaneous: all hold together with the set's coverage."""
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute.readers.header import key, unit
+from compute.readers.header import key, unit, vocabulary_of, words
+from compute.readers.report import AmbiguityError, Choice, shown
 from compute.readers.source import ReadError
-from compute.readers.table import Dialect, Report, Table, shown
+from compute.readers.table import Dialect, Report, Table
 
 MAX_COMPONENTS = 100_000
 _NAME = ("name", "component", "block", "part", "item", "label", "unit", "pump", "id")
@@ -26,7 +27,15 @@ _FAILURES = (
 _TRIALS = ("trials", "tests", "demands", "cycles", "ntrials", "numberoftrials", "n")
 _TIME = ("hours", "thousandhours", "time", "timeontest", "testhours", "operatinghours", "testtime", "days", "years")
 _REDUNDANCY = ("redundancy", "parallel", "copies")
-_VOCABULARY = frozenset((*_NAME, *_FAILURES, *_TRIALS, *_TIME, *_REDUNDANCY, "exposure"))
+_VOCABULARY = vocabulary_of(*_NAME, *_FAILURES, *_TRIALS, *_TIME, *_REDUNDANCY, "exposure")
+_UNITS = {  # as a cell or a heading may write them
+    "trials": ("trials", "trial", "demands", "demand", "tests", "test", "cycles", "cycle", "starts", "start"),
+    "hours": ("hours", "hour", "h", "hr", "hrs"),
+    "days": ("days", "day"),
+    "months": ("months", "month"),
+    "years": ("years", "year", "yr", "yrs"),
+    "time": ("time",),
+}
 
 
 class ComponentColumns(NamedTuple):
@@ -47,32 +56,80 @@ class Components(NamedTuple):
 
 
 def _kind(word: str) -> str | None:
-    return "trials" if word in _TRIALS else "time" if word in (*_TIME, "h", "hr", "hrs") else None
+    if word in _TRIALS:
+        return "trials"
+    return "time" if word in (*_TIME, *_UNITS["hours"]) else None
+
+
+def _units_in(text: str) -> set[str]:
+    return {name for name, spellings in _UNITS.items() if set(spellings) & set(words(text))}
+
+
+def _unit_column(table: Table) -> tuple[int, str] | None:
+    """A column that gives each row's unit of exposure, with the one unit that they must all share."""
+    for column, heading in enumerate(table.names):
+        cells = (
+            [cell for cell in dict.fromkeys(table.sample_cells(column)) if cell] if not table.is_numeric(column) else []
+        )
+        names_rows = key(heading) in _NAME and key(heading) != "unit"
+        if names_rows or not cells or not all(len(words(cell)) <= 2 and _units_in(cell) for cell in cells):
+            continue
+        units = [_units_in(cell) for cell in table.cells(column)]
+        first = next(each for each in units if each)
+        if odd := [i for i, each in enumerate(units) if each and each != first]:
+            problem = (
+                f"the exposures mix {' '.join(first)} and {' '.join(units[odd[0]])}, which cannot share a column: "
+                "give them all as trials (a time on test over the mission time), or all in one unit of time"
+            )
+            raise table.bad_cell(odd[0], column, problem)
+        return column, min(first)
+    return None
+
+
+def _exposure(table: Table, chosen: str | None) -> int:
+    trials, time = (None, None) if chosen else (table.find(None, _TRIALS), table.find(None, _TIME))
+    if trials is not None and time is not None:
+        choices = [
+            Choice(f"failures in {table.names[i][:30]}", {"exposure-column": table.address(i)}) for i in (trials, time)
+        ]
+        raise AmbiguityError("the table has both trials and a time on test", choices)
+    column = table.use("trials or time", table.find(chosen, (*_TRIALS, *_TIME, "exposure")))
+    heading = table.names[column]
+    units = _units_in(heading)
+    if "trials" in units and len(units) > 1 and ("/" in heading or "or" in words(heading)):
+        raise ReadError(f"the column {shown(heading)} mixes trials and time: give every exposure in one of them")
+    return column
 
 
 def read_components(content: bytes, columns: ComponentColumns, dialect: Dialect, report: Report) -> Components:
+    """The components in a file, with `report` filled in."""
     table = Table(content, _VOCABULARY, dialect, report)
+    report.kind = "tested components"
     table.require_full_rows()
     if len(table.lines) > MAX_COMPONENTS:
         raise ReadError(f"the file has more than the limit of {MAX_COMPONENTS:,} components")
-    if not columns.exposure and None not in (table.find(None, _TRIALS), table.find(None, _TIME)):
-        raise ReadError("the table has both trials and a time on test: choose which is the exposure")
     failures = table.use("failures", table.find(columns.failures, _FAILURES))
     if "%" in table.names[failures]:
         raise ReadError(f"the column {shown(table.names[failures])} holds percentages, and failures must be counts")
-    exposure = table.use("trials or time", table.find(columns.exposure, (*_TRIALS, *_TIME, "exposure")))
-    name, redundancy = table.find(columns.name, _NAME), table.find(columns.redundancy, _REDUNDANCY)
-    if name is None:
-        name = next((i for i in range(len(table.names)) if not table.is_numeric(i) and not table.is_empty(i)), None)
+    exposure = _exposure(table, columns.exposure)
+    kind = _kind(key(table.names[exposure])) or _kind(unit(table.names[exposure]))
+    unit_column = None
+    if found := _unit_column(table):
+        unit_column = table.use("the unit", found[0])
+        kind = "trials" if found[1] == "trials" else "time"
+    name = table.find(columns.name, _NAME)
+    if name in (None, unit_column):
+        texts = (i for i in range(len(table.names)) if not table.is_numeric(i) and not table.is_empty(i))
+        name = next((i for i in texts if i != unit_column), None)
     names = table.labels(None if name is None else table.use("names", name))
     counts = table.numbers(failures, "a whole number from 0 up", lambda v: (v >= 0) & (v == np.round(v)) & (v <= 1e12))
-    amounts, copies = table.numbers(exposure, "positive", lambda v: v > 1e-99), None
-    if redundancy is not None:
+    amounts = table.numbers(exposure, "positive", lambda v: v > 1e-99)
+    copies = None
+    if (redundancy := table.find(columns.redundancy, _REDUNDANCY)) is not None:
         table.use("redundancy", redundancy)
         whole = table.numbers(redundancy, "a whole number from 1 to 100", lambda v: np.isin(v, np.arange(1, 101)))
         copies = tuple(whole.tolist())
-    kind = _kind(key(table.names[exposure])) or _kind(unit(table.names[exposure]))
-    for i in np.flatnonzero(counts > amounts) if kind == "trials" else ():
-        raise table.bad_cell(i, failures, "there are more failures than trials")
+    if kind == "trials":
+        table.refuse(counts > amounts, failures, "is too many: there are more failures than trials")
     report.rows = len(names)
     return Components(tuple(names), tuple(counts.tolist()), tuple(amounts.tolist()), copies, kind)

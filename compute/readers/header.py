@@ -1,14 +1,22 @@
-"""Column names, and the row of a file that holds them."""
+"""Column names, and the row of a table that holds them."""
 
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
-from compute.readers.numerals import MISSING, looks_numeric
+from compute.readers.compound import is_value
+from compute.readers.numerals import MISSING
 from compute.readers.source import ReadError
 from compute.readers.splitting import Row
 
+Vocabulary = Callable[[str], bool]  # whether a heading is one of a reader's usual ones
 _UNIT = re.compile(r"(?<=\S)\s*[(\[]([^)\]]*)[)\]]\s*$")
+SMALL_WORDS = frozenset({"the", "of", "and", "for", "with", "from", "are", "is", "by", "each", "their", "in", "vs"})
+_TOP = 50  # rows searched for the header, once the description above the table is gone
+LONG_HEADER = 8  # from this many names up, a header may name more columns than the rows have
 
 
 def key(name: str) -> str:
@@ -23,48 +31,122 @@ def unit(name: str) -> str:
     return key(found[1]) if found else ""
 
 
-def find_header(rows: list[Row], comments: list[Row], vocabulary: frozenset[str]) -> tuple[Row | None, int]:
+def words(name: str) -> list[str]:
+    """The words of a heading, however they are joined: SE_logOR gives se, log and or."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
+def vocabulary_of(*names: str) -> Vocabulary:
+    usual = frozenset(names)
+    return lambda heading: key(heading) in usual
+
+
+def known_names(cells: Sequence[str], vocabulary: Vocabulary) -> int:
+    """How many usual headings a row has; none if it holds a number or is a sentence."""
+    if any(map(is_value, cells)) or (len(cells) > 3 and SMALL_WORDS.intersection(cells)):
+        return 0
+    return len({key(cell) for cell in cells[:500] if vocabulary(cell)})
+
+
+def is_name(cell: str) -> bool:
+    return cell.casefold() not in MISSING and not is_value(cell)
+
+
+class _Sign(IntEnum):
+    """What marks a row as the header, from the weakest sign to the strongest."""
+
+    ABOVE_THE_DATA = 1
+    NEARLY_FULL = 2
+    NAMED_IN_A_COMMENT = 3
+    ALL_NAMES = 4
+    UNDER_A_TITLE = 5
+    NAMED = 6
+
+
+class _Candidate(NamedTuple):
+    score: tuple[int, ...]
+    header: Row
+    start: int
+
+
+class _Top:
+    """The first rows of a table, and the width that most of its rows fill."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self.rows = rows[:_TOP]
+        usual = Counter(_filled(cells) for _, cells in rows[:1000]).most_common()
+        self.width = max(count for count, times in usual if 2 * times >= usual[0][1])
+        self.data = [i for i, (_, cells) in enumerate(self.rows) if _values(cells) and 2 * _filled(cells) > self.width]
+
+    def all_names(self, cells: list[str]) -> bool:
+        return sum(map(is_name, cells)) >= self.width
+
+    def has_gaps(self, index: int) -> bool:
+        """Whether a row above the first full one is data too, with no name over any column of numbers."""
+        cells, full = self.rows[index][1], self.rows[self.data[0]][1]
+        over_numbers = [cell for cell, below in zip(cells, full, strict=False) if is_value(below)]
+        if len(cells) != len(full) or any(map(is_name, over_numbers)):
+            return False
+        return any(over_numbers) or any(cells[0] == other[0] for _, other in self.rows[index + 1 :])
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _values(cells: list[str]) -> int:
+    return sum(map(is_value, cells))
+
+
+def find_header(rows: list[Row], comments: list[Row], vocabulary: Vocabulary) -> tuple[Row | None, int]:
     """The header, if any, and the index of the first row of data."""
+    top = _Top(rows)
+    candidates = list(_named(top, vocabulary))
+    if not top.data and not candidates:
+        raise ReadError("no table of numbers was found")
+    start = top.data[0] if top.data else 0
+    while start and top.has_gaps(start - 1):
+        start -= 1
+    if top.data:
+        candidates += [*_under_a_title(top), *_commented(top, start, comments, vocabulary), *_above(top, start)]
+    if not candidates:
+        return None, start
+    best = max(candidates, key=lambda candidate: candidate.score)  # the first of equals
+    return best.header, best.start
 
-    def known(row: Row) -> int:
-        return len({key(cell) for cell in row[1][:500]} & vocabulary) * (not any(map(looks_numeric, row[1])))
 
-    def filled(row: Row) -> int:
-        return sum(map(bool, row[1]))
+def _named(top: _Top, vocabulary: Vocabulary) -> Iterator[_Candidate]:
+    # Rows of numbers above the header would be dropped, so it may stand under one at most.
+    for i, row in enumerate(top.rows[: top.data[1] if len(top.data) > 1 else None]):
+        if (known := known_names(row[1], vocabulary)) >= 2:
+            yield _Candidate((_Sign.NAMED, known), row, i + 1)
 
-    top = rows[:50]
-    usual = Counter(map(filled, rows[:1000])).most_common()
-    width = max(count for count, times in usual if 2 * times >= usual[0][1])
 
-    def numbers(row: Row) -> int:
-        return sum(map(looks_numeric, row[1]))
+def _under_a_title(top: _Top) -> Iterator[_Candidate]:
+    """A title may hold a year: it is mostly words, over a row of names and then one that is mostly numbers."""
+    first = top.data[0]
+    if first + 2 < len(top.rows):
+        title, names, values = top.rows[first : first + 3]
+        if top.all_names(names[1]) and 2 * _values(title[1]) < top.width < 2 * _values(values[1]):
+            yield _Candidate((_Sign.UNDER_A_TITLE,), names, first + 2)
 
-    def is_data(row: Row) -> bool:
-        return any(map(looks_numeric, row[1])) and 2 * filled(row) > width
 
-    def all_names(row: Row) -> bool:
-        return sum(cell.casefold() not in MISSING and not looks_numeric(cell) for cell in row[1]) >= width
+def _commented(top: _Top, start: int, comments: list[Row], vocabulary: Vocabulary) -> Iterator[_Candidate]:
+    first_line, cells = top.rows[start]
+    for line, names in comments:
+        fits = top.width <= len(names) <= len(cells) or len(names) >= max(LONG_HEADER, top.width)
+        if line < first_line and fits and (known := known_names(names, vocabulary)) >= 2:
+            yield _Candidate((_Sign.NAMED_IN_A_COMMENT, known, line), (line, names), start)
 
-    best = max(top, key=known)
-    # Rows of numbers above the header would be dropped, so more than one makes it no header.
-    if known(best) >= 2 and sum(map(is_data, top[: top.index(best)])) <= 1:
-        return best, top.index(best) + 1
-    first = next((i for i, row in enumerate(top) if is_data(row)), None)
-    if first is None:
-        raise ReadError("no table of numbers was found in the first 50 rows")
-    # A title may hold a year: it is mostly words, over a row of names and then one that is mostly numbers.
-    title, names, values = [*top[first : first + 3], None, None][:3]
-    if title and names and values and all_names(names) and 2 * numbers(title) < width < 2 * numbers(values):
-        return names, first + 2
-    above = [row for row in comments if row[0] < rows[first][0]]
-    if above and known(max(above, key=known)) >= 2 and len(max(above, key=known)[1]) >= width:
-        return max(above, key=known), first
-    # A row of data that lacks its numbers must not pass for the header, so the first full row is taken.
-    for i, row in enumerate(top[:first]):
-        if len(row[1]) in range(width - 1, len(rows[first][1]) + 2) and filled(row) >= min(2, width):
-            following = [
-                j for j in range(i, first) if len(top[j][1]) == len(rows[first][1]) and filled(top[j]) >= width - 1
-            ]
-            i = next((j for j in following if all_names(top[j])), following[0] if following else i)
-            return top[i], i + 1
-    return None, first
+
+def _above(top: _Top, start: int) -> Iterator[_Candidate]:
+    """The first of the fullest rows is taken, so that a row of data without its numbers cannot pass for the header."""
+    length = len(top.rows[top.data[0]][1])
+    for i, row in enumerate(top.rows[:start]):
+        cells = row[1]
+        if top.width - 1 <= len(cells) <= length + 1 and _filled(cells) >= min(2, top.width):
+            sign = _Sign.ABOVE_THE_DATA
+            if len(cells) == length and _filled(cells) >= top.width - 1:
+                sign = _Sign.ALL_NAMES if top.all_names(cells) else _Sign.NEARLY_FULL
+            yield _Candidate((sign,), row, i + 1)

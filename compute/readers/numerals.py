@@ -29,6 +29,13 @@ def parse(cell: str, mark: str) -> float | None:
     return float(digits.replace(",", ".").lower().replace("d", "e"))
 
 
+def rounding(cell: str, mark: str) -> float:
+    """Half a unit in the last digit that is written."""
+    digits, _, exponent = cell.translate(_PLAIN).lower().replace("d", "e").partition("e")
+    power = int(exponent) if re.fullmatch(r"[-+]?\d{1,2}", exponent) else 0
+    return 0.5 * 10.0 ** (power - len(digits.partition(mark)[2]))
+
+
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
     """From the first cell, given with its line, that only one mark can read."""
     unclear = None

@@ -1,4 +1,4 @@
-"""Bytes to lines of text or rows of a workbook, within stated limits."""
+"""Bytes to text, within stated limits."""
 
 import codecs
 import io
@@ -7,7 +7,6 @@ import re
 import unicodedata
 import zipfile
 from pathlib import Path
-from typing import Any
 
 from compute.errors import InputError
 
@@ -95,52 +94,9 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
-def _cell(value: Any) -> str:
-    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
-
-
-def workbook_rows(content: bytes, sheet: str | None, notes: list[str]) -> list[list[str]]:
-    """A formula gives the value that the spreadsheet saved with it; none is ever run."""
-    import openpyxl  # slow to import
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-                raise ReadError(f"the workbook unpacks to more than the limit of {MAX_UNPACKED >> 20} MB")
-        sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-        formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-        names = [each.title for each in sheets]
-        if sheet is not None and sheet not in names:
-            raise ReadError(f"the workbook has no sheet {sheet[:40]!r}; it has {', '.join(names)}")
-        for each in sheets:
-            rows = _sheet_rows(each) if sheet in (None, each.title) else []
-            if any(map(any, rows)):
-                if len(names) > 1:
-                    notes.append(f"Read the sheet {each.title!r}, of {', '.join(names)}.")
-                _mark_unsaved_formulas(rows, formulas[each.title])
-                return rows
-    except ReadError:
-        raise
-    except Exception:  # a damaged archive can fail anywhere in the zip and XML libraries
-        raise ReadError("the file is not a readable xlsx workbook: save it again as .xlsx or CSV") from None
-    raise ReadError("the workbook has no data")
-
-
-def _sheet_rows(sheet: Any) -> list[list[str]]:
-    sheet.reset_dimensions()  # some programs write a wrong one, which would cut rows off
-    rows, cells = [], 0
-    for values in sheet.iter_rows(values_only=True):
-        rows.append([_cell(value) for value in values])
-        cells += len(values)
-        check_shape(len(rows), cells)
-    return rows
-
-
-def _mark_unsaved_formulas(rows: list[list[str]], sheet: Any) -> None:
-    """A formula that was never calculated looks like an empty cell, and must not pass for a missing value."""
-    if all(map(all, rows)):
-        return
-    sheet.reset_dimensions()
-    for row, values in zip(rows, sheet.iter_rows(values_only=True), strict=False):
-        for i, value in enumerate(values[: len(row)]):
-            row[i] = row[i] or _cell(value)
+def open_archive(content: bytes) -> zipfile.ZipFile:
+    """A workbook or an .npz file, unless it would unpack to more than the limit."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+        raise ReadError(f"the file unpacks to more than the limit of {MAX_UNPACKED >> 20} MB")
+    return archive

@@ -5,28 +5,38 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
+from compute.readers.compound import is_value
 from compute.readers.numerals import looks_numeric
 from compute.readers.source import ReadError, check_shape
 
 Row = tuple[int, list[str]]  # with its line in the file
-_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
+DELIMITERS = "\t;|,"  # the least likely to be part of a cell comes first
+_WORD = re.compile(r'"[^"]*"(?!\S)|[(\[][^()\[\]]{1,60}[)\]](?!\S)|\S+')
+_COMMENT = re.compile(r'\s*"?(#(?![\d,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|//|%\s)')
 _GAP = re.compile(r"\s{2,}|\t")
 
 
 def is_comment(line: str) -> bool:
     """A label such as "#3" is data, and so is a spreadsheet's error."""
-    return re.match(r'\s*"?(#(?![\d,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|//|%\s)', line) is not None
+    return _COMMENT.match(line) is not None
 
 
-def _words(line: str) -> list[str]:
-    return [word.strip('"').strip() for word in _WORD.findall(line)] if '"' in line else line.split()
+def uncommented(line: str) -> str:
+    return line.strip().lstrip('"#/%').strip()
 
 
-def _columns(line: str) -> list[str]:
+def split_words(line: str) -> list[str]:
+    """What stands in quotes or brackets is one word."""
+    if '"' in line or "(" in line or "[" in line:
+        return [word.strip('"').strip() for word in _WORD.findall(line)]
+    return line.split()
+
+
+def split_columns(line: str) -> list[str]:
     return [cell.strip('"').strip() for cell in _GAP.split(line.strip())]
 
 
-def _fields(line: str, delimiter: str) -> list[str]:
+def split_fields(line: str, delimiter: str) -> list[str]:
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     except csv.Error:
@@ -47,19 +57,21 @@ def _delimiter(lines: list[str]) -> str | None:
     """None for aligned columns."""
     sample = lines[:30] + lines[30:][-60:]
     sample = [line for line in sample if re.search(r"\d", line)] or sample
-    by_space = sum(looks_numeric(word) for line in sample for word in _words(line))
-    for delimiter in "\t;|,":
-        rows = [_fields(line, delimiter) for line in sample]
+    by_space = sum(looks_numeric(word) for line in sample for word in split_words(line))
+    for delimiter in DELIMITERS:
+        rows = [split_fields(line, delimiter) for line in sample]
         split = [row for row in rows if len(row) > 1]
-        numbers = sum(looks_numeric(cell) for row in split for cell in row)
+        numbers = sum(is_value(cell) for row in split for cell in row)
         if 2 * len(split) < len(rows) or not split:
             continue
         if delimiter == "\t" and sum(map(_runs_together, split)) > len(split) / 4:
             continue
         # Commas between aligned columns' digits are decimal marks, unless the header has them too.
         width = Counter(map(len, split)).most_common(1)[0][0]
-        headed = any(not re.search(r",\s*\d", line) and len(_fields(line, ",")) == width for line in lines[:30])
-        spaced = all(len(_words(line)) > 1 and re.search(r"\d,\d", line) for line in sample[-3:]) and by_space > 0
+        headed = any(
+            not re.search(r",\s*[-+−]?\d", line) and len(split_fields(line, ",")) == width for line in lines[:30]
+        )
+        spaced = all(len(split_words(line)) > 1 and re.search(r"\d,\d", line) for line in sample[-3:]) and by_space > 0
         if delimiter != "," or headed or (numbers >= by_space and not (spaced and by_space >= len(sample))):
             return delimiter
     return None
@@ -67,37 +79,32 @@ def _delimiter(lines: list[str]) -> str | None:
 
 def _aligned(lines: list[str]) -> Callable[[str], list[str]]:
     """Split at wide gaps where that gives a whole table, so that labels may hold single spaces."""
-    wide = [_columns(line) for line in lines[:200]]
+    wide = [split_columns(line) for line in lines[:200]]
     width = len(wide[-1])
     start = next(i for i, row in enumerate(wide) if len(row) == width)
     headed = start == 0 or not any(map(looks_numeric, wide[start])) or len(wide[start - 1]) == width - 1
     whole = all(len(row) == width and not _runs_together(row) for row in wide[start:])
     glued = any(
-        looks_numeric(_words(cell)[-1]) and " " in cell for row in wide[start + 1 :] for cell in row[1:] if _words(cell)
+        looks_numeric(split_words(cell)[-1]) and " " in cell and not re.search(r"\d\s*(to|±|\+/-|[-–,;])\s", cell)
+        for row in wide[start + 1 :]
+        for cell in row[1:]
+        if split_words(cell)
     )
-    return _columns if width > 1 and headed and whole and not glued else _words
+    return split_columns if width > 1 and headed and whole and not glued else split_words
 
 
-def split_text(text: str) -> tuple[list[Row], list[Row], str | None]:
-    """The rows, the comment lines split in the same way, and the delimiter."""
-    check_shape(text.count("\n") // 2, 0)  # a first look, which allows for a blank line after every row
-    lines = text.split("\n")
-    stated = re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0], re.IGNORECASE)
-    comments = {i: line for i, line in enumerate(lines) if is_comment(line)}
-    for i in [*comments, *([0] if stated else [])]:
-        lines[i] = ""
+def split_lines(lines: list[str], delimiter: str | None) -> tuple[list[Row], str | None]:
+    """The rows, and the delimiter, which is found unless it is given. None stands for aligned columns."""
     content = [line for line in lines if line.strip(" \t,;|\u00a0")]
     if not content:
         raise ReadError("the file has no data")
-    delimiter = stated[1] if stated else _delimiter(content)
-    check_shape(len(content), sum(map(text.count, delimiter or "")) or sum(len(line.split()) for line in content))
-    if delimiter is None:
-        split = _aligned(content)
-        rows = [(i, split(line)) for i, line in enumerate(lines, 1) if line.strip()]
-    else:
-        rows = _delimited(lines, delimiter)
-    bare = {i + 1: line.strip().lstrip('"#/%').strip() for i, line in comments.items()}
-    return rows, [(i, _fields(line, delimiter) if delimiter else _words(line)) for i, line in bare.items()], delimiter
+    delimiter = delimiter or _delimiter(content)
+    if delimiter is not None:
+        check_shape(len(content), "".join(content).count(delimiter))
+        return _delimited(lines, delimiter), delimiter
+    check_shape(len(content), sum(len(line.split()) for line in content))
+    split = _aligned(content)
+    return [(i, split(line)) for i, line in enumerate(lines, 1) if line.strip()], None
 
 
 def _delimited(lines: list[str], delimiter: str) -> list[Row]:

@@ -1,27 +1,32 @@
 """A table of supernovae, with errors or a covariance file."""
 
-import math
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtr, chdtrc
 
 from compute._array import Array
-from compute.minimax.models.supernovae import MAX_REDSHIFT
-from compute.readers import numerals, source
-from compute.readers.header import key
+from compute._limits import MAX_REDSHIFT
+from compute.readers import numerals
+from compute.readers.header import key, vocabulary_of
+from compute.readers.matrix import read_matrix
 from compute.readers.source import ReadError
-from compute.readers.splitting import is_comment
 from compute.readers.table import Dialect, Report, Table
 
 MAX_SUPERNOVAE = 20_000
-MATRIX_KINDS = ("total", "systematics")
+MATRIX_KINDS = ("total", "systematics", "inverse")
 _REDSHIFT = ("z", "redshift", "zhd", "zcmb", "zb", "zhel")
 _MODULUS = ("mu", "μ", "distancemodulus", "modulus", "distmod", "mush0es", "mub", "muobs", "dm")
 _APPARENT = ("mbcorr", "mb")
 _ERROR = ("sigma", "σ", "sigmamu", "muerr", "muerrfinal", "muerror", "dmu", "emu", "error", "err", "uncertainty", "se")
 _OWN_ERROR = {"mush0es": "mush0eserrdiag", "mbcorr": "mbcorrerrdiag", "mb": "dmb"}
-_VOCABULARY = frozenset((*_REDSHIFT, *_MODULUS, *_APPARENT, *_ERROR, "name", "sn"))
+_STRETCH = ("x1", "stretch", "s", "dm15", "deltam15")
+_COLOUR = ("color", "colour", "c")
+_VOCABULARY = vocabulary_of(*_REDSHIFT, *_MODULUS, *_APPARENT, *_ERROR, "name", "sn")
+_LARGEST_VARIANCE = 1.0  # mag^2: no survey's typical error is a magnitude, and its inverse is then far above this
+_MISFIT_LEVEL = 0.001  # in each tail of chi-square
+_HARMLESS_SHORTFALL = 0.8  # of chi-square over its degrees of freedom: errors a tenth too large only cost a little size
 
 
 class SupernovaOptions(NamedTuple):
@@ -51,6 +56,7 @@ def read_supernovae(
     content: bytes, matrix: bytes | None, options: SupernovaOptions, dialect: Dialect, report: Report
 ) -> Survey:
     table = Table(content, _VOCABULARY, dialect, report)
+    report.kind = "supernovae"
     table.require_full_rows()
     every_line = list(table.lines)
     redshift, modulus, error = _columns(table, options)
@@ -65,19 +71,53 @@ def read_supernovae(
     report.rows = len(z)
     if not 2 <= len(z) <= MAX_SUPERNOVAE:
         raise ReadError(f"the model takes from 2 to {MAX_SUPERNOVAE:,} supernovae, not {len(z):,}")
-    if key(table.names[modulus]) in _APPARENT and not options.offset:
-        report.notes.append(f"{table.names[modulus]} is an apparent magnitude: H₀ needs an offset, of about 19.35.")
-    if key(table.names[modulus]) in ("mush0es", "mbcorr") and matrix is None:
-        report.notes.append("The authors of Pantheon+ warn against a fit with the diagonal errors alone.")
-    sigma = None
-    if error is not None or matrix is None:
-        sigma = table.numbers(table.use("errors", error), "positive", lambda v: v > 1e-9)
+    _remark_on_magnitudes(table, modulus, options, has_matrix=matrix is not None)
     if matrix is None:
-        assert sigma is not None
-        return Survey(z, mu, sigma, None)
-    covariance = _matrix(matrix, dialect, np.searchsorted(every_line, table.lines), len(every_line))
-    covariance = _with_errors(covariance, sigma, options.matrix_holds, report)
+        column = table.use("errors", error)
+        if not table.numbers(column).any():
+            raise ReadError(f"the errors in {table.names[column][:40]} are all 0: give the covariance file too")
+        return Survey(z, mu, table.numbers(column, "positive", lambda v: v > 1e-9), None)
+    sigma = None if error is None else table.numbers(error, "0 or more", lambda v: v >= 0)
+    if sigma is not None and sigma.any():
+        table.use("errors", error)
+    elif sigma is not None:
+        report.notes.append("The error column is all zeros, so the matrix holds the errors.")
+        sigma = None
+    whole = read_matrix(matrix, dialect.encoding, (len(every_line), len(z)), report)
+    covariance = _covariance(whole, np.searchsorted(every_line, table.lines), options.matrix_holds, report)
+    if sigma is not None:
+        covariance = _with_errors(covariance, sigma, options.matrix_holds, report)
     return Survey(z, mu, np.sqrt(np.abs(covariance.diagonal())), covariance)
+
+
+def misfit_warning(chi_square: float | None, count: int) -> str | None:
+    """A warning if the best fit of two parameters to `count` supernovae is far worse, or better, than chance."""
+    df = count - 2
+    if chi_square is None or df < 1:
+        return None
+    start = f"Warning: the best fit has chi-square {chi_square:,.1f} on {df:,} degrees of freedom, which is far too"
+    if chdtrc(df, chi_square) < _MISFIT_LEVEL:
+        return f"{start} high. The errors are too small or the model does not fit, so the coverage is not as claimed."
+    if chdtr(df, chi_square) < _MISFIT_LEVEL and chi_square < _HARMLESS_SHORTFALL * df:
+        return f"{start} low. The errors are too large, or correlated, so the regions are not to be trusted."
+    return None
+
+
+def _remark_on_magnitudes(table: Table, modulus: int, options: SupernovaOptions, *, has_matrix: bool) -> None:
+    heading, report = table.names[modulus], table.report
+    if key(heading) in _APPARENT and not options.offset:
+        report.notes.append(f"{heading} is an apparent magnitude: H₀ needs an offset, of about 19.35.")
+    if key(heading) in ("mush0es", "mbcorr") and not has_matrix:
+        report.notes.append("The authors of Pantheon+ warn against a fit with the diagonal errors alone.")
+    # Pantheon's corrected magnitudes stand beside such columns too, but there they are all zeros.
+    shapes = [i for i, name in enumerate(table.names) if key(name) in _STRETCH + _COLOUR]
+    varying = [table.names[i] for i in shapes if len(set(table.sample_cells(i))) > 1]
+    corrected = key(heading) in _MODULUS or "corr" in key(heading)
+    if varying and not corrected:
+        report.warn(
+            f"{heading} stands beside {' and '.join(varying)}, so it looks like peak magnitudes that are not yet "
+            "corrected for stretch and colour. They bias the fit: use distance moduli, mB + α x1 − β c − M."
+        )
 
 
 def _columns(table: Table, options: SupernovaOptions) -> tuple[int, int, int | None]:
@@ -103,54 +143,32 @@ def _filter(table: Table, condition: str) -> None:
     table.keep(kept, f"{table.names[column]} is not {wanted[:40]}")
 
 
-def _matrix_values(content: bytes, dialect: Dialect) -> Array:
-    source.check_size(len(content))
-    if source.is_workbook(content):
-        text = "\n".join(" ".join(row) for row in source.workbook_rows(content, None, []))
-    else:
-        text = source.decode(content, dialect.encoding, [])
-    source.check_shape(0, text.count("\n"))
-    lines = ["" if is_comment(line) else line for line in text.split("\n")] if re.search("[#%/]", text) else [text]
-    text = "\n".join(lines)
-    # With no point anywhere, and another separator, commas are decimal marks.
-    commas = "," in text and "." not in text and not re.search(r",\s|\d,\d+,", text)
-    text = (text.replace(",", ".") if commas else text).translate(str.maketrans(',;"−', "   -"))
-    try:
-        values = np.array(text.split(), dtype=float)
-        if np.isfinite(values).all():
-            return values
-    except ValueError:
-        pass
-    for row, line in enumerate(text.split("\n"), 1):
-        for column, cell in enumerate(line.split(), 1):
-            value = numerals.parse(cell, ".")
-            if value is None or not math.isfinite(value):
-                raise ReadError(f"row {row}, column {column} of the covariance file: {cell[:40]!r} is not a number")
-    return np.array([numerals.parse(cell, ".") for cell in text.split()], dtype=float)
+def _covariance(matrix: Array, kept: NDArray[np.intp], holds: str | None, report: Report) -> Array:
+    """The covariance of the rows kept. An inverse must be inverted before any row is taken out of it."""
+    typical = float(np.median(matrix.diagonal()))
+    if holds == "inverse":
+        try:
+            matrix = np.linalg.inv(matrix).astype(float)
+        except np.linalg.LinAlgError:
+            raise ReadError("the matrix is singular, so it is not the inverse of a covariance") from None
+        matrix = (matrix + matrix.T) / 2
+        report.notes.append("The matrix was inverted.")
+    elif typical > _LARGEST_VARIANCE:
+        report.warn(
+            f"the matrix looks like the inverse of a covariance: it gives a typical error of {typical**0.5:.3g} mag. "
+            "If so, say that it holds the inverse (--covariance-holds inverse)."
+        )
+    return matrix if len(matrix) == len(kept) else matrix[np.ix_(kept, kept)]
 
 
-def _matrix(content: bytes, dialect: Dialect, kept: Any, total: int) -> Array:
-    """Square, or one value a line, with or without its size first; for every row or for those kept."""
-    values = _matrix_values(content, dialect)
-    size = math.isqrt(len(values))
-    if size and len(values) == size**2 + 1 and values[0] == size:
-        values = values[1:]
-    if len(values) == total**2:
-        return values.reshape(total, total)[np.ix_(kept, kept)]
-    if len(values) == len(kept) ** 2:
-        return values.reshape(len(kept), len(kept))
-    raise ReadError(f"the covariance file has {len(values):,} values, but {total:,} rows need {total**2:,}")
-
-
-def _with_errors(covariance: Array, sigma: Array | None, holds: str | None, report: Report) -> Array:
-    if sigma is None:
-        return covariance
-    guessed = holds is None
-    # A total can be no smaller than its statistical part, but for rounding.
-    holds = holds or ("total" if (covariance.diagonal() >= 0.9 * sigma**2).all() else "systematics")
-    because = f", because its diagonal is {'not ' * (holds == 'total')}under their squares" * guessed
-    if holds == "total":
-        report.notes.append(f"The matrix was taken as the whole covariance, without the error column{because}.")
-        return covariance
-    report.notes.append(f"The matrix was taken as systematics and added to the errors{because}.")
-    return covariance + np.diag(sigma**2)
+def _with_errors(covariance: Array, sigma: Array, holds: str | None, report: Report) -> Array:
+    because = ""
+    if holds is None:
+        # A total can be no smaller than its statistical part, but for rounding.
+        holds = "total" if (covariance.diagonal() >= 0.9 * sigma**2).all() else "systematics"
+        because = f", because its diagonal is {'not under' if holds == 'total' else 'under'} their squares"
+    if holds == "systematics":
+        report.notes.append(f"The matrix was taken as systematics and added to the errors{because}.")
+        return covariance + np.diag(sigma**2)
+    report.notes.append(f"The matrix was taken as the whole covariance, without the error column{because}.")
+    return covariance

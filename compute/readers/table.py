@@ -1,111 +1,100 @@
 """A table with its header found, from which columns are taken by name and checked cell by cell."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any, NamedTuple, SupportsIndex
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import compress, islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compute._array import Array
-from compute.errors import InputError
-from compute.readers import numerals, source
-from compute.readers.header import find_header, key
-from compute.readers.numerals import looks_numeric
+from compute.readers import compound, numerals, source
+from compute.readers.grid import Dialect, read_grid
+from compute.readers.header import LONG_HEADER, Vocabulary, key
+from compute.readers.numerals import MISSING, looks_numeric
+from compute.readers.report import Report, first_few, shown
 from compute.readers.source import ReadError
-from compute.readers.splitting import Row, split_text
+from compute.readers.workbook import NumberCell, Uncalculated
 
+__all__ = ["Dialect", "Mask", "Report", "Table"]
+
+Mask = NDArray[np.bool_]
 _NAMELESS = frozenset({"", "rownames", "unnamed0"})
 _INDEX_NAMES = frozenset({"row", "rowid", "index", "no", "nr"})
 _SUMMARY_ROWS = frozenset({"total", "totals", "sum", "grandtotal", "mean", "average", "overall", "pooled"})
 _STATISTICS = frozenset({"sd", "stdev", "std", "se", "sem", "var", "variance", "median", "min", "max", "n", "count"})
-
-
-class Dialect(NamedTuple):
-    """What the user says of a file where it cannot be told from the file."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
-
-@dataclass
-class Report:
-    """What was read, for the user to check."""
-
-    names: list[str] = field(default_factory=list)
-    columns: dict[str, str] = field(default_factory=dict)  # by role
-    rows: int = 0
-    left_out: dict[str, list[int]] = field(default_factory=dict)  # by reason
-    notes: list[str] = field(default_factory=list)
-
-    def leave_out(self, reason: str, lines: Iterable[int]) -> None:
-        if lines := list(lines):
-            self.left_out.setdefault(reason, []).extend(lines)
-
-    def sentences(self) -> list[str]:
-        chosen = "; ".join(f"{role} from {name}" for role, name in self.columns.items())
-        out = [f"Read {self.rows:,} rows: {chosen}."]
-        for reason, lines in self.left_out.items():
-            listed = ", ".join(map(str, lines[:6])) + (", …" if len(lines) > 6 else "")
-            out.append(f"Left out {len(lines):,} {'row' if len(lines) == 1 else 'rows'} ({listed}): {reason}.")
-        return out + self.notes
-
-
-def shown(cell: str) -> str:
-    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+_SAMPLE = 2000  # rows that are enough to tell what a column holds
+_LARGEST = 1e100  # so that squares stay finite
 
 
 class Table:
-    def __init__(self, content: bytes, vocabulary: frozenset[str], dialect: Dialect, report: Report) -> None:
-        """`vocabulary` holds the usual column names, which tell the header from a title above it."""
-        source.check_size(len(content))
-        self.report, self._mark = report, dialect.decimal
-        comments: list[Row] = []
-        self._delimiter: str | None = "\t"
-        if source.is_workbook(content):
-            rows = list(enumerate(source.workbook_rows(content, dialect.sheet, report.notes), 1))
-        else:
-            rows, comments, self._delimiter = split_text(source.decode(content, dialect.encoding, report.notes))
-        rows = [row for row in rows if any(row[1])]
-        if not rows:
-            raise ReadError("the file has no data")
-        header, start = find_header(rows, comments, vocabulary)
-        report.leave_out("above the table", (line for line, _ in rows[:start] if not header or line != header[0]))
-        report.leave_out("comment", (line for line, _ in comments if not header or line != header[0]))
-        if start == len(rows):
-            raise ReadError("the file has a header but no rows of data")
-        self.lines, self._rows = (list(part) for part in zip(*rows[start:], strict=True))
-        self.headed = header is not None
-        self.names = report.names = self._square(header[1] if header else None)
+    """`vocabulary` knows the usual column names, which tell the header from a title above it."""
 
-    def _square(self, header: list[str] | None) -> list[str]:
-        """The columns' names, once every row is known to fit under them."""
+    def __init__(self, content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: Report) -> None:
+        grid = read_grid(content, vocabulary, dialect, report)
+        self.report = report
+        self.description = grid.description
+        self.headed = grid.header is not None
+        self.lines = [line for line, _ in grid.rows]
+        self._rows = [cells for _, cells in grid.rows]
+        self._delimiter = grid.delimiter
+        self._mark = dialect.decimal
+        self._from_workbook = source.is_workbook(content)
+        self._samples: dict[int, Array] = {}
+        self._numeric: dict[int, bool] = {}
+        self._short: int | None = None
         width = Counter(map(len, self._rows[:1000])).most_common(1)[0][0]
-        names = header or [""] * width
+        names = self._names_for(grid.header or [""] * width, width)
+        self._square(len(names), width)
+        self._keys = [key(name) for name in names]
+        self.names = report.names = [name or f"column {i}" for i, name in enumerate(names, 1)]
+
+    def _names_for(self, names: list[str], width: int) -> list[str]:
         first = [row[0] for row in self._rows[:1000]]
         counted = all(cell.isdigit() for cell in first) or self._delimiter != ","
         if len(names) == width - 1 and self._rows[0][-1] and counted and len(set(first)) == len(first):
             names = ["rownames", *names]  # R writes no name over its row names
         if len(names) > width and self._delimiter is None:
-            if len(names) < 8:
+            if len(names) < LONG_HEADER:
                 raise ReadError(f"the header names {len(names)} columns but the rows have {width}: use CSV or tabs")
             self.report.notes.append(f"The header names {len(names)} columns, and the rows hold the first {width}.")
             names = names[:width]
         while len(names) > 1 and not names[-1] and not any(any(row[len(names) - 1 :]) for row in self._rows):
             names = names[:-1]
-        self._short: int | None = None
+        return names
+
+    def _square(self, count: int, width: int) -> None:
+        """Give every row `count` cells. `width` is what most of them have."""
         for line, row in zip(self.lines, self._rows, strict=True):
-            if len(row) > len(names) and any(row[len(names) :]):
+            if len(row) == count:
+                continue
+            if any(row[count:]):
                 hint = ": put quotes round a cell that holds a comma" if self._delimiter == "," else ""
-                raise ReadError(f"row {line} has {len(row)} cells, but the table has {len(names)} columns{hint}")
-            if len(row) < len(names):
-                self._short = self._short or (line if len(row) < width and self._delimiter != "\t" else None)
-                row += [""] * (len(names) - len(row))
-        self._keys = [key(name) for name in names]
-        return [name or f"column {i}" for i, name in enumerate(names, 1)]
+                raise ReadError(f"row {line} has {len(row)} cells, but the table has {count} columns{hint}")
+            if self._short is None and len(row) < min(width, count) and self._delimiter != "\t":
+                self._short = line
+            row[:] = row[:count] + [""] * (count - len(row))
+
+    def split_compound_cells(self) -> None:
+        """Give each number of a cell such as 1.2 (0.9–1.6) a column: the first stays, and the others go last."""
+        for column, heading in enumerate(self.names[:500]):
+            cells = [row[column] for row in self._rows[:20] if row[column].casefold() not in MISSING]
+            if (found := compound.form_of(heading, cells)) is None:
+                continue
+            form, names = found
+            for i, row in enumerate(self._rows):
+                parts = [""] * len(names) if row[column].casefold() in MISSING else form.parts(row[column])
+                if parts is None:
+                    raise self.bad_cell(i, column, f"{shown(row[column])} is not like {form.example}, as the rest are")
+                row[column] = parts[0]
+                row += parts[1:]
+            self.names[column] = names[0]
+            self.names += names[1:]
+            self._keys[column] = key(names[0])
+            self._keys += map(key, names[1:])
 
     def require_full_rows(self, *, unless_delimited: bool = False) -> None:
         """A short row may have lost any one of its cells, which would shift the others."""
@@ -113,12 +102,37 @@ class Table:
             raise ReadError(f"row {self._short} has fewer cells than the table's {len(self.names)} columns")
 
     def cells(self, column: int) -> list[str]:
-        return [row[column] for row in self._rows]
+        cells = [row[column] for row in self._rows]
+        if self._from_workbook and Uncalculated in (kinds := list(map(type, cells))):
+            problem = "its formula was never calculated: open the workbook in a spreadsheet and save it"
+            raise self.bad_cell(kinds.index(Uncalculated), column, problem)
+        return cells
+
+    def sample_cells(self, column: int) -> list[str]:
+        """From both ends of a long table, which may be sorted."""
+        rows = self._rows if len(self._rows) <= _SAMPLE else self._rows[: _SAMPLE // 2] + self._rows[-_SAMPLE // 2 :]
+        cells = [row[column] for row in rows]
+        return self.cells(column) if Uncalculated in map(type, cells) else cells
+
+    def sample(self, column: int) -> Array:
+        """The numbers of `sample_cells`, with NaN for any other cell."""
+        if column not in self._samples:
+            values = self._parsed(self.sample_cells(column))
+            self._samples[column] = np.where(np.abs(values) <= _LARGEST, values, np.nan)
+        return self._samples[column]
+
+    def rounding(self, cells: list[str]) -> Array:
+        """Half a unit in the last digit of each cell."""
+        mark = self._decimal_mark()
+        return np.array([numerals.rounding(cell, "." if type(cell) is NumberCell else mark) for cell in cells])
 
     def is_numeric(self, column: int) -> bool:
         """Mostly, so that one bad cell is reported as a bad cell."""
-        cells = [c for c in (row[column] for row in self._rows[:2000]) if c.casefold() not in numerals.MISSING]
-        return 2 * sum(looks_numeric(c) or numerals.parse(c, ",") is not None for c in cells) > len(cells)
+        if column not in self._numeric:
+            cells = [row[column] for row in self._rows[:_SAMPLE] if row[column].casefold() not in MISSING]
+            numbers = sum(looks_numeric(cell) or numerals.parse(cell, ",") is not None for cell in cells)
+            self._numeric[column] = 2 * numbers > len(cells)
+        return self._numeric[column]
 
     def is_index(self, column: int) -> bool:
         if not self.headed:
@@ -128,13 +142,17 @@ class Table:
             return column == 0 or (bool(name) and self.could_name_rows(column))
         return column == 0 and name in _INDEX_NAMES and self.could_name_rows(column)
 
+    def is_stray(self, column: int) -> bool:
+        """Whether it stands in a sheet beside the table, under no heading."""
+        return self._from_workbook and self.headed and self.names[column] == f"column {column + 1}"
+
     def counts_rows(self, column: int) -> bool:
         cells = [row[column] for row in self._rows[:50]]
         return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
 
     def could_name_rows(self, column: int) -> bool:
         """Text and whole numbers could; decimals are measurements, whatever their heading."""
-        return not any(looks_numeric(row[column]) and not row[column].isdigit() for row in self._rows[:2000])
+        return not any(looks_numeric(row[column]) and not row[column].isdigit() for row in self._rows[:_SAMPLE])
 
     def is_empty(self, column: int) -> bool:
         return not any(row[column] for row in self._rows)
@@ -152,33 +170,42 @@ class Table:
                 return matches[0]
         raise ReadError(f"there is no column {shown(name)}; the columns are {self.listing()}")
 
+    def address(self, column: int) -> str:
+        """What to give `named` for this column."""
+        return self.names[column] if self.names.count(self.names[column]) == 1 else str(column + 1)
+
     def find(self, chosen: str | None, usual: Sequence[str]) -> int | None:
         """The user's choice, or else the first of the usual names that the header has."""
         if chosen:
             return self.named(chosen)
-        for name in usual:
-            if self._keys.count(name) > 1:
-                raise ReadError(f"{self._keys.count(name)} columns are named {name!r}: choose one by its number")
-            if name in self._keys:
-                return self._keys.index(name)
-        return None
+        name = next((name for name in usual if name in self._keys), None)
+        if name is None:
+            return None
+        if self._keys.count(name) > 1:
+            raise ReadError(f"{self._keys.count(name)} columns are named {name!r}: choose one by its number")
+        return self._keys.index(name)
 
     def listing(self) -> str:
-        return ", ".join(name[:30] for name in self.names[:20]) + (", …" if len(self.names) > 20 else "")
+        return first_few([name[:30] for name in self.names], 20)
 
     def use(self, role: str, column: int | None) -> int:
+        """Report a column's role. It must exist, and have no other."""
         if column is None:
             raise ReadError(f"no column of {role} was found among {self.listing()}: choose one")
-        for other, name in self.report.columns.items():
-            if name == self.names[column] and self.names.count(name) == 1:
-                raise ReadError(f"the column {shown(name)} cannot be both {other} and {role}")
-        self.report.columns[role] = self.names[column]
+        name = self.names[column]
+        others = [other for other, used in self.report.columns.items() if used == name]
+        if others and self.names.count(name) == 1:
+            raise ReadError(f"the column {shown(name)} cannot be both {others[0]} and {role}")
+        self.report.columns[role] = name
         return column
 
-    def keep(self, kept: Any, reason: str) -> None:
+    def keep(self, kept: Sequence[bool] | Mask, reason: str) -> None:
+        if all(kept):
+            return
         self.report.leave_out(reason, (line for line, stays in zip(self.lines, kept, strict=True) if not stays))
-        self.lines = [line for line, stays in zip(self.lines, kept, strict=True) if stays]
-        self._rows = [row for row, stays in zip(self._rows, kept, strict=True) if stays]
+        self.lines = list(compress(self.lines, kept))
+        self._rows = list(compress(self._rows, kept))
+        self._samples.clear()
         if not self._rows:
             raise ReadError(f"no row is left: in every one, {reason}")
 
@@ -191,36 +218,58 @@ class Table:
             summary = key(labels[i]) in _SUMMARY_ROWS or (of_observations and key(labels[i]) in _STATISTICS)
             if summary and (labels.count(labels[i]) == 1 or of_observations):
                 raise ReadError(f"row {self.lines[i]}, {shown(labels[i])}, looks like a summary: delete or rename it")
-        return labels
+        return list(map(str, labels)) if self._from_workbook else labels
 
     def numbers(
-        self, column: int, what: str = "", sound: Callable[[Array], Any] | None = None, *, gaps: bool = False
+        self,
+        column: int,
+        what: str = "",
+        sound: Callable[[Array], Mask] | None = None,
+        *,
+        gaps: bool = False,
+        infinite: bool = False,
     ) -> Array:
-        """With `gaps`, missing values come as NaN. `sound` says which values are `what` they must be."""
-        cells, mark = self.cells(column), self._decimal_mark()
-        try:
-            if mark != "." or "_" in "".join(cells):
-                raise InputError
-            values = np.array(cells, dtype=float)
-        except ValueError:
-            values = np.array([numerals.parse(cell, mark) for cell in cells], dtype=float)
-        for i in np.flatnonzero(~np.isfinite(values)):
-            if cells[i].casefold() not in numerals.MISSING:
-                raise self.bad_cell(i, column, f"{shown(cells[i])} is not a finite number")
-            if not gaps:
-                raise self.bad_cell(i, column, "the value is missing")
-        for i in np.flatnonzero(np.abs(values) > 1e100):
-            raise self.bad_cell(i, column, f"{shown(cells[i])} is too large")
-        for i in np.flatnonzero(~sound(values)) if sound else ():
-            raise self.bad_cell(i, column, f"{shown(cells[i])} must be {what}")
+        """With `gaps`, missing values come as NaN, and with `infinite`, Inf is allowed.
+
+        `sound` says which values are `what` they must be.
+        """
+        cells = self.cells(column)
+        values = self._parsed(cells)
+        endless = np.array([cell.casefold() in ("inf", "infinity", "∞") for cell in cells] if infinite else False)
+        values = np.where(endless, np.inf, values)
+        unread = np.flatnonzero(~np.isfinite(values) & ~endless).tolist()
+        bad = next((i for i in unread if not gaps or cells[i].casefold() not in MISSING), None)
+        if bad is not None:
+            missing = cells[bad].casefold() in MISSING
+            problem = "the value is missing" if missing else f"{shown(cells[bad])} is not a finite number"
+            raise self.bad_cell(bad, column, problem)
+        self.refuse((np.abs(values) > _LARGEST) & ~endless, column, "is too large")
+        if sound:
+            self.refuse(~sound(values) & ~np.isnan(values), column, f"must be {what}")
         return values
 
-    def bad_cell(self, index: SupportsIndex, column: int, problem: str) -> ReadError:
+    def refuse(self, bad: Mask, column: int, problem: str) -> None:
+        """Stop at the first bad cell, if there is one. `problem` follows the cell in the message."""
+        if bad.any():
+            index = int(bad.argmax())
+            raise self.bad_cell(index, column, f"{shown(self._rows[index][column])} {problem}")
+
+    def bad_cell(self, index: int, column: int, problem: str) -> ReadError:
         return ReadError(f"row {self.lines[index]}, column {shown(self.names[column])}: {problem}")
+
+    def _parsed(self, cells: list[str]) -> Array:
+        mark = self._decimal_mark()
+        if mark == "." and "_" not in "".join(cells):  # Python reads 1_000, which no table means
+            with suppress(ValueError):
+                return np.array([cell or math.nan for cell in cells] if "" in cells else cells, dtype=float)
+        return np.array(
+            [float(cell) if type(cell) is NumberCell else numerals.parse(cell, mark) for cell in cells], dtype=float
+        )
 
     def _decimal_mark(self) -> str:
         if self._mark is None:
-            cells = ((line, cell) for line, row in zip(self.lines, self._rows, strict=True) for cell in row)
+            rows = zip(self.lines, self._rows, strict=True)
+            cells = ((line, cell) for line, row in rows for cell in row if type(cell) is not NumberCell)
             self._mark = numerals.decimal_mark(islice(cells, 200_000), self._delimiter)
             if self._mark == "," and any("," in cell for row in self._rows[:1000] for cell in row):
                 self.report.notes.append("Commas were read as decimal marks.")

@@ -8,21 +8,19 @@ from typing import Any
 
 from compute.readers import source
 from compute.readers.table import Dialect, Report
-
-
-def _plain(text: str) -> str:
-    """A label must not steer the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
+from explorer.cli import plain
 
 
 def say(text: str) -> None:
-    print(_plain(text), file=sys.stderr)
+    print(plain(text), file=sys.stderr)
 
 
 def read(reader: Callable[..., Any], options: Namespace, *arguments: Any) -> tuple[Any, Report]:
     content = sys.stdin.buffer.read(source.MAX_BYTES + 1) if options.file == "-" else source.load(options.file)
     report = Report()
-    return reader(content, *arguments, Dialect(options.encoding, options.decimal, options.sheet), report), report
+    return reader(
+        content, *arguments, Dialect(options.encoding, options.decimal, options.sheet, options.table_row), report
+    ), report
 
 
 def print_json(result: Any) -> None:
@@ -31,7 +29,7 @@ def print_json(result: Any) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     def text(value: Any) -> str:
-        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else _plain(str(value))
+        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else plain(str(value))
 
     cells = [list(header), *([text(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

@@ -12,15 +12,15 @@ from explorer.fields import number_from, numbers_from
 
 
 def run(options: Namespace) -> None:
-    guess = number_from(options.guess)
-    named = (
-        options.label_column,
-        options.value_column,
-        options.error_column,
-        guess if isinstance(guess, str) else None,
+    guess = None if options.guess is None else number_from(options.guess)
+    named = {role: getattr(options, f"{role}_column", None) for role in MeansColumns._fields}
+    named |= {name: getattr(options, name) for name in ("layout", "level", "trials", "scale")}
+    named["guess"] = guess if isinstance(guess, str) else None
+    means, report = common.read(read_means, options, MeansColumns(**named))
+    scale = means.scale.of_differences if options.contrasts else means.scale
+    guess = (
+        means.scale.forward(means.scale.neutral if guess is None else guess) if means.guesses is None else means.guesses
     )
-    means, report = common.read(read_means, options, MeansColumns(options.layout, *named))
-    guess = guess if means.guesses is None else means.guesses
     data, df = Analysis(means.estimates, means.errors, guess=guess, contrasts=options.contrasts), usable_df(means.df)
     vector = options.contains and numbers_from("--contains", options.contains, len(means.labels))
     method = options.method or default_method(data.dim, df)
@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
     if intervals is None:
         common.say("Warning: the set is empty, so there are no intervals.")
     header = "label", "estimate", "center", "lower", "upper"
-    rows = list(zip(means.labels, data.targets, *intervals, strict=True)) if intervals else []
+    rows = list(zip(means.labels, *map(scale.back, (data.targets, *intervals)), strict=True)) if intervals else []
     with np.errstate(over="ignore"):
         volume = float(np.float64(ratio) ** data.dim)
     result = {"method": method, "alpha": options.alpha, "dim": data.dim, "df": means.df, "norm_x": data.norm_x}
@@ -42,7 +42,9 @@ def run(options: Namespace) -> None:
         "volume_ratio": volume if np.isfinite(volume) else None,
         "minimum_coverage": lowest,
     }
-    result |= {"contrasts": options.contrasts} | ({"contains": data.contains(made, vector)} if vector else {})
+    result |= {"contrasts": options.contrasts} | (
+        {"contains": data.contains(made, means.scale.forward(vector))} if vector else {}
+    )
     if options.json:
         common.print_json(result | {"intervals": [dict(zip(header, row, strict=True)) for row in rows]})
         return

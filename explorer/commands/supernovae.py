@@ -6,7 +6,7 @@ from compute import minimax
 from compute._checks import ALPHA, Number
 from compute.minimax.solver import METHOD
 from compute.readers import source
-from compute.readers.supernovae import SupernovaOptions, read_supernovae
+from compute.readers.supernovae import SupernovaOptions, misfit_warning, read_supernovae
 from explorer.commands import common
 
 _PRESSED = (
@@ -28,8 +28,12 @@ def run(options: Namespace) -> None:
         survey.redshift, **survey.errors, h0=options.h0, omega_m_h0_squared=options.omega_m_h0_squared
     )
     best, regions = minimax.best_fit(model, survey.modulus), {}
-    for sentence in (*report.sentences(), *[_PRESSED] * best.on_boundary):
+    for sentence in report.sentences():
         common.say(sentence)
+    if best.on_boundary:
+        common.say(_PRESSED)
+    if misfit := misfit_warning(best.chi_square, len(survey.redshift)):
+        common.say(misfit)
     for method in methods:
         common.say(f"Solving {method}…")
         regions[method] = minimax.solve(model, method, alpha, seed=options.seed).region(survey.modulus)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from compute.normal_mean.analysis import CHOOSE_FIRST, Analysis, Intervals, Means, default_method
-from compute.readers.means import LAYOUTS, MeansColumns, read_means
+from compute.errors import InputError
+from compute.normal_mean.analysis import CHOOSE_FIRST, Analysis, Intervals, default_method
 from explorer import examples, snippets
 from explorer.examples import MeansExample
 from explorer.fields import Field, Flag, Option, Text, numbers_from
-from explorer.pages.own_data import OwnData
+from explorer.pages.normal_table import MeansTable
 from explorer.pages.page import Layout, Page
 from explorer.plots import normal as plots
 from explorer.scene import Column, Scene, Table
@@ -21,7 +21,6 @@ FIELDS: list[Field] = [
     ),
     Text("guess", "Guess to shrink toward"),
     Flag("contrasts", "Contrasts only (no guess)"),
-    Option("layout", "Layout", {"": "automatic", **{name: name for name in LAYOUTS}}, private=True),
     Text("vector", "Is this vector inside?", private=True, longest=5000),
 ]
 
@@ -35,28 +34,26 @@ class Loaded(NamedTuple):
 
 class MeansData:
     def __init__(self, page: Page) -> None:
-        roles = {"label": "Label or group", "value": "Value", "error": "Standard error", "guess": "Guess"}
-        self._page, self._own, self._design = page, OwnData(page, roles), None
+        self._page, self._own, self._design = page, MeansTable(page), None
 
     def controls(self) -> Layout:
         page = self._page
-        own = [*self._own.controls(), *["layout"] * (self._own.content is not None)] if page["data"] == "file" else []
+        own = self._own.controls() if page["data"] == "file" else []
         return [*own, "contrasts", *["guess"] * (not page["contrasts"]), *["vector"] * (page["view"] == "intervals")]
 
     def load(self, scene: Scene) -> Loaded | None:
         page, own = self._page, self._own
         if page["data"] == "file":
-            columns = lambda: MeansColumns(page["layout"] or None, *map(own.column, MeansColumns._fields[1:]))  # noqa: E731
-            means: Means | None = own.load(scene, read_means, lambda: (columns(),))
+            means = own.load(scene)
             if means is None:
                 return None
-            example = MeansExample("Your table", "", means, "value", 0.0)
+            example = MeansExample("Your table", "", means, means.scale.unit, means.scale.neutral)
         else:
             example = examples.MEANS[page["data"]]
         guess, toward = example.means.guesses, "the guesses in the table"
         if guess is None:
             value = numbers_from("the guess", page["guess"], 1)[0] if page["guess"].strip() else example.guess
-            guess, toward = example.to_scale(value), f"a guess of {value:g}"
+            guess, toward = example.means.scale.forward(value), f"a guess of {value:g}"
         analysis = Analysis(example.means.estimates, example.means.errors, guess=guess, contrasts=page["contrasts"])
         aim = "Each mean is compared with their weighted average" if page["contrasts"] else f"Shrunk toward {toward}"
         norm = (
@@ -77,10 +74,8 @@ class MeansData:
 
     def draw_intervals(self, scene: Scene, data: Loaded, shown: Sequence[plots.Shown], sets_code: str) -> None:
         example, analysis = data.example, data.analysis
-        # A contrast of transformed values has no meaning on the original scale.
-        transformed = example.from_scale is not MeansExample._field_defaults["from_scale"]
-        back = example.from_scale if not data.contrasts else lambda values: values
-        unit = example.unit if not data.contrasts else "difference" + ", on the arcsine scale" * transformed
+        scale = example.means.scale.of_differences if data.contrasts else example.means.scale
+        back, unit = scale.back, scale.unit if data.contrasts else example.unit
         found = []
         for each in shown:
             made = each.curves.made
@@ -99,7 +94,7 @@ class MeansData:
         for each, intervals in found:
             for row in zip(labels, targets, *intervals, strict=True):
                 scene.table.add(each.title, *row, style=each.style)
-        undo = "np.sin(np.clip(v / (2 * 45**0.5), 0, np.pi / 2)) ** 2" if transformed and not data.contrasts else "v"
+        undo = scale.code
         scene.snippet = snippets.script(
             "normal_mean",
             sets_code,
@@ -118,8 +113,8 @@ class MeansData:
             return ""
         try:
             vector = numbers_from("the vector", self._page["vector"], len(data.example.means.labels))
-            inside = data.analysis.contains(made, data.example.to_scale(vector))
-        except ValueError as error:
+            inside = data.analysis.contains(made, data.example.means.scale.forward(vector))
+        except InputError as error:
             scene.note(str(error), "error")
             return ""
         return f" Your vector is {'inside' if inside else 'outside'}."

@@ -113,7 +113,7 @@ def test_long_and_wide_tables_pool_the_variance(text):
         ("group,value\na,1\nN/A,2\nb,3", "row 3, column 'group': the group is missing"),
         ("day,a,b\n1,4.1,5\n2,4.4,6\n3,5,7", "'day' looks like labels"),
         ("batch,yield\n1,4.1\n1,4.4\n2,5\n2,6", "'batch' looks like labels"),
-        ("logOR,SE_logOR\n0.4,0.1\n0.2,0.3", "cannot tell which"),
+        ("NE,NW,SE,SW\n0.4,0.1,2,3\n0.2,0.3,1,4", "cannot tell which"),
         ("rep,a,b\n1,4,5\n2,5,6\n3,6,7\nSD,1,1\nn,3,3", "row 5, 'SD', looks like a summary"),
         (CLEAN + "Overall,3,0.2\nPrediction,3,2", "'Overall', looks like a summary"),
         (CLEAN.replace("se", "SE (%)"), "in per cent"),

@@ -1,0 +1,75 @@
+"""Estimates of several means, and the scale on which they are normal: what a reader hands to an analysis."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compute._array import Array
+from compute.errors import InputError
+
+
+class Scale(NamedTuple):
+    """The way from reported values to the scale on which their errors are normal, and back.
+
+    `neutral` is the default guess, as reported. `code` is `back` as Python, in terms of v.
+    """
+
+    unit: str
+    neutral: float
+    forward: Callable[[ArrayLike], Array]
+    back: Callable[[ArrayLike], Array]
+    code: str
+
+    @property
+    def of_differences(self) -> "Scale":
+        """How a difference on the normal scale is reported. That of two logs is a ratio; that of two angles stays."""
+        if self == RATIO:
+            return self
+        return PLAIN._replace(unit="difference, on the arcsine scale" if self == PROPORTION else "difference")
+
+
+def _same(values: ArrayLike) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+def _log(ratios: ArrayLike) -> Array:
+    if np.min(ratios) <= 0:
+        raise InputError(f"the table holds ratios, so a guess or a value must be positive, not {np.min(ratios):g}")
+    return np.log(_same(ratios))
+
+
+def _exp(logs: ArrayLike) -> Array:
+    if np.max(np.abs(logs)) > np.log(np.finfo(float).max):
+        raise InputError("an interval is too wide to be written as ratios: check the errors and their df")
+    return np.exp(_same(logs))
+
+
+def _angle(proportions: ArrayLike) -> Array:
+    if np.min(proportions) < 0 or np.max(proportions) > 1:
+        raise InputError("the table holds proportions, so a guess or a value must be from 0 to 1")
+    return 2 * np.arcsin(np.sqrt(_same(proportions)))
+
+
+def _proportion(angles: ArrayLike) -> Array:
+    return np.sin(np.clip(_same(angles), 0, np.pi) / 2) ** 2
+
+
+PLAIN = Scale("value", 0.0, _same, _same, "v")
+RATIO = Scale("ratio", 1.0, _log, _exp, "np.exp(v)")
+PROPORTION = Scale("proportion", 0.5, _angle, _proportion, "np.sin(np.clip(v, 0, np.pi) / 2) ** 2")
+
+
+class Means(NamedTuple):
+    """Independent estimates, their errors and any guesses, all on the normal side of `scale`.
+
+    With `df`, the errors are known multiples of one estimated standard deviation.
+    """
+
+    labels: list[str]
+    estimates: Array
+    errors: Array
+    df: int | None = None
+    guesses: Array | None = None
+    scale: Scale = PLAIN

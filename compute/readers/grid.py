@@ -1,0 +1,110 @@
+"""A file of any format as one header and its rows of cells, with all that surrounds them reported and set aside."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from compute.readers import source
+from compute.readers.compound import is_value
+from compute.readers.header import Vocabulary, find_header, known_names
+from compute.readers.locating import is_blank, locate
+from compute.readers.report import Report
+from compute.readers.source import ReadError
+from compute.readers.splitting import Row, is_comment, split_fields, split_lines, split_words, uncommented
+from compute.readers.workbook import workbook_rows
+
+_FENCE = re.compile(r"^ *(```|~~~).*$", re.MULTILINE)
+_RULE = re.compile(r"^[ |:+]*(?:---|===|:-|-:|\|-+\|)[-= |:+]*$", re.MULTILINE)
+_HEADER_COMMENTS = 1000  # the most that are searched for a header
+
+
+class Dialect(NamedTuple):
+    """What the user says of a file where it cannot be told from the file."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    table_row: int | None = None
+
+
+class Grid(NamedTuple):
+    """`delimiter` is None for aligned columns, and a tab for a workbook. `description` is the text around the table."""
+
+    header: list[str] | None
+    rows: list[Row]
+    delimiter: str | None
+    description: str
+
+
+def read_grid(content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: Report) -> Grid:
+    source.check_size(len(content))
+    sheet = workbook_rows(content, dialect.sheet, report) if source.is_workbook(content) else None
+    comments: dict[int, str] = {}
+    delimiter: str | None = "\t"
+    if sheet is None:
+        lines, comments, delimiter = _text_lines(source.decode(content, dialect.encoding, report.notes))
+    else:
+        lines = [
+            "\t".join(re.sub(r'[\s"]', " ", cell) if not cell.isalnum() else cell for cell in row) for row in sheet
+        ]
+    span = locate(lines, vocabulary, delimiter, dialect.table_row)
+    above = [i + 1 for i in range(span.start) if not is_blank(lines[i])]
+    below = [i + 1 for i in range(span.stop, len(lines)) if not is_blank(lines[i])]
+    if sheet is None:
+        rows, delimiter = split_lines([""] * span.start + lines[span.start : span.stop], delimiter)
+    else:
+        rows = [(i + 1, sheet[i]) for i in span]
+    rows = [row for row in rows if any(row[1])]
+    if not rows:
+        raise ReadError("the file has no data")
+    width = Counter(len(cells) for _, cells in rows[-1000:]).most_common(1)[0][0]
+    if sheet is None and rows[0][1][0] == "#" and len(rows) > 1 and len(rows[0][1]) != width:
+        comments[rows[0][0]] = uncommented(lines[rows.pop(0)[0] - 1])  # the sign heads no column
+    if sheet is None and len(rows) > 1 and len(rows[0][1]) < width and delimiter in (None, "\t"):
+        rows[0] = rows[0][0], _respaced(rows[0][1], rows[1][1], vocabulary)
+    near = sorted(line for line in comments if line < rows[min(len(rows) - 1, 50)][0])[-_HEADER_COMMENTS:]
+    header, start = find_header(rows, [(line, _names(comments[line], delimiter, width)) for line in near], vocabulary)
+    if start == len(rows):
+        raise ReadError("the file has a header but no rows of data")
+    header_line = header[0] if header else None
+    above += [line for line, _ in rows[:start] if line != header_line]
+    report.leave_out("above the table", above)
+    report.leave_out("below the table", below)
+    report.leave_out("comment", (line for line in comments if line != header_line))
+    description = [lines[line - 1] for line in above + below] + [comments[line] for line in near]
+    return Grid(header[1] if header else None, rows[start:], delimiter, "\n".join(description))
+
+
+def _text_lines(text: str) -> tuple[list[str], dict[int, str], str | None]:
+    """The lines, with comments and Markdown's marks made empty; the comments by line; and a stated delimiter."""
+    source.check_shape(text.count("\n") // 2, 0)  # a first look, which allows for a blank line after every row
+    if "```" in text or "~~~" in text:
+        text = _FENCE.sub("", text)
+    if any(mark in text for mark in ("--", "==", "|-", ":-")):
+        text, rules = _RULE.subn("", text)
+        if rules:
+            text = re.sub(r"^ *\|(.*)\| *$", r"\1", text, flags=re.MULTILINE)
+    lines = text.split("\n")
+    comments = {}
+    if any(mark in text for mark in ("#", "//", "%")):
+        comments = {i: uncommented(line) for i, line in enumerate(lines, 1) if is_comment(line)}
+    for line in comments:
+        lines[line - 1] = ""
+    if stated := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    return lines, comments, stated[1] if stated else None
+
+
+def _respaced(header: list[str], below: list[str], vocabulary: Vocabulary) -> list[str]:
+    """A header that is too short may have single spaces where its rows have tabs or wide gaps."""
+    names = split_words(" ".join(header))
+    clearer = len(header) == 1 or known_names(names, vocabulary) > known_names(header, vocabulary)
+    return names if clearer and len(names) == len(below) and any(map(is_value, below)) else header
+
+
+def _names(comment: str, delimiter: str | None, width: int) -> list[str]:
+    """A header in a comment is often typed by hand, with spaces where the rows have tabs."""
+    if delimiter is None:
+        return split_words(comment)
+    cells = split_fields(comment, delimiter)
+    return split_words(comment) if delimiter == "\t" and len(cells) < width else cells

@@ -1,0 +1,107 @@
+"""Confidence limits and margins: their level, the scale on which they are symmetric, and the errors they imply."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from compute._array import Array
+from compute.readers.means.reading import Sheet
+from compute.readers.report import shown
+from compute.readers.source import ReadError
+from compute.readers.table import Table
+
+USUAL_LEVEL = 0.95
+# How far an estimate may be from the middle of its limits, as a share of their half-width, beyond rounding.
+# Likelihood limits for a few dozen events are off by about a tenth.
+CENTRED, NEARLY_CENTRED = 0.05, 0.2
+_IN_PROSE = re.compile(
+    r"(\d\d(?:\.\d+)?)\s?(?:%|per ?cent)\s+(?:confidence|CIs?\b|margins? of|limits|MOE)", re.IGNORECASE
+)
+
+
+class Limits(NamedTuple):
+    """Estimates between their limits. `rounding` has a row for each of the three."""
+
+    estimates: Array
+    lower: Array
+    upper: Array
+    rounding: Array
+
+    @classmethod
+    def read(cls, table: Table, columns: tuple[int, int, int], *, sample: bool = False) -> "Limits":
+        values = [table.sample(i) if sample else table.numbers(i, gaps=True) for i in columns]
+        cells = [table.sample_cells(i) if sample else table.cells(i) for i in columns]
+        return cls(values[0], values[1], values[2], np.array([table.rounding(each) for each in cells]))
+
+    def logs(self) -> "Limits | None":
+        """None unless all are positive."""
+        values = np.array(self[:3])
+        if (values <= 0).any():
+            return None
+        estimates, lower, upper = np.log(values)
+        return Limits(estimates, lower, upper, self.rounding / values)
+
+    @property
+    def half_widths(self) -> Array:
+        return (self.upper - self.lower) / 2
+
+    @property
+    def width_rounding(self) -> Array:
+        return self.rounding[1:].mean(axis=0)
+
+    def offsets(self) -> Array:
+        """Each estimate's distance from the middle, beyond rounding, in half-widths. NaN where a value is missing."""
+        distances = np.abs(self.estimates - (self.lower + self.upper) / 2) - self.rounding[0] - self.width_rounding
+        return distances.clip(0) / self.half_widths.clip(1e-100)
+
+    def worst_offset(self) -> float:
+        return float(np.nanmax(self.offsets(), initial=0))
+
+
+def off_centre(limits: Limits) -> tuple[float, float]:
+    """The worst offset as they stand, and on the log scale."""
+    logs = limits.logs()
+    return limits.worst_offset(), np.inf if logs is None else logs.worst_offset()
+
+
+def quantile(level: float, df: Array | None) -> Array:
+    """The standard errors in a half-width: the normal quantile, or each row's t quantile."""
+    return ndtri((1 + level) / 2) if df is None else stdtrit(df, (1 + level) / 2)
+
+
+def _percentage(heading: str) -> float | None:
+    """The number in a heading such as lower_95, 90% CI or [0.025, unless it is a year or a count."""
+    for pattern in (r"(?<![\d.])(\d{1,2}(?:[.,]\d+)?)\s?%", r"(?<![\d.])(0?\.\d+|[5-9]\d(?:\.\d+)?|2\.5)(?!\d)"):
+        if found := re.search(pattern, re.sub(r"(?<=[A-Za-z])\.", " ", heading)):
+            value = float(found[1].replace(",", "."))
+            return 100 * value if value < 1 and "%" not in found[0] else value
+    return None
+
+
+def level_in_headings(table: Table, columns: tuple[int, ...]) -> float | None:
+    """One level for both limits, or the two quantiles that they are."""
+    numbers = sorted({number for i in columns if (number := _percentage(table.names[i])) is not None})
+    if len(numbers) == 2 and np.isclose(sum(numbers), 100):
+        return round(numbers[1] - numbers[0], 6) / 100
+    if len(numbers) > 1 or (numbers and numbers[0] < 50):
+        headings = " and ".join(shown(table.names[i]) for i in columns)
+        raise ReadError(f"no one confidence level fits {headings}: give the level")
+    return numbers[0] / 100 if numbers else None
+
+
+def stated_level(sheet: Sheet, estimate: int, columns: tuple[int, ...]) -> tuple[float, str] | None:
+    """The level and who states it: the user, the headings, or the text around the table."""
+    table, given = sheet.table, sheet.said.level
+    if given is not None:
+        if not (0.5 <= given < 1 or 50 <= given < 100):
+            raise ReadError(f"the level must be from 50 to under 100 per cent, such as 90 or 0.9, not {given:g}")
+        return given if given < 1 else given / 100, "as you said"
+    if (level := level_in_headings(table, columns)) is not None:
+        return level, "as the heading says"
+    for text, where in ((table.names[estimate], "the heading"), (table.description, "the text by the table")):
+        levels = {float(number) / 100 for number in _IN_PROSE.findall(text)}
+        if len(levels) == 1 and min(levels) >= 0.5:
+            return min(levels), f"as {where} says"
+    return None

@@ -1,0 +1,171 @@
+"""The roles that a column of a table of means can have, and the headings that people give each."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from compute.readers.header import key, words
+
+# Points for a heading. A column wins a role by a lead of CLEAR, so each step here settles a contest by itself,
+# but for that from USUAL to EXACT, which needs one more sign, such as standing beside the error.
+CHOSEN, EXACT, USUAL, LOOSE, UNNAMED, OTHERWISE_NAMED = 20, 4, 3, 1, 0, -2
+CLEAR = 2
+
+
+class Role(NamedTuple):
+    """`name` is the user's: --NAME-column. `keys` are patterns for a whole heading, and `words` for a part of one.
+
+    `unnamed` says which columns may have the role under any heading: "numbers", "any" or none.
+    """
+
+    name: str
+    title: str
+    keys: tuple[tuple[int, str], ...]
+    words: tuple[tuple[int, str], ...] = ()
+    unnamed: str = ""
+
+
+_RATIOS = (
+    r"(adj|adjusted|crude|unadjusted|a)?"
+    r"(or|rr|hr|irr|(odds|risk|hazard|rate|incidencerate|prevalence)ratios?|relativerisks?)|exp(b|beta|coef)?"
+)
+_RATIO_WORDS = r"\b(a?or|a?rr|a?hr|irr|(odds|risk|hazard|rate|prevalence) ratios?|relative risks?)\b"
+_MEANS = r"means?|average|avg|m|xbar"
+_EFFECTS = (
+    r"effect|effectsize|es|coef|coeff|coefficient|beta|slope|smd|md|wmd|te|hedges?s?g|cohens?d|emmean|lsmean|"
+    rf"diff|difference|meandiff(erence)?|change|(log|ln)({_RATIOS}|odds|ratio)|{_RATIOS}"
+)
+_VALUES = r"values?|response|measurement|observation|outcome|result|score|y"
+_STANDARD_ERRORS = r"se|standarderrors?|stderr|stderror|sem|sei"
+_DEVIATIONS = r"sd|stdev|stddev|std|standarddeviations?|stddeviation"
+_TOTALS = r"n|ni|size|samplesize|nobs|obs|total|totals|trials|attempts|tested|denominator|atbats|ab"
+_SUCCESSES = r"success(es)?|events?|cases|hits|xi|responders|positives?|deaths|dead|died|yes|passed|wins|numerator"
+_LIMIT = r"\d*(ci|cl|conf)?\d*(%s)\d*(ci|cl|limit|bound)?\d*"
+
+ESTIMATE = Role(
+    "value",
+    "values",
+    ((EXACT, r"estimates?|est|yi"), (USUAL, f"{_MEANS}|{_EFFECTS}"), (LOOSE, f"{_VALUES}|x|b|d|g")),
+    ((LOOSE + 1, rf"\b(estimates?|est|means?|average|avg|effect|coef|beta|smd)\b|{_RATIO_WORDS}"),),
+    unnamed="numbers",
+)
+ERROR = Role(
+    "error",
+    "standard errors",
+    ((EXACT + 1, _STANDARD_ERRORS), (USUAL, r"sigma|error|err")),
+    ((LOOSE, r"\b(se|sem|stderr|(std|standard) err(or)?s?)\b"),),
+)
+VARIANCE = Role(
+    "variance",
+    "variances",
+    ((EXACT, r"vi|samplingvariance"), (USUAL, r"variances?|var"), (LOOSE, "v")),
+    ((LOOSE, r"\b(var|variance)\b"),),
+)
+LOWER = Role(
+    "lower",
+    "lower limits",
+    ((USUAL, _LIMIT % "lower|low|lo|lb|ll|lcl|lci|lwr" + r"|l\d\d(ci)?|ci\d*l|q?(25|025|0025|05|005|5)"),),
+    ((USUAL, r"\b(lower|lcl|lci|lwr)\b|\b(ci|conf|hdi) (\d+ )?(low|lo|min)\b"),),
+)
+UPPER = Role(
+    "upper",
+    "upper limits",
+    ((USUAL, _LIMIT % "upper|high|hi|up|ub|ul|ucl|uci|upr" + r"|u\d\d(ci)?|ci\d*u|q?0?(975|995|95)"),),
+    ((USUAL, r"\b(upper|ucl|uci|upr)\b|\b(ci|conf|hdi) (\d+ )?(high|hi|max)\b"),),
+)
+MARGIN = Role(
+    "margin",
+    "margins of error",
+    ((USUAL, r"\d*(moe|margins?oferror|errormargin|halfwidth|plusminus)\d*"), (LOOSE, r"\d*(margin|me|ci)\d*")),
+    ((USUAL, r"\b(moe|margins? of)\b"),),
+)
+DEVIATION = Role(
+    "sd",
+    "standard deviations",
+    ((USUAL, _DEVIATIONS), (LOOSE, "s")),
+    ((LOOSE, r"\b(sd|stdev|std|deviation)\b(?! err)"),),
+)
+SIZE = Role(
+    "size",
+    "group sizes",
+    ((USUAL, r"n|ni|size|samplesize|groupsize|nobs|count|number"), (LOOSE, r"obs|observations|replicates|reps|total")),
+    ((LOOSE, r"\b(n|count)\b"),),
+)
+DF = Role(
+    "df",
+    "degrees of freedom",
+    ((USUAL, r"(den|d|error|resid|residual)?(df|dof|degreesoffreedom)(error|resid|residual)?"),),
+)
+SUCCESSES = Role(
+    "value",
+    "successes",
+    ((USUAL, _SUCCESSES), (LOOSE, r"r|x|k|y|count")),
+    ((USUAL, rf"\b({_SUCCESSES})\b"),),
+    "numbers",
+)
+TRIALS = Role("size", "trials", ((USUAL, _TOTALS),), ((LOOSE + 1, r"\b(n|total|trials)\b"),), "numbers")
+FAILURES = Role(
+    "failures", "failures", ((USUAL, r"failures?|failed|nonevents|misses|negatives?|alive|survived|no|losses"),)
+)
+OBSERVATION = Role("value", "values", ((USUAL, _VALUES), (LOOSE, "x")), unnamed="numbers")
+GROUP = Role(
+    "label",
+    "groups",
+    (
+        (USUAL + 2 * CLEAR, r"groups?"),
+        (USUAL + CLEAR, r"treatment|condition|arm"),
+        (USUAL, r"level|factor|category|variable|dose"),
+    ),
+    unnamed="any",
+)
+
+GROUP_NAMES = ("group", "groups", "treatment", "condition", "arm", "level", "factor", "category", "variable", "dose")
+LABEL_NAMES = ("label", "name", "term", "study", "parameter", *GROUP_NAMES)
+CASE_NAMES = ("id", "replicate", "rep", "subject", "obs", "run", "sample")
+_ASIDES = (ERROR, VARIANCE, LOWER, UPPER, MARGIN, DEVIATION, SIZE, DF)
+_STATISTICS = r"[ptz](value|val|ratio|stat)?|pr?[tz]|statistic|year|median|min|max|sum"
+
+
+@lru_cache(maxsize=4096)
+def points(role: Role, heading: str) -> int:
+    """How surely a heading names a role."""
+    whole = next((score for score, pattern in role.keys if re.fullmatch(pattern, key(heading))), None)
+    if whole is not None:
+        return whole
+    if role in (ESTIMATE, OBSERVATION, SUCCESSES) and _is_aside(heading, role):
+        return OTHERWISE_NAMED
+    if role in _ASIDES and any(re.fullmatch(pattern, key(heading)) for _, pattern in ESTIMATE.keys):
+        return UNNAMED  # such as "effect (SD units)"
+    return next((score for score, pattern in role.words if re.search(pattern, " ".join(words(heading)))), UNNAMED)
+
+
+def _is_aside(heading: str, role: Role) -> bool:
+    """Whether a heading says that its column is not the quantity itself."""
+    if key(heading) in LABEL_NAMES or re.fullmatch(_STATISTICS, key(heading)):
+        return True
+    if role == SUCCESSES and re.search(SUCCESSES.words[0][1], " ".join(words(heading))):
+        return False  # such as "n events"
+    return any(points(other, heading) > UNNAMED for other in _ASIDES)
+
+
+def is_usual(heading: str) -> bool:
+    if key(heading) in LABEL_NAMES + CASE_NAMES or key(heading) == "x":
+        return True
+    roles = (ESTIMATE, OBSERVATION, SUCCESSES, TRIALS, *_ASIDES)
+    return any(score >= USUAL and re.fullmatch(pattern, key(heading)) for role in roles for score, pattern in role.keys)
+
+
+def names_a_mean(heading: str) -> bool:
+    return any(re.fullmatch(_MEANS, word) for word in words(heading))
+
+
+def names_a_log(heading: str) -> bool:
+    return any(word.startswith(("log", "selog")) or word == "ln" for word in words(heading))
+
+
+def names_a_ratio(heading: str) -> bool:
+    """An odds, risk, rate or hazard ratio, and not its log. In a longer heading, "or" must be in capitals."""
+    if names_a_log(heading):
+        return False
+    parts = " ".join(words(re.sub(r"(?<![A-Za-z])(or|hr)(?![A-Za-z])", "", heading)))
+    return bool(re.fullmatch(_RATIOS, key(heading)) or re.search(_RATIO_WORDS, parts))

@@ -1,0 +1,270 @@
+"""Each kind of table, under other headings, orders and sizes: the right numbers, or a stop that names the readings."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from compute.estimates import PLAIN, PROPORTION, RATIO
+from compute.readers.means import MeansColumns, read_means
+from compute.readers.report import AmbiguityError
+from compute.readers.source import ReadError
+from compute.readers.table import Dialect, Report
+
+NAMES = ["New York", "Bern", "Oslo", "Lima", "Pune"]
+EST, SE = np.array([0.42, -0.31, 1.17, 0.08, -0.95]), np.array([0.21, 0.35, 0.48, 0.12, 0.3])
+Z, Z90, T7 = stats.norm.ppf(0.975), stats.norm.ppf(0.95), stats.t.ppf(0.975, 7)
+LOW, HIGH = EST - Z * SE, EST + Z * SE
+SAMPLES = [[14.2, 15.9, 13.1, 16.4], [19.5, 21.0, 18.2], [17.7, 16.1, 18.8, 19.3, 16.9]]
+SIZES, AVERAGES = [len(each) for each in SAMPLES], [np.mean(each) for each in SAMPLES]
+SDS = np.array([np.std(each, ddof=1) for each in SAMPLES])
+HITS, TRIALS = np.array([12, 30, 22, 51, 9]), np.array([40, 84, 55, 160, 70])
+
+
+def table(header, *columns, separator=","):
+    rows = [[cell if isinstance(cell, str) else f"{cell:.6g}" for cell in row] for row in zip(*columns, strict=True)]
+    return "\n".join([header, *(separator.join(row) for row in rows)]) + "\n"
+
+
+def cells(form, *columns):
+    return [form.format(*row) for row in zip(*columns, strict=True)]
+
+
+def read(text, **said):
+    report = Report()
+    return read_means(text.encode(), MeansColumns(**said), Dialect(), report), report
+
+
+def follow(text, choice):
+    return read(text, **{flag.removesuffix("-column"): value for flag, value in choice.settings.items()})[0]
+
+
+PLAIN_TABLES = [
+    table("vi,study,yi", SE**2, NAMES, EST),
+    table("Study,N,Hedges' g,Variance", NAMES, TRIALS, EST, SE**2),
+    table("study,TE,seTE", NAMES, EST, SE),
+    table("study,quality,logOR,SE_logOR,year", NAMES, HITS, EST, SE, TRIALS + 1900),
+    table("site,growth,height,se_growth", NAMES, EST, HITS, SE),
+    table("term,estimate,conf.low,conf.high", NAMES, EST, LOW, HIGH),
+    table("site,UCL,LCL,mean", NAMES, HIGH, LOW, EST),
+    table("site,rating,gain,ci.lb,ci.ub", NAMES, HITS, EST, LOW, HIGH),
+    table("site,gain,low,high", NAMES, EST, LOW, HIGH),
+    table("site,coef,2.5 %,97.5 %", NAMES, EST, LOW, HIGH),
+    table("site,coef,[0.05,0.95]", NAMES, EST, EST - Z90 * SE, EST + Z90 * SE),
+    table("site,effect,lo90,hi90", NAMES, EST, EST - Z90 * SE, EST + Z90 * SE),
+    table("site,effect,90% CI (lower),90% CI (upper)", NAMES, EST, EST - Z90 * SE, EST + Z90 * SE),
+    "Effects with 90% confidence limits\n\n"
+    + table("site,effect,lower,upper", NAMES, EST, EST - Z90 * SE, EST + Z90 * SE),
+    table("site,Difference (95% CI)", NAMES, cells("{:.5f} ({:.5f} to {:.5f})", EST, LOW, HIGH)),
+    table("site,MD (95% CI)", NAMES, cells("{:.5f} ({:.5f}-{:.5f})", EST, LOW, HIGH)),
+    table("site,b,95% CI", NAMES, EST, cells('"[{:.5f}, {:.5f}]"', LOW, HIGH)),
+    table("site;b;95% CI", NAMES, EST, cells("{:.5f} – {:.5f}", LOW, HIGH), separator=";").replace(".", ","),
+    table("site    effect [95% CI]", NAMES, cells("{:.5f} [{:.5f}, {:.5f}]", EST, LOW, HIGH), separator="    "),
+    table("site,Coefficient (SE)", NAMES, cells("{} ({})", EST, SE)),
+    table("site,Mean ± SEM", NAMES, cells("{} ± {}", EST, SE)),
+    table("county,income,MOE (90%)", NAMES, EST, Z90 * SE),
+    table("county,Estimate,95% margin of error", NAMES, EST, cells("±{:.6f}", Z * SE)),
+    table("site,estimate,se,lower,upper", NAMES, EST, SE, EST - SE, EST + SE),
+    table("site,estimate,se,df", NAMES, EST, SE, ["Inf"] * 5),
+    table("site,estimate (SD units),se", NAMES, EST, SE),
+]
+
+
+@pytest.mark.parametrize("text", PLAIN_TABLES, ids=lambda text: text.partition("\n")[0])
+def test_any_statement_of_uncertainty_gives_the_same_errors(text):
+    means, report = read(text)
+    assert (means.labels, means.df, means.scale, report.warnings) == (NAMES, None, PLAIN, [])
+    assert (means.estimates, means.errors) == (pytest.approx(EST, abs=1e-5), pytest.approx(SE, abs=1e-5))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("trial,HR,lower .95,upper .95", NAMES, *np.exp([EST, LOW, HIGH])),
+        table("trial,Adjusted OR,LL,UL", NAMES, *np.exp([EST, LOW, HIGH])),
+        table("trial,estimate,lower,upper", NAMES, *np.exp([EST, LOW, HIGH])),
+        table("trial,Hazard ratio (95% CI)", NAMES, cells("{:.6f} ({:.6f}–{:.6f})*", *np.exp([EST, LOW, HIGH]))),
+        table("trial,OR,SE(logOR)", NAMES, np.exp(EST), SE),
+        table("trial,Odds ratio,Std. err.,ll,ul", NAMES, np.exp(EST), np.exp(EST) * SE, np.exp(LOW), np.exp(HIGH)),
+    ],
+    ids=lambda text: text.partition("\n")[0],
+)
+def test_ratios_are_read_as_logs(text):
+    means, report = read(text)
+    assert (means.scale, report.warnings) == (RATIO, [])
+    assert report.sentences()[0].startswith("Read 5 rows as ratios with")
+    assert (means.estimates, means.errors) == (pytest.approx(EST, abs=1e-5), pytest.approx(SE, abs=1e-5))
+
+
+def test_limits_rounded_as_in_a_journal_are_no_contradiction():
+    means, report = read(table("trial,RR (95% CI)", NAMES, cells("{:.2f} ({:.2f}-{:.2f})", *np.exp([EST, LOW, HIGH]))))
+    assert (means.errors, report.warnings) == (pytest.approx(SE, abs=0.01), [])
+
+
+def test_a_heart_rate_is_no_hazard_ratio():
+    assert read(table("ward,HR,se", NAMES, EST + 70, SE))[0].scale == PLAIN
+
+
+def test_a_missing_level_is_assumed_for_limits_and_asked_for_margins():
+    assert "taken as 95% limits, as no heading" in read(table("a,est,lower,upper", NAMES, EST, LOW, HIGH))[1].notes[0]
+    margins = table("county,estimate,moe", NAMES, EST, Z90 * SE)
+    with pytest.raises(AmbiguityError, match=r"US Census gives \(--level 90\)"):
+        read(margins)
+    assert [read(margins, level=level)[0].errors for level in (90, 0.9)] == [pytest.approx(SE, abs=1e-5)] * 2
+    with pytest.raises(ReadError, match="level must be from 50"):
+        read(margins, level=5)
+
+
+def test_degrees_of_freedom_are_used():
+    means, _ = read(table("g,emmean,df,lower.CL,upper.CL", NAMES, EST, [7] * 5, EST - T7 * SE, EST + T7 * SE))
+    assert (means.df, means.errors) == (7, pytest.approx(SE, abs=1e-5))
+    means, report = read(table("g,estimate,se,d.f.", NAMES, EST, SE, [9.7, 30, 12, 6.8, 8]))
+    assert (means.df, "the least, 6," in report.notes[0]) == (6, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (table("SD,Mean,N,Diet", SDS, AVERAGES, SIZES, "abc"), {}),
+        (table("diet,count,mean_weight,sd_weight", "abc", SIZES, AVERAGES, SDS), {}),
+        (table("Groups,Count,Sum,Average,Variance", "abc", SIZES, map(sum, SAMPLES), AVERAGES, SDS**2), {}),
+        (table("diet,n,Mean (SD)", "abc", SIZES, cells("{:.6f} ({:.6f})", AVERAGES, SDS)), {}),
+        (table("diet,n,Weight (mean ± SD)", "abc", SIZES, cells("{:.6f} ± {:.6f}", AVERAGES, SDS)), {}),
+        (table("diet,n,mean,se", "abc", SIZES, AVERAGES, SDS / np.sqrt(SIZES)), {"layout": "summaries"}),
+    ],
+    ids=lambda value: str(value).partition("\n")[0],
+)
+def test_summaries_give_what_the_raw_data_give(text, said):
+    raw, _ = read(table("group,value", np.repeat(list("abc"), SIZES), np.concatenate(SAMPLES)))
+    means, _ = read(text, **said)
+    assert (means.labels, means.df) == (raw.labels, 9)
+    assert np.array(means[1:3]) == pytest.approx(np.array(raw[1:3]), abs=1e-4)
+    ratio = (((means.estimates - np.concatenate(SAMPLES).mean()) / means.errors) ** 2).sum() / 2
+    assert ratio == pytest.approx(stats.f_oneway(*SAMPLES).statistic, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (table("total,clinic,events", TRIALS, NAMES, HITS), {}),
+        (table("clinic,x,n", NAMES, HITS, TRIALS), {}),
+        (table("clinic,n_events,n_total", NAMES, HITS, TRIALS), {}),
+        (table("clinic,dead,alive", NAMES, HITS, TRIALS - HITS), {}),
+        (table("tray,germinated,sown,share", NAMES, HITS, TRIALS, HITS / TRIALS), {}),
+        (table("tray,germinated,sown", NAMES, HITS, TRIALS), {"value": "germinated", "size": "sown"}),
+    ],
+    ids=lambda value: str(value).partition("\n")[0],
+)
+def test_counts_are_read_as_proportions(text, said):
+    means, report = read(text, **said)
+    assert (means.labels, means.scale, means.df, report.warnings) == (NAMES, PROPORTION, None, [])
+    assert np.sin(means.estimates / 2) ** 2 == pytest.approx(HITS / TRIALS)
+    assert means.errors == pytest.approx(TRIALS**-0.5)
+
+
+def test_a_column_of_guesses_is_on_the_tables_scale():
+    means, _ = read(table("trial,OR,lower,upper,before", NAMES, *np.exp([EST, LOW, HIGH, SE])), guess="before")
+    assert means.guesses == pytest.approx(SE, abs=1e-5)
+
+
+RNG = np.random.default_rng(1)
+YIELDS = RNG.normal(20, 2, 12).round(2)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (table("oven,temp", np.repeat([1, 2, 3], 4), YIELDS), ["--label-column oven", "--layout wide"]),
+        (table("temp,oven", YIELDS, np.tile([1, 2, 3], 4)), ["--label-column oven", "--layout wide"]),
+        (table("temp,oven", YIELDS, RNG.permutation([7] * 5 + [12] * 4 + [3] * 3)), ["--label-column oven"]),
+        (table("conc,height", np.repeat([0.5, 1, 2], 4), YIELDS * 100), ["--label-column conc"]),
+        (table("germinated,sown", HITS, TRIALS), ["--value-column germinated --size-column sown", "--layout wide"]),
+        (table("sown,germinated", [60] * 5, HITS), ["--value-column germinated --size-column sown", "--layout wide"]),
+        (table("cured,n", HITS, TRIALS), ["--layout counts", "--layout wide"]),
+        (table("yes,no", HITS, TRIALS), ["--layout counts", "--layout wide"]),
+        (table("site,mean,effect,se", NAMES, HITS, EST, SE), ["--value-column mean", "--value-column effect"]),
+        (table("site,before,after,se", NAMES, HITS, EST, SE), ["--value-column before", "--value-column after"]),
+        (table("site,score,gain,se", NAMES, HITS, EST, SE), ["--value-column score", "--value-column gain"]),
+        (table("site,mean,variance", NAMES, EST, SE), ["--layout variances"]),
+        (table("site,OR,se", NAMES, np.exp(EST), SE), ["--scale ratio", "--scale plain"]),
+        (table("site,est,se,lower,upper", NAMES, EST, 3 * SE, LOW, HIGH), ["--error-column se", "--layout limits"]),
+        (table("site,est,se,lower,upper", NAMES, EST, SE, LOW + 0.2, HIGH + 0.2), ["--error-column se"]),
+        (table("site,est,lower,upper", NAMES, EST, LOW, EST + 4 * SE), ["--scale plain"]),
+        (table("study,n1,mean1,sd1,n2,mean2,sd2", NAMES, HITS, EST, SE, TRIALS, LOW, SE), ["mean1", "mean2"]),
+    ],
+    ids=lambda value: str(value).partition("\n")[0][:40],
+)
+def test_two_plausible_readings_stop_with_the_flags_of_each(text, flags):
+    with pytest.raises(AmbiguityError) as stop:
+        read(text)
+    assert [flag for flag in flags if flag not in str(stop.value)] == []
+    assert np.isfinite(follow(text, stop.value.choices[0]).estimates).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("low,medium,high", YIELDS - 10, YIELDS[::-1], YIELDS + 10),
+        table("control,treated", HITS, TRIALS),
+        table("women,men", [160, 165, 158, 171, 163], [178, 181, 174, 183, 169]),
+        table("a,b,c", *RNG.integers(1, 6, (3, 30))),
+        table("N,P,K", *RNG.normal(9, 1, (3, 6))),
+        table("none,Na,Ca", *RNG.normal(9, 1, (3, 6))),
+        table("18-24,25-34,35-49", *RNG.normal(9, 1, (3, 6))),
+        table("Group 1,Group 2,Group 3", *RNG.normal(9, 1, (3, 6))),
+    ],
+    ids=lambda text: text.partition("\n")[0],
+)
+def test_a_column_for_each_group_is_not_taken_for_another_kind(text):
+    assert read(text)[0].labels == text.partition("\n")[0].split(",")
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "message"),
+    [
+        (table("site,est,lower,upper", NAMES, EST, HIGH, LOW), {}, "row 2, column 'upper'.* above the lower limit"),
+        (table("site,est,lower,upper", NAMES, EST + 0.3, LOW, HIGH), {}, "row 5.* outside its own limits"),
+        (table("site,est,lower_90,upper_95", NAMES, EST, LOW, HIGH), {}, "no one confidence level"),
+        (table("site,OR,lower,upper", NAMES, EST, LOW, HIGH), {}, "must be positive"),
+        (table("site,Median (IQR)", NAMES, cells("{} ({:.3f} to {:.3f})", EST, LOW, HIGH)), {}, "confidence limits"),
+        (table("site,OR (95% CI)", NAMES, ["1.2 (1.0-1.5)"] * 4 + ["1 (ref)"]), {}, "row 6.* is not like 1.2"),
+        (table("site,yi,vi", NAMES, EST, -SE), {}, "must be positive"),
+        (table("site,est,se,df", NAMES, EST, SE, [0] * 5), {}, "at least 1"),
+        (table("site,events,total", NAMES, TRIALS, HITS), {}, "row 2.* more than the number of trials"),
+        (table("site,hits", NAMES, HITS), {"trials": 45}, "row 5.* more than the number of trials"),
+        (table("site,n,mean,sd", NAMES, SE, EST, SE), {}, "whole number"),
+        (table("site,n,mean,sd", "ab", [3, 4], [1, 2], ["1", ""]), {}, "only a group of one"),
+        (table("site,est,se", NAMES, EST, SE), {"layout": "limits"}, "no column of lower limits"),
+    ],
+    ids=lambda value: str(value).partition("\n")[0][:40],
+)
+def test_what_cannot_be_so_is_named(text, said, message):
+    with pytest.raises(ReadError, match=message):
+        read(text, **said)
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "warning"),
+    [
+        (table("g,n,mean,sd", "abc", [20] * 3, AVERAGES, [1, 1, 3]), {}, "too unequal to pool"),
+        (table("g,events,n", "abc", [30, 2, 48], [50] * 3), {}, "too small for the arcsine transform in 2 rows"),
+        (table("g,n,mean,se", "abc", SIZES, AVERAGES, SDS), {}, "as few as 3 observations"),
+        (table("g,est,se,lower,upper", NAMES, EST, SE, EST - 2.2 * SE, EST + 2.2 * SE), {}, "add a column df"),
+        (table("g,est,se,lower,upper", NAMES, EST, 3 * SE, LOW, HIGH), {"error": "se"}, "contradict"),
+        (table("g,est,lower,upper", NAMES, EST, LOW, EST + 2.6 * SE), {}, "not quite normal"),
+    ],
+    ids=lambda value: str(value).partition("\n")[0][:40],
+)
+def test_a_doubtful_fit_is_a_warning(text, said, warning):
+    (found,) = read(text, **said)[1].warnings
+    assert found.startswith("Warning: ")
+    assert warning in found
+
+
+def test_the_warning_on_variances_is_bartletts_test():
+    rng, warned = np.random.default_rng(0), 0
+    for _ in range(60):
+        groups = rng.normal(5, [[1], [1], [2]], (3, 12)).round(3)
+        expected = stats.bartlett(*groups).pvalue < 0.01
+        assert bool(read(table("a,b,c", *groups))[1].warnings) == expected
+        warned += expected
+    assert 10 < warned < 50
