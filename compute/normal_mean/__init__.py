@@ -2,9 +2,9 @@
 
 from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
+from compute.normal_mean.design_file import load_design
 from compute.normal_mean.families.tseng_brown_conditions import smallest_A
 from compute.normal_mean.floor import volume_floor
-from compute.normal_mean.optimized.design_file import load_design
 from compute.normal_mean.optimized.sphere import CoverageWarning
 from compute.normal_mean.registry import confidence_set, method_names
 

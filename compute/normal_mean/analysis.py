@@ -10,7 +10,7 @@ from compute._checks import finite_array, vectors
 from compute.errors import InputError
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.spheres import Sphere
-from compute.normal_mean.method import DF, DIM
+from compute.normal_mean.settings import DF, DIM
 
 CHOOSE_FIRST = "The method and the guess must be chosen before looking at the data, or the coverage is void."
 
