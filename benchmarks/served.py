@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 # Scripts for the page: the views of its visible plots, and how much the named one draws.
 PLOTS = """[...(window.Bokeh?.documents ?? [])].flatMap(doc => [...doc.all_models]).filter(m => m.type == "Figure")
@@ -74,7 +74,7 @@ def serving(
     command = ["explorer", "serve", "--port", str(port), *options]
     if script:
         command = ["panel", "serve", str(script), "--port", str(port), "--address", "127.0.0.1"]
-        command += ["--allow-websocket-origin", f"127.0.0.1:{port}"]
+        command += options
     inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with tempfile.TemporaryDirectory() as scratch, (log := Path(scratch) / "log").open("wb") as output:
         process = subprocess.Popen(

@@ -2,51 +2,92 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import panel as pn
+from bokeh.document import Document
 from panel.io.state import set_curdoc
 
+from compute.errors import explain
 from compute.jobs.pool import Pool
 from compute.minimax.tasks import Source
-from explorer.jobs import explain
+from explorer.jobs import do_nothing
 from explorer.scene import Note, Scene
 from explorer.ui.frame import Frame
+from explorer.ui.keeper import Keeper
 from explorer.ui.messages import Messages
 from explorer.ui.painter import Painter
 from explorer.visit import Visit
 
 _PATIENCE = 0.15  # seconds for which a redraw waits for new jobs, so that quick ones do not make plots blink
-_BEAT = 250  # ms between looks at progress, and between draws while playing; longer for a costly scene
+_BEAT = 0.25  # seconds between looks at progress, and between draws while playing
+_REST = 8  # or this many times the cost of a scene, so that one visitor's animation leaves the server to the others
+_SLOWEST_BEAT = 2.0
 
 
 class Shell:
-    def __init__(self, frame: Frame, pool: Pool | None, model: Source | None, link: str) -> None:
-        self._document: Any = pn.state.curdoc
-        self._due = self._beating = self._closed = False
+    """It lasts as long as one connection. With the `key` of an earlier one, it carries on that one's visit."""
+
+    def __init__(self, keeper: Keeper, frame: Frame, pool: Pool, model: Source | None, *, link: str, key: str) -> None:
+        self.frame = frame
+        self._keeper = keeper
+        self._document: Document = pn.state.curdoc
+        self._due = False  # a redraw is scheduled
+        self._beating = False  # a beat is
+        self._closed = False
         self._waiting_since: float | None = None
-        self._serial = self._seen = 0
+        self._serial = 0  # of the last message
+        self._seen = 0  # the last beat that the browser has drawn
         self._cost = 0.0  # of the last scene, in seconds
-        self._visit = Visit(pool, partial(self._wake, asyncio.get_running_loop()), model)
-        self._visit.open_link(link)
-        self.frame, self._messages = frame, Messages(self._visit, self._send)
+        stay = keeper.resume(key)
+        if stay is None:
+            visit = Visit(pool, model=model)
+            visit.open_link(link)
+            stay = keeper.admit(visit)
+        stay.evict = self._yield_visit
+        self._stay = stay
+        self._visit = stay.visit
+        self._visit.jobs.wake = partial(self._wake, asyncio.get_running_loop())
+        self._messages = Messages(self._visit, self._send)
         self._painter = Painter(frame, self._visit, self._messages)
         frame.receive = self._receive
         self._request_redraw()
 
-    def _receive(self, message: Any) -> None:
+    def disconnect(self) -> None:
+        """The browser has gone without a word, and may be back."""
+        if not self._closed:
+            self._detach()
+            self._keeper.put_away(self._stay)
+
+    def _detach(self) -> None:
+        """A visit that is kept must not keep its window alive."""
+        self._closed = True
+        self._stay.evict = None
+        self._visit.jobs.wake = do_nothing
+
+    def _yield_visit(self) -> None:
+        self._detach()
+        self._soon(partial(self.frame.assign, keeping={"taken": True}))
+
+    def _receive(self, message: object) -> None:
+        if self._closed:
+            return
         match message:
+            case {"leaving": True}:
+                self._detach()
+                self._keeper.end(self._stay)
             case {"seen": int(beat)}:
                 self._seen = beat
             case {"serial": int(serial)}:
                 self._serial = serial
                 self._handle(message)
 
-    def _handle(self, message: Any) -> None:
+    def _handle(self, message: object) -> None:
         self._visit.notices.clear()
+        self._stay.notice(message)
         try:
             self._messages.handle(message)
         except Exception as error:
@@ -54,11 +95,14 @@ class Shell:
         self._request_redraw()
 
     def _send(self, message: dict[str, Any]) -> None:
-        def send() -> None:
-            with self._sent_by_bokeh():
-                self.frame.send(message)
+        self._soon(partial(self.frame.send, message))
 
-        self._document.add_next_tick_callback(send)
+    def _soon(self, change: Callable[[], None]) -> None:
+        def apply() -> None:
+            with self._sent_by_bokeh():
+                change()
+
+        self._document.add_next_tick_callback(apply)
 
     def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
         """From a pool's thread. A document can lose a callback that another thread adds under a hold."""
@@ -89,7 +133,9 @@ class Shell:
         self._due = False
         if self._closed:
             return
-        start, scene, jobs = time.monotonic(), self._visit.scene(), self._visit.jobs
+        jobs = self._visit.jobs
+        start = time.monotonic()
+        scene = self._visit.scene()
         now = time.monotonic()
         self._cost = now - start
         if jobs.fresh and self._waiting_since is None and self.frame.header:
@@ -104,7 +150,6 @@ class Shell:
     def _beat(self) -> None:
         self._beating = False
         if self._closed or self._document.session_context.session.connection_count == 0:
-            self.close()  # the tab is gone, so its jobs need not wait for the session to expire
             return
         page = self._visit.page
         playing = page.playing and self._seen == self.frame.beat  # a slow browser is not sent a backlog
@@ -116,21 +161,24 @@ class Shell:
             self._paint_status()
 
     def _paint_status(self) -> None:
-        jobs, status = self._visit.jobs, {}
+        jobs = self._visit.jobs
+        status = {}
         if progress := jobs.progress():
-            status = {"fraction": round(progress[0], 2), "text": progress[1], "name": "stop_jobs", "label": "Cancel"}
+            status = {"fraction": round(progress.fraction, 2), "text": progress.note}
+            status |= {"name": "stop_jobs", "label": "Cancel"}
         elif jobs.stopped:
             status = {"fraction": 0, "text": "Cancelled.", "name": "resume_jobs", "label": "Resume"}
         self.frame.assign(status=status)
         if (progress or self._visit.page.playing) and not self._beating:
             self._beating = True
-            self._document.add_timeout_callback(self._beat, max(_BEAT, 1000 * min(8 * self._cost, 2)))
+            rest = min(max(_REST * self._cost, _BEAT), _SLOWEST_BEAT)
+            self._document.add_timeout_callback(self._beat, 1000 * rest)
 
     def _paint(self, scene: Scene) -> None:
-        self._painter.paint(scene)
+        try:
+            self._painter.paint(scene)
+        except Exception as error:  # the old plots must not stay, nor the browser wait for an answer
+            self._painter.paint(Scene(notes=[Note(explain(error), "error")]))
         self._paint_status()
+        self.frame.assign(keeping={"key": self._stay.key, "holds": self._stay.holds()})
         self.frame.assign(answered=self._serial, beat=self.frame.beat + self._visit.page.playing)  # last of all
-
-    def close(self) -> None:
-        self._closed = True
-        self._visit.close()
