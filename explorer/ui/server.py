@@ -158,6 +158,7 @@ def serve(
         address=address,
         prefix=prefix,
         title=TITLE,
+        location=False,  # the window keeps the address itself, and Panel cannot parse an IPv6 host
         show=False,
         start=False,
         verbose=False,
