@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import Number
+from compute._summary import html_summary
 from compute.jobs.progress import Progress, silent
 from compute.reliability import rows, sets
 from compute.reliability.concave import equalise_slopes
@@ -18,6 +19,8 @@ from compute.reliability.terms import Term, checked_terms, shape_of
 
 MAX_NODES = 2_000_000
 NODES = Number("max_nodes", "", 0, 1e15, whole=True)
+STOPPED = "The search was stopped early, so the bound is valid but conservative."
+_LISTED_RATES = 8
 
 
 class UpperBound(NamedTuple):
@@ -32,6 +35,13 @@ class UpperBound(NamedTuple):
     shape: str
     exact: bool
 
+    def _repr_html_(self) -> str:
+        rates = [f"{rate:.4g}" for rate in self.rates[:_LISTED_RATES]]
+        if len(self.rates) > _LISTED_RATES:
+            rates.append(f"and {len(self.rates) - _LISTED_RATES:,} more")
+        rows = {"The sum is at most": f"{self.value:.6g}", "At the rates": ", ".join(rates), "Terms": self.shape}
+        return html_summary("Upper confidence bound", rows, "" if self.exact else STOPPED)
+
 
 def _from_zero(term: Term, low: float) -> Term:
     start = term(low)
@@ -41,6 +51,8 @@ def _from_zero(term: Term, low: float) -> Term:
 def maximise(
     terms: Sequence[Term], where: sets.Polytope, shape: str, max_nodes: int, progress: Progress = silent
 ) -> UpperBound:
+    """The greatest sum of the terms, which are all of this `shape`, over the set `where`."""
+
     def at(rates: Array) -> UpperBound:
         return UpperBound(math.fsum(term(rate) for term, rate in zip(terms, rates, strict=True)), rates, shape, True)
 
@@ -82,8 +94,33 @@ def upper_bound(
     ("Q"), or both ("R"), where the box takes the share `split` of 1 - confidence. Choose the family and the
     split before seeing the counts: the best of the three is not a confidence bound.
 
-    The terms must be increasing, and all convex or all concave. `min_rates` and `max_rates` are limits
-    known beforehand. A search that opens more than `max_nodes` branches stops with a conservative bound.
+    Parameters
+    ----------
+    counts : array_like of int
+        The events seen, one count for each term.
+    terms : sequence of callables
+        Increasing functions of a rate, all convex or all concave.
+    confidence : float
+        From 0.5 to 0.999999.
+    family : {"R", "P", "Q"}
+    split : float
+        From 0.001 to 0.999; only family R uses it.
+    min_rates, max_rates : float or array_like, optional
+        Limits on the rates that are known beforehand.
+    max_nodes : int
+        A search that opens more branches stops, with a conservative bound.
+
+    Returns
+    -------
+    UpperBound
+        `value`, `rates`, `shape` and `exact`.
+
+    Examples
+    --------
+    No event in one count bounds its rate by log(10) at 90%.
+
+    >>> round(upper_bound([0], [lambda rate: rate], 0.9, "P").value, 4)
+    2.3026
     """
     counts = rows.counts_of("counts", counts)
     checked, limits = checked_terms(terms, len(counts)), rows.known_limits(min_rates, max_rates, len(counts))

@@ -11,19 +11,23 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 def _peak(term: Callable[[float], float], price: float, low: float, high: float, tolerance: float) -> float:
     """Where term(x) - price x is greatest. A golden search needs no derivative, so terms may have corners."""
-    ends = low, high
+    first, last = low, high
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
     at_left, at_right = term(left) - price * left, term(right) - price * right
     while high - low > tolerance:
         if at_left < at_right:
-            low, left, at_left = left, right, at_right
+            low = left
+            left, at_left = right, at_right
             right = low + _GOLDEN * (high - low)
             at_right = term(right) - price * right
         else:
-            high, right, at_right = right, left, at_left
+            high = right
+            right, at_right = left, at_left
             left = high - _GOLDEN * (high - low)
             at_left = term(left) - price * left
-    return low if low == ends[0] else high if high == ends[1] else (low + high) / 2
+    if low == first:
+        return first
+    return last if high == last else (low + high) / 2
 
 
 def equalise_slopes(terms: Sequence[Callable[[float], float]], caps: Array, total: float) -> Array:

@@ -13,6 +13,7 @@ from compute.reliability import rows, sets
 from compute.reliability.system import System
 
 _NODES = 4000  # for each data set; a search cut short errs on the safe side
+_LARGEST_COUNT = 1e12
 
 
 class Simulation(NamedTuple):
@@ -23,10 +24,12 @@ class Simulation(NamedTuple):
 
     @property
     def coverage(self) -> dict[str, float]:
+        """For each family, the share of the tests in which its bound was true."""
         return {family: float(np.mean(values <= self.reliability)) for family, values in self.bounds.items()}
 
     @property
     def mean_bound(self) -> dict[str, float]:
+        """For each family, its bound on average: the higher, the more it tells."""
         return {family: float(values.mean()) for family, values in self.bounds.items()}
 
 
@@ -39,11 +42,15 @@ def simulate(
     seed: int,
     progress: Progress = silent,
 ) -> Simulation:
+    """`simulate_families`, for checked arguments."""
     exposure, rng = np.array(system.exposure), np.random.default_rng(seed)
     means = exposure * rates
     by_trial = system.mission_time is None
-    for row in np.flatnonzero((np.array(rates) > 1) if by_trial else (means > 1e12)):
-        raise InputError(f"the rate in row {row + 1} must be at most {1 if by_trial else 1e12 / exposure[row]:g}")
+    impossible = np.array(rates) > 1 if by_trial else means > _LARGEST_COUNT
+    if impossible.any():
+        row = np.argmax(impossible)
+        most = 1 if by_trial else _LARGEST_COUNT / exposure[row]
+        raise InputError(f"the rate in row {row + 1} must be at most {most:g}")
     # Whole numbers of trials are simulated as they really are, which tests the approximation too.
     binomial = by_trial and (exposure == exposure.round()).all() and exposure.max() < 1e15
     bounds = np.empty((replications, len(sets.FAMILIES)))
@@ -67,7 +74,32 @@ def simulate_families(
     replications: int = 1000,
     seed: int = 0,
 ) -> Simulation:
-    """Simulate the testing of a system whose components fail at `rates`, and bound it by every family."""
+    """Simulate the testing of a system, and bound it by every family.
+
+    It uses no observed failures, so the family that it favours may be chosen without voiding the guarantee.
+
+    Parameters
+    ----------
+    rates : array_like
+        The supposed failure rate of each kind of component, for a trial or a unit of time.
+    exposure, redundancy, confidence, mission_time, split
+        As for `system_bound`.
+    replications : int
+        How many times the testing is simulated.
+    seed : int
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    Simulation
+        `reliability` and `bounds`, and by family `coverage` and `mean_bound`.
+
+    Examples
+    --------
+    >>> means = simulate_families([0.01] * 20, 100, redundancy=2, replications=20).mean_bound
+    >>> max(means, key=means.get)
+    'R'
+    """
     rates = rows.column("rates", rates, None, "a number from 0 up", lambda v: 0 <= v < np.inf)
     system = System.checked(len(rates), exposure, redundancy, mission_time)
     options = sets.CONFIDENCE.check(confidence), sets.SPLIT.check(split), REPLICATIONS.check(replications)

@@ -1,6 +1,6 @@
 """What a page shows around a system's bound: other confidence levels, and the sets of two components."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import contourpy
 import numpy as np
@@ -10,12 +10,14 @@ from compute.jobs.progress import Progress, silent
 from compute.reliability import sets
 from compute.reliability.system import System, SystemBound
 
+_NODES = 3000  # for each point of a curve
+
 
 class Plane(NamedTuple):
-    """In failure rates."""
+    """For two components, in failure rates: each family's polygon, and lines of equal reliability."""
 
     sets: dict[str, Array]
-    contours: list[tuple[float, Any]]
+    contours: list[tuple[float, list[Array]]]
 
 
 def bound(
@@ -34,11 +36,13 @@ def against_level(
     system: System, failures: tuple[float, ...], split: float, progress: Progress = silent
 ) -> tuple[Array, dict[str, Array]]:
     """A search cut short here gives a valid bound, lower by less than a line's width."""
-    levels, rows = 1 - np.geomspace(0.5, 0.001, 25), list[list[float]]()
-    for level in levels:
-        progress(len(rows) / len(levels), "other confidence levels")
-        rows.append([system.bound(np.array(failures), level, f, split, max_nodes=3000).value for f in sets.FAMILIES])
-    return levels, dict(zip(sets.FAMILIES, np.transpose(rows), strict=True))
+    levels, counts = 1 - np.geomspace(0.5, 0.001, 25), np.array(failures)
+    bounds = {family: np.empty(len(levels)) for family in sets.FAMILIES}
+    for done, level in enumerate(levels):
+        progress(done / len(levels), "other confidence levels")
+        for family, values in bounds.items():
+            values[done] = system.bound(counts, level, family, split, max_nodes=_NODES).value
+    return levels, bounds
 
 
 def plane(system: System, failures: tuple[float, ...], confidence: float, split: float, through: list[float]) -> Plane:
@@ -54,4 +58,5 @@ def plane(system: System, failures: tuple[float, ...], confidence: float, split:
         [term(rate * n) for rate in axis] for term, n, axis in zip(system.terms, exposure, axes, strict=True)
     )
     lines = contourpy.contour_generator(axes[0], axes[1], np.exp(-np.add.outer(second, first)), line_type="Separate")
-    return Plane(polygons, [(level, lines.lines(level)) for level in through if 0 < level < 1])
+    levels = [level for level in through if 0 < level < 1]
+    return Plane(polygons, [(level, [np.asarray(line) for line in lines.lines(level)]) for level in levels])

@@ -1,8 +1,7 @@
 """Users' terms: called safely, and classed as convex or concave from samples of their values."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -12,8 +11,10 @@ from compute.reliability.sets import Polytope
 Term = Callable[[float], float]
 
 
-def checked_terms(terms: Any, count: int) -> list[Term]:
-    if not np.iterable(terms) or len(terms := list(terms)) != count or not all(map(callable, terms)):
+def checked_terms(terms: Iterable[Term], count: int) -> list[Term]:
+    """The same functions, but that a failure of one, or a value that is no number, names its row."""
+    terms = list(terms) if np.iterable(terms) else []
+    if len(terms) != count or not all(map(callable, terms)):
         raise InputError(f"terms must be {count} functions, one for each count")
 
     def guard(row: int, term: Term) -> Term:
@@ -47,7 +48,9 @@ def shape_of(terms: Sequence[Term], where: Polytope) -> str:
         bends = {"concave": (above_chord > noise).any(), "convex": (above_chord < -noise).any() or not finite.all()}
         if all(bends.values()):
             raise InputError(f"the term in row {row} is neither convex nor concave between {low:.4g} and {high:.4g}")
-        first_bent = {name: row for name, bent in bends.items() if bent} | first_bent
+        for name, bent in bends.items():
+            if bent:
+                first_bent.setdefault(name, row)
     if len(first_bent) == 2:
         raise InputError(
             f"terms must be all convex or all concave: row {first_bent['convex']} is convex "
