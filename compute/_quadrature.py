@@ -1,20 +1,23 @@
 """Quadrature rules on [0, 1], and many adaptive integrals at once."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from compute._array import Array
 
 
 def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss and Legendre's nodes and weights."""
     nodes, weights = legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
 def composite_gauss(edges: Array, count: int) -> tuple[Array, Array]:
+    """Nodes and weights, with `count` of them between each edge and the next."""
     nodes, weights = gauss(count)
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
@@ -44,15 +47,16 @@ _MAX_DEPTH = 24
 class Terms(NamedTuple):
     """The terms of adaptive quadrature sums, a line for each panel."""
 
-    row: Any  # which integral the panel belongs to
+    row: NDArray[np.intp]  # which integral the panel belongs to
     nodes: Array
     terms: Array  # weight times integrand
 
     def totals(self, count: int) -> Array:
+        """The `count` integrals."""
         return np.bincount(self.row, self.terms.sum(axis=1), count).astype(float)
 
 
-def adaptive(integrand: Callable[[Any, Array], Array], edges: Array, *, rtol: float) -> Terms:
+def adaptive(integrand: Callable[[NDArray[np.intp], Array], Array], edges: Array, *, rtol: float) -> Terms:
     """Integrate `integrand(row, t)` across each sorted row of `edges`, halving panels as needed.
 
     One call of the integrand serves every open panel of every row, where SciPy's `quad` would make a

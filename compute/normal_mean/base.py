@@ -241,6 +241,8 @@ class ConfidenceSet(MeasuredSet):
         >>> confidence_set("tseng-brown", 3).maximum_expected_volume()
         Extreme(value=1.0, gamma=inf)
         """
+        if self.bound is None and self._never_larger():
+            return Extreme(1.0, math.inf)
         end = self.bound or 2 * self._scan_end
         points = end * np.concatenate([np.linspace(0, 0.5, 21), np.linspace(0.5, 1, 7)[1:]])
         gamma, values = refine_dips(lambda g: -self._expected_volume(g), points, tolerance=1e-7, relative=True)

@@ -12,15 +12,19 @@ from compute.jobs.progress import Progress, mapped, silent
 from compute.normal_mean import registry
 from compute.normal_mean.base import ConfidenceSet, Extreme
 from compute.normal_mean.design_file import read_design
-from compute.normal_mean.designed import DesignedSet
+from compute.normal_mean.designed import TOLERANCE, DesignedSet
 from compute.normal_mean.families.tseng_brown import Dominance, TsengBrown
 from compute.normal_mean.floor import volume_floor
 from compute.normal_mean.measured import Curve
 from compute.normal_mean.optimized.sphere import CoverageWarning
 from compute.normal_mean.request import Request
 
+_LONG_AXIS = 40
+
 
 class Curves(NamedTuple):
+    """A set, with its coverage and expected volume against gamma and its radius ratio against the norm."""
+
     made: ConfidenceSet
     coverage: Curve
     volume: Curve
@@ -32,18 +36,21 @@ class Curves(NamedTuple):
 
 def _points(end: float, count: int) -> Array:
     """Closer together near 0, where the sets differ, and more so on a long axis."""
-    return end * np.linspace(0, 1, count) ** (1 if end <= 40 else 2)
+    return end * np.linspace(0, 1, count) ** (1 if end <= _LONG_AXIS else 2)
 
 
 def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curves:
+    """The curves from 0 to `end`. Those of a `provisional` set, which a solver is still improving, are rougher."""
     last = min(end, made.bound or math.inf)
     gamma, coverage = made._coverage_scan
-    if np.ptp(coverage) < 1e-7:  # a level line
+    if np.abs(coverage - (1 - made.alpha)).max() <= TOLERANCE:  # a level line
         gamma, coverage = np.array([0, last]), made.coverage([0, last])
     elif not provisional:
         # The scan has both sides of every jump; an even grid fills its gaps.
-        extra = _points(last, (40 if end <= 40 else 120) if made.df is None else 24)
-        extra = extra[np.abs(gamma - extra[:, None]).min(axis=1) > 1e-3 * last * (extra < last)]
+        count = 40 if end <= _LONG_AXIS else 120
+        extra = _points(last, count if made.df is None else 24)
+        apart = np.abs(gamma - extra[:, None]).min(axis=1)
+        extra = extra[apart > np.where(extra < last, 1e-3 * last, 0)]
         gamma, coverage = np.append(gamma, extra), np.append(coverage, made.coverage(extra))
     order = np.argsort(gamma)
     order = order[gamma[order] <= last]
@@ -61,6 +68,7 @@ def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curv
 
 
 def curves(request: Request, end: float, progress: Progress = silent) -> Curves:
+    """Build and trace a set, with the curves of a solver's provisional sets as previews."""
     relay = mapped(progress, lambda made: trace(made, end, provisional=True))
     with warnings.catch_warnings(action="ignore", category=CoverageWarning):  # the page says it in its own way
         made = registry.build(request, relay)
@@ -70,6 +78,7 @@ def curves(request: Request, end: float, progress: Progress = silent) -> Curves:
 
 @lru_cache(maxsize=64)
 def quick_curves(request: Request, end: float) -> Curves:
+    """The same in this process, for a request that `is_quick`."""
     return trace(registry.build(request), end)
 
 
@@ -79,15 +88,18 @@ def is_quick(request: Request) -> bool:
 
 
 def opened_design(content: bytes, progress: Progress = silent) -> DesignedSet:
+    """A saved design, verified again."""
     with warnings.catch_warnings(action="ignore", category=CoverageWarning):
         return read_design(content, progress)
 
 
 def design_curves(content: bytes, end: float, progress: Progress = silent) -> Curves:
+    """The curves of a saved design."""
     return trace(opened_design(content, progress), end)
 
 
 @lru_cache(maxsize=64)
 def floor_curve(dim: int, alpha: float, bound: float | None, end: float) -> Curve:
+    """The floor against gamma."""
     gamma = _points(min(end, bound or end), 2 if bound is None else 40)
     return gamma, volume_floor(gamma, dim=dim, alpha=alpha, bound=bound)

@@ -17,6 +17,7 @@ from compute.normal_mean.request import Request
 
 Curve = tuple[Array, Array]
 FAR = 1e5  # here every method's coverage is within 1e-7 of its limit
+RATIO_NOISE = 1e-10  # a radius ratio no further than this above 1 is taken to be 1
 _CELL = 3.0  # the span of norms that shares one set of quadrature nodes in an expected volume
 
 
@@ -85,6 +86,10 @@ class MeasuredSet(ABC):
         first = np.maximum(middle - integrals.NORM_REACH, 0) // _CELL
         last = (middle + 6 + 0.45 * self.dim**0.5) // _CELL
         return self._expectation(self._scaled_volume, self._norm_density, gamma, first, last)
+
+    def _never_larger(self) -> bool:
+        """Whether it is known, at little cost, that no x gives a set larger than the standard sphere."""
+        return False
 
     @property
     def _scan_end(self) -> float:

@@ -33,6 +33,7 @@ class Position(NamedTuple):
 
     @property
     def size(self) -> float:
+        """The expected scaled volume under the prior."""
         return float(self.weights @ self.sizes)
 
     @property
@@ -42,8 +43,12 @@ class Position(NamedTuple):
 
 
 class BallGame:
+    """The game on the given `radii`. At each, the payoff is the expected size less the offset there."""
+
     def __init__(self, request: Request, radii: Array, offsets: Array) -> None:
-        self._request, self.radii, self._offsets = request, radii, offsets
+        self._request = request
+        self.radii = radii
+        self._offsets = offsets
         dim, bound, end = request.dim, radii[-1], norm_range(request)
         # The volume has kinks in low dimensions, which fixed nodes must be dense enough to average out.
         panel = {1: 0.1, 2: 0.3, 3: 0.5}.get(dim, 0.7)
@@ -60,6 +65,7 @@ class BallGame:
         self._shares = betainc(half, half, (1 - _COSINES) / 2)
 
     def position(self, weights: Array, near: Position | None = None) -> Position:
+        """The best reply to these weights. That of a position `near` them is a start for its calibration."""
         used = weights > 0
         rule = BayesRule(self._request, Prior(self.radii[used], weights[used]), every_norm=False)
         shape = rule.shape(2e-5 * self._request.alpha**0.5, near.shape if near else None)

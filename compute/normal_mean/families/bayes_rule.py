@@ -40,6 +40,7 @@ def _cap(r: float, gamma: float, constants: Array, mixture: Array, critical: Arr
 
 
 def shape_of(constants: Array, mixture: Array, critical: Array) -> Shape:
+    """A Bayes rule as the geometry takes it, from the tables of g and k."""
     return Shape(_cap, (constants, mixture, critical), np.empty(0), np.empty(0))
 
 
@@ -49,6 +50,8 @@ def norm_range(request: Request) -> float:
 
 
 class BayesRule:
+    """A prior's g, tabulated for `every_norm` or only for those that affect a risk, ready to be calibrated."""
+
     def __init__(self, request: Request, prior: Prior, *, every_norm: bool) -> None:
         self._request = request
         d, outermost = request.standard_radius, prior.radii.max()
@@ -97,5 +100,7 @@ class BayesRule:
     def _calibrate(self, gammas: Array, start: Array, tolerance: float) -> Array:
         gamma, first, inverse = np.unique(gammas, return_index=True, return_inverse=True)
         target = 1 - self._request.alpha
-        k = calibrate(lambda live, k: self._coverage(gamma[live], k[live]), start.ravel()[first], target, tolerance, 2)
+        k = calibrate(
+            lambda live, k: self._coverage(gamma[live], k[live]), start.ravel()[first], target, tolerance, slope=2
+        )
         return k[inverse].reshape(gammas.shape)

@@ -50,6 +50,8 @@ def _tables(dim: int) -> tuple[Array, Array]:
 
 
 class Berger(ConfidenceSet):
+    """Its centre and matrix are the posterior mean and covariance under a heavy-tailed prior."""
+
     @property
     def _shape(self) -> Shape:
         return Shape(_cap, (np.array([self.standard_radius]), *_tables(self.dim)), np.empty(0), np.empty(0))

@@ -20,7 +20,10 @@ def _cap(r: float, gamma: float, constants: Array, _first: Array, _second: Array
 
 
 class Limacon(ConfidenceSet):
-    _far_volume, _scan_step = math.inf, 1.0
+    """theta is accepted when |theta| <= z + |x| cos(omega)."""
+
+    _far_volume = math.inf
+    _scan_step = 1.0
 
     @property
     def _shape(self) -> Shape:

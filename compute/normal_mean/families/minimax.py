@@ -1,8 +1,8 @@
 """Minimax expected size (MES) and minimax regret (MR) sets for a mean in a ball (Schafer and Stark 2009)."""
 
 import math
+from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from compute.normal_mean.geometry.caps import Shape, Tables
 from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
 
-ALGORITHM_VERSION = 1
+ALGORITHM_VERSION = 2
 GAP = 1e-3  # promised over the whole ball, relative to the expected size
 _GRID_GAP = 2e-5  # sought on the grid of radii: it sharpens the prior, and leaves room between the radii
 
@@ -29,13 +29,21 @@ class Minimax(ConfidenceSet):
 
     `value_bounds` brackets the game's value in scaled volume: the worst expected size for MES, and the
     worst excess over the floor for MR. No set does better than `lower`, and this one achieves `upper`.
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> lower, upper = confidence_set("mes", 1, bound=1).value_bounds
+    >>> round(lower, 2), round(upper, 2)
+    (0.44, 0.44)
     """
 
     value_bounds: ValueBounds
 
     def __init__(self, request: Request, prior: Prior, tables: Tables) -> None:
         super().__init__(request)
-        self.prior, self._tables = prior, tables
+        self.prior = prior
+        self._tables = tables
 
     @property
     def _shape(self) -> Shape:
@@ -78,7 +86,11 @@ def _solve_on(request: Request, radii: Array, progress: Progress) -> Minimax:
     return Minimax(request, prior, BayesRule(request, prior, every_norm=True).shape(2e-7, best.shape).tables)
 
 
-def _solve(request: Request, progress: Progress) -> dict[str, Any]:
+def _negated_payoff(request: Request, rule: Minimax, gamma: Array) -> Array:
+    return _offsets(request, gamma) - rule.scaled_expected_volume(gamma)
+
+
+def _solve(request: Request, progress: Progress) -> dict[str, object]:
     bound = request.bound or 0.0
     radii = np.linspace(0, bound, max(math.ceil(bound / 0.125), 16) + 1)
     for _ in range(4):
@@ -86,11 +98,8 @@ def _solve(request: Request, progress: Progress) -> dict[str, Any]:
         sizes = rule.scaled_expected_volume(rule.prior.radii)
         size = float(rule.prior.weights @ sizes)
         lower = rule.prior.weights @ (sizes - _offsets(request, rule.prior.radii))
-        gamma, negated = refine_dips(
-            lambda g, rule=rule: _offsets(request, g) - rule.scaled_expected_volume(g),  # type: ignore[misc]
-            np.linspace(0, bound, 2 * len(radii) - 1),
-            tolerance=1e-7 * size,
-        )
+        points = np.linspace(0, bound, 2 * len(radii) - 1)
+        gamma, negated = refine_dips(partial(_negated_payoff, request, rule), points, tolerance=1e-7 * size)
         if -negated.min() - lower <= GAP * size:
             break
         radii = np.union1d(radii, gamma[-negated - lower > GAP * size / 2].round(6).clip(0, bound))
@@ -98,18 +107,23 @@ def _solve(request: Request, progress: Progress) -> dict[str, Any]:
         raise ArithmeticError(f"the {request.method} game did not close to {GAP:.1%} for these settings")
     if np.abs(rule._coverage_scan[1] - (1 - request.alpha)).max() > 1e-5:
         raise ArithmeticError(f"the {request.method} rule could not be calibrated for these settings")
+    constants, mixture, critical = rule._tables
     return {
-        "prior": [part.tolist() for part in rule.prior],
-        "tables": [table.tolist() for table in rule._tables],
-        "bounds": [float(lower), float(max(lower, -negated.min()))],
+        "radii": rule.prior.radii.tolist(),
+        "weights": rule.prior.weights.tolist(),
+        "constants": constants.tolist(),
+        "mixture": mixture.tolist(),
+        "critical": critical.tolist(),
+        "lower": float(lower),
+        "upper": float(max(lower, -negated.min())),
     }
 
 
 def _build(request: Request, progress: Progress) -> Minimax:
     solved = cache.remember(["game", ALGORITHM_VERSION, request.settings()], lambda: _solve(request, progress))
-    constants, mixture, critical = map(np.array, solved["tables"])
-    rule = Minimax(request, Prior(*map(np.array, solved["prior"])), (constants, mixture, critical))
-    rule.value_bounds = ValueBounds(*solved["bounds"])
+    tables = np.array(solved["constants"]), np.array(solved["mixture"]), np.array(solved["critical"])
+    rule = Minimax(request, Prior(np.array(solved["radii"]), np.array(solved["weights"])), tables)
+    rule.value_bounds = ValueBounds(solved["lower"], solved["upper"])
     return rule
 
 

@@ -16,6 +16,7 @@ from compute.normal_mean.geometry import integrals, piecewise, unknown_variance
 from compute.normal_mean.geometry.caps import Shape, Tables, cap_function
 from compute.normal_mean.geometry.expectation import NormExpectation
 from compute.normal_mean.geometry.piecewise import value_at
+from compute.normal_mean.measured import RATIO_NOISE
 from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
 from compute.normal_mean.settings import DF, norms
@@ -126,6 +127,9 @@ class Sphere(ConfidenceSet):
 
     def _radius_ratio(self, r: Array) -> Array:
         return super()._radius_ratio(r) if self.bound else self._radius(r) / self.standard_radius
+
+    def _never_larger(self) -> bool:
+        return bool(self._radius_ratio(np.append(self._ratio_points(), self._norm_knots)).max() <= 1 + RATIO_NOISE)
 
     def _coverage(self, gamma: Array) -> Array:
         if self.df is None:

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import chndtr, chndtrix
 
 from compute._array import Array
@@ -14,11 +14,14 @@ from compute.normal_mean.families.tseng_brown_conditions import B_PARAMETER, Con
 from compute.normal_mean.geometry import piecewise
 from compute.normal_mean.geometry.caps import Shape, cap_function
 from compute.normal_mean.geometry.piecewise import value_at
+from compute.normal_mean.measured import RATIO_NOISE
 from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
 
 
 class Ball(NamedTuple):
+    """A ball of data, or one for each theta."""
+
     center: Array
     radius: Any
 
@@ -26,9 +29,9 @@ class Ball(NamedTuple):
 class PointTest(NamedTuple):
     """The p-value is the least alpha, with A and B fixed, at which theta leaves the set."""
 
-    statistic: Any
-    p_value: Any
-    rejected: Any
+    statistic: float | Array
+    p_value: float | Array
+    rejected: bool | NDArray[np.bool_]
 
 
 class Dominance(NamedTuple):
@@ -48,32 +51,98 @@ def _cap(r: float, gamma: float, constants: Array, radii: Array, _unused: Array)
 
 
 class TsengBrown(ConfidenceSet):
-    """theta is accepted when x lies in a ball about theta (1 + 1 / (A + B |theta|^2))."""
+    """theta is accepted when x lies in a ball about theta (1 + 1 / (A + B |theta|^2)).
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> egg = confidence_set("tseng-brown", 3)
+    >>> egg.A, egg.B
+    (1.0, 0.5)
+    """
 
     _scan_step = 1.0
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.A, self.B = request["A"], request["B"]
+        self.A: float = request["A"]
+        self.B: float = request["B"]
         self._greatest_shift = 0.5 / math.sqrt(self.A * self.B)
         edges = np.expm1(np.linspace(0, math.log1p(self._greatest_shift), 2 + int(self._greatest_shift**0.4)))
         self._radii = piecewise.tabulate(self._ball_radius, edges, 1e-9)
 
     def conditions(self) -> Conditions:
-        """Which of the paper's sufficient conditions A and B meet. Failing one disproves nothing."""
+        """Which of the paper's sufficient conditions A and B meet. Failing one disproves nothing.
+
+        Returns
+        -------
+        Conditions
+            `theorem_4_1` and `lemma_4_1`.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("tseng-brown", 3).conditions()
+        Conditions(theorem_4_1=True, lemma_4_1=False)
+        """
         return conditions(self.dim, self.alpha, self.A, self.B)
 
     def asymptotic_volume_difference(self) -> float:
-        """The limit of |x|^2 (1 - volume / standard volume), with no bound (Theorem 3.1)."""
+        """How the egg compares with the standard sphere far from 0, with no bound (Theorem 3.1).
+
+        Returns
+        -------
+        float
+            The limit of |x|^2 (1 - volume / standard volume): negative if the egg is the larger.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("tseng-brown", 3, B=1).asymptotic_volume_difference()
+        0.5
+        """
         return float((2 * self.B * (self.dim - 2) - 1) / (2 * self.B**2))
 
     def acceptance_ball(self, theta: ArrayLike) -> Ball:
-        """The x for which `theta`, of shape (..., dim), is accepted."""
+        """The x whose set holds `theta`.
+
+        Parameters
+        ----------
+        theta : array_like of shape (..., dim)
+
+        Returns
+        -------
+        Ball
+            `center` and `radius`.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> confidence_set("tseng-brown", 3, A=1, B=1).acceptance_ball([1, 0, 0]).center.tolist()
+        [1.5, 0.0, 0.0]
+        """
         center, shift = self._pushed(theta)
         return Ball(center, scalar_or_array(piecewise.evaluate(self._radii, shift)))
 
     def test(self, theta: ArrayLike, x: ArrayLike) -> PointTest:
-        """Test that the mean is `theta`, by the squared distance from x to its acceptance ball's centre."""
+        """Test that the mean is `theta`, by the squared distance from x to its acceptance ball's centre.
+
+        Parameters
+        ----------
+        theta, x : array_like of shape (..., dim)
+            The mean to be tested, and the data. They broadcast.
+
+        Returns
+        -------
+        PointTest
+            `statistic`, `p_value` and `rejected`.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> round(confidence_set("tseng-brown", 3).test([0, 0, 0], [2, 2, 1]).p_value, 4)
+        0.0293
+        """
         center, shift = self._pushed(theta)
         center, x = broadcast(theta=center, x=vectors("x", x, self.dim))
         statistic = np.square(x - center).sum(axis=-1)
@@ -87,18 +156,40 @@ class TsengBrown(ConfidenceSet):
         return PointTest(*(scalar_or_array(v) for v in (statistic, p_value, p_value < self.alpha)))
 
     def dominance(self) -> Dominance:
-        """Search for an x at which the egg is larger than the standard sphere, whose coverage it shares."""
+        """Search for an x at which the egg is larger than the standard sphere, whose coverage it shares.
+
+        Returns
+        -------
+        Dominance
+            `dominates`, `fails_at`, `worst_norm_x` and `worst_radius_ratio`.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set
+        >>> [confidence_set("tseng-brown", 3, B=B).dominance().dominates for B in (0.4, 0.5)]
+        [False, True]
+        """
         r, ratios = self._ratio_scan
-        worst, too_large = ratios.argmax(), np.flatnonzero(ratios > 1 + 1e-10)
+        too_large = np.flatnonzero(ratios > 1 + RATIO_NOISE)
         fails_at = None
         if len(too_large):
-            low, fails_at = r[max(too_large[0] - 1, 0)], float(r[too_large[0]])
-            for _ in range(30):
-                middle = (low + fails_at) / 2
-                low, fails_at = (low, middle) if self.radius_ratio(middle) > 1 + 1e-10 else (middle, fails_at)
+            fails_at = self._first_too_large(float(r[max(too_large[0] - 1, 0)]), float(r[too_large[0]]))
         elif self.bound is None and self.asymptotic_volume_difference() < -1e-9 / self.B**2:
             fails_at = math.inf  # too slightly for the search to see, but Theorem 3.1 settles it
-        return Dominance(fails_at is None, fails_at and float(fails_at), float(r[worst]), float(ratios[worst]))
+        worst = ratios.argmax()
+        return Dominance(fails_at is None, fails_at, float(r[worst]), float(ratios[worst]))
+
+    def _first_too_large(self, sound: float, too_large: float) -> float:
+        for _ in range(30):
+            middle = (sound + too_large) / 2
+            if self.radius_ratio(middle) > 1 + RATIO_NOISE:
+                too_large = middle
+            else:
+                sound = middle
+        return too_large
+
+    def _never_larger(self) -> bool:
+        return bool(self._ratio_scan[1].max() <= 1 + RATIO_NOISE)
 
     def _ball_radius(self, shift: Array) -> Array:
         return np.sqrt(chndtrix(1 - self.alpha, self.dim, shift * shift))

@@ -21,6 +21,8 @@ B_PARAMETER = Number(
 
 
 class Conditions(NamedTuple):
+    """Whether each of the paper's two sufficient conditions is met."""
+
     theorem_4_1: bool  # the set is connected for every x
     lemma_4_1: bool  # its radius grows with the angle, as the paper's proof of dominance needs
 
@@ -39,6 +41,7 @@ def _lemma_applies(dim: int, B: float) -> bool:
 
 
 def conditions(dim: int, alpha: float, A: float, B: float) -> Conditions:
+    """The inequalities of Theorem 4.1 and Lemma 4.1, in the paper's letters."""
     p, b = dim, 1 / (4 * A * B)
     c, c_b = float(chdtri(p, alpha)), float(chndtrix(1 - alpha, p, b))
     connected = A >= 0.5 and c_b <= p * math.sqrt(c) * min(B * (3 * A + B - 1), A * A * (A + 3 * B + 1) / B)
@@ -63,7 +66,10 @@ def _least(holds: Callable[[float], bool], start: float) -> float:
         low, high = high, 2 * high
     while high - low > 1e-10 * high:
         middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
+        if holds(middle):
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -71,6 +77,23 @@ def smallest_A(*, dim: int, B: float, alpha: float = 0.05) -> SmallestA:
     """The least A at which the Tseng-Brown set meets Theorem 4.1 and Lemma 4.1, for this B.
 
     The lemma needs dim >= 3 and B >= 1 / (2 (dim - 2)), whatever A is.
+
+    Parameters
+    ----------
+    dim, B, alpha
+        As for `confidence_set`.
+
+    Returns
+    -------
+    SmallestA
+        `theorem_4_1`, `lemma_4_1` and `both`.
+
+    Examples
+    --------
+    >>> smallest_A(dim=3, B=0.1).both is None
+    True
+    >>> round(smallest_A(dim=3, B=0.5).both, 2)
+    5.7
     """
     dim, alpha, B = DIM.check(dim), ALPHA.check(alpha), B_PARAMETER.check(B)
     connected = _least(lambda A: conditions(dim, alpha, A, B).theorem_4_1, 0.5)

@@ -12,18 +12,20 @@ cap opens where `room` passes 0, and fills the sphere where `room - 2 slope` doe
 import math
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._kernel import compile_cached, flat, kernel
 
 _SIGNATURE = "UniTuple(f8, 2)(f8, f8, f8[::1], f8[:, ::1], f8[:, ::1])"
-_STEP = 0.4
+_STEP = 0.4  # between the points at which a line is searched for crossings; turns between them are followed
 MAX_CROSSINGS = 64
 
+_T = TypeVar("_T")
 Tables = tuple[Array, Array, Array]
 Cap = Callable[[float, float, Array, Array, Array], tuple[float, float]]
 
@@ -31,7 +33,7 @@ Cap = Callable[[float, float, Array, Array, Array], tuple[float, float]]
 class _Pointer:
     """A compiled cap function that knows its numba type, which numba would work out anew on every call."""
 
-    def __init__(self, function: Callable[..., tuple[float, float]]) -> None:
+    def __init__(self, function: Cap) -> None:
         self._compiled = compile_cached(partial(numba.cfunc, _SIGNATURE), function)
         self._numba_type_ = numba.typeof(self._compiled)
 
@@ -39,7 +41,7 @@ class _Pointer:
         return self._compiled.address
 
 
-def cap_function(function: Callable[..., tuple[float, float]]) -> Callable[[], Any]:
+def cap_function(function: Cap) -> Callable[[], _Pointer]:
     """Compile on first use, as a function pointer: one compiled geometry then serves every family."""
     return cache(lambda: _Pointer(function))
 
@@ -47,12 +49,12 @@ def cap_function(function: Callable[..., tuple[float, float]]) -> Callable[[], A
 class Shape(NamedTuple):
     """A family's cap function with the numbers of one of its members."""
 
-    cap: Callable[[], Any]
+    cap: Callable[[], _Pointer]
     tables: Tables
     norm_knots: Array  # the r at which the cap function has a kink
     gamma_knots: Array  # the gamma at which it has a kink or changes fast, or coverage jumps
 
-    def limits(self, r: Any, gamma: Any) -> Array:
+    def limits(self, r: ArrayLike, gamma: ArrayLike) -> Array:
         """The greatest versine accepted: negative for none, 2 for all."""
         r, gamma = np.broadcast_arrays(r, gamma)
         out = np.empty(r.size)
@@ -60,6 +62,7 @@ class Shape(NamedTuple):
         return out.reshape(r.shape)
 
     def gamma_crossings(self, r: float, low: float, high: float) -> Array:
+        """The gammas between `low` and `high` at which the cap opens or fills, for this r."""
         out = np.empty(MAX_CROSSINGS)
         line = (False, float(r), 1.0)
         return out[: crossings(self.cap(), self.tables, line, float(low), float(high), self.gamma_knots, out)]
@@ -69,8 +72,14 @@ class Shape(NamedTuple):
 Line = tuple[bool, float, float]
 
 
-@kernel
+def _inlined(function: Callable[..., _T]) -> Callable[..., _T]:
+    """A kernel that is copied into its callers. A call would count references to every table, at twice its own cost."""
+    return compile_cached(numba.njit, function, nogil=True, inline="always")
+
+
+@_inlined
 def cap_on_line(cap: Cap, tables: Tables, line: Line, t: float) -> tuple[float, float]:
+    """The slope and the room at the point t of a line."""
     along_norm, fixed, unit = line
     r, gamma = (t, fixed) if along_norm else (fixed, t)
     return cap(r / unit, gamma / unit, tables[0], tables[1], tables[2])
@@ -78,6 +87,7 @@ def cap_on_line(cap: Cap, tables: Tables, line: Line, t: float) -> tuple[float, 
 
 @kernel
 def limit_of(slope: float, room: float) -> float:
+    """The greatest versine accepted: negative for none, 2 for all."""
     if room < 0:
         return -1.0
     return 2.0 if room >= 2 * slope else room / slope
@@ -90,7 +100,7 @@ def _limits(cap: Cap, tables: Tables, r: Array, gamma: Array, out: Array) -> Non
         out[i] = limit_of(slope, room)
 
 
-@kernel
+@_inlined
 def _margin(cap: Cap, tables: Tables, line: Line, versine: float, t: float) -> float:
     slope, room = cap_on_line(cap, tables, line, t)
     return room - versine * slope
@@ -125,15 +135,21 @@ def _hidden_crossing(cap: Cap, tables: Tables, line: Line, versine: float, a: fl
         if (value < 0) != (best < 0):
             return t
         if abs(value) < abs(best):
-            a, c = (b, c) if t > b else (a, b)
+            if t > b:
+                a = b
+            else:
+                c = b
             b, best = t, value
+        elif t > b:
+            c = t
         else:
-            a, c = (a, t) if t > b else (t, c)
+            a = t
     return -1.0
 
 
 @kernel
 def insert_sorted(values: Array, count: int, value: float) -> int:
+    """Put `value` in its place among the first `count` values, and give the new count."""
     if count == len(values):
         raise ArithmeticError("the set has more pieces than the geometry can follow")
     at = count
@@ -161,7 +177,7 @@ def crossings(cap: Cap, tables: Tables, line: Line, low: float, high: float, kno
     for i in range(size):
         slope, room = cap_on_line(cap, tables, line, points[i])
         margins[0, i], margins[1, i] = room, room - 2 * slope
-    count: Any = np.int64(0)  # a literal would make numba compile its callee twice
+    count = int(np.int64(0))  # a literal would make numba compile its callee twice
     for side in range(2):
         versine = 2.0 * side
         for i in range(1, size):

@@ -4,10 +4,10 @@ A table has a row for each piece: its left end, then the coefficients of 1, (x -
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._kernel import flat, kernel
@@ -25,17 +25,19 @@ _TO_POWERS = np.column_stack(
 
 
 def constant(value: float, start: float = 0.0) -> Array:
+    """A table of one level piece."""
     return np.array([[start, value]])
 
 
 def join(*tables: Array) -> Array:
+    """One table of these, which follow one another."""
     width = max(table.shape[1] for table in tables)
     return np.ascontiguousarray(np.vstack([np.pad(t, ((0, 0), (0, width - t.shape[1]))) for t in tables]))
 
 
 def tabulate(
     function: Callable[[Array], Array],
-    edges: Any,
+    edges: Array,
     tolerance: float | Callable[[Array, Array], Array],
     narrowest: float = 1e-6,
 ) -> Array:
@@ -64,20 +66,15 @@ def tabulate(
 
 
 @kernel
-def piece_at(table: Array, x: float) -> int:
-    low, high = 0, len(table)
-    while high - low > 1:
-        middle = (low + high) // 2
-        if table[middle, 0] <= x:
-            low = middle
-        else:
-            high = middle
-    return low
-
-
-@kernel
 def value_at(table: Array, x: float) -> float:
-    piece = piece_at(table, x)
+    """The table's function at x. The first and the last piece continue beyond their ends."""
+    piece, beyond = 0, len(table)
+    while beyond - piece > 1:
+        middle = (piece + beyond) // 2
+        if table[middle, 0] <= x:
+            piece = middle
+        else:
+            beyond = middle
     offset = x - table[piece, 0]
     total = 0.0
     for column in range(table.shape[1] - 1, 0, -1):
@@ -91,7 +88,8 @@ def _values_at(table: Array, x: Array, out: Array) -> None:
         out[i] = value_at(table, x[i])
 
 
-def evaluate(table: Array, x: Any) -> Array:
+def evaluate(table: Array, x: ArrayLike) -> Array:
+    """The table's function, in the shape of x."""
     out = np.empty(np.size(x))
     _values_at(table, flat(x), out)
     return out.reshape(np.shape(x))

@@ -4,9 +4,9 @@ The set is then a function of R = |X| / S, and is tested against eta = gamma / W
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammainccinv, gammaincinv, gammaln
 
 from compute._array import Array
@@ -21,6 +21,7 @@ _REACH = 8.5  # standard deviations of W, given R
 
 
 def scale_quantiles(df: float, tail: float) -> tuple[float, float]:
+    """The values of W with the chance `tail` below the first and above the second."""
     return math.sqrt(2 * gammaincinv(df / 2, tail) / df), math.sqrt(2 * gammainccinv(df / 2, tail) / df)
 
 
@@ -43,7 +44,7 @@ def coverage(shape: Shape, dim: int, df: int, radius: float, gamma: Array) -> Ar
     edges = np.sort(np.hstack([fixed, np.clip(gammas[:, None] / shape.gamma_knots, low, high)]), axis=1)
     constant = log_scale_constant(df, df)
 
-    def integrand(row: Any, w: Array) -> Array:
+    def integrand(row: NDArray[np.intp], w: Array) -> Array:
         density = np.exp(constant + (df - 1) * np.log(w) - df * w * w / 2)
         return density * integrals.coverage(shape, dim, gammas[row], w)
 

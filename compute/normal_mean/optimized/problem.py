@@ -26,6 +26,8 @@ _LEAST_RATIO = 1e-3  # of the radius to the standard one: the papers ask for b >
 
 
 class Point(NamedTuple):
+    """The variables, with the objective, the constraints and their derivatives there."""
+
     x: Array
     objective: float
     gradient: Array
@@ -80,8 +82,10 @@ class Problem:
     """
 
     def __init__(self, request: Request) -> None:
-        self._rules, self._bias = FINE, np.zeros(1)
-        self.request, self._first = request, first_design(request)
+        self.request = request
+        self._first = first_design(request)
+        self._rules = FINE
+        self._bias = np.zeros(1)
         self._count = max(len(self._first.center_knots) - 1, 0)
         self._criterion = Criterion(request, self._first.edges)
         self._chain: Array | None = None
@@ -92,7 +96,9 @@ class Problem:
         least_ratio = max(request["least_radius"] / request.standard_radius, _LEAST_RATIO)
         self.lower = np.where(np.arange(len(self.start)) < self._count, LEAST_FACTOR, least_ratio)
         self.upper = np.append(np.tile(self._first.center_factors[-1:], self._count), self.start[self._count :])
-        self.rises = np.delete(np.diff(np.eye(len(self.start)), axis=0), [self._count - 1] * (self._count > 0), 0)
+        self.rises = np.diff(np.eye(len(self.start)), axis=0)  # rows that must not be negative: a and b never fall
+        if self._count:
+            self.rises = np.delete(self.rises, self._count - 1, axis=0)  # the step from the last a to the first b
 
     @contextmanager
     def roughly(self, places: Array) -> Iterator[None]:
@@ -109,6 +115,7 @@ class Problem:
             self._rules, self._bias = FINE, np.zeros(1)
 
     def design(self, x: Array) -> Design:
+        """The sphere that these variables stand for."""
         factors = np.append(x[: self._count], self._first.center_factors[-1:])
         radii = np.append(x[self._count :], 1) * self.request.standard_radius
         return self._first._replace(center_factors=factors, radii=radii)
@@ -126,13 +133,16 @@ class Problem:
         return np.append(radii / np.maximum(knots, radii / 2), x[self._count :])
 
     def margins(self, x: Array, places: Array) -> Array:
+        """The constraints alone."""
         design = self.design(x)
         return self.probit(self._coverage(design, design.coefficients(), places, with_slopes=False)[0])
 
     def probit(self, coverage: Array) -> Array:
+        """A coverage as a margin."""
         return ndtri(coverage.clip(1e-12, 1 - 1e-12)) - ndtri(self.target) - self._bias
 
     def evaluate(self, x: Array, places: Array) -> Point:
+        """The objective and the constraints, with their derivatives."""
         design, chain = self.design(x), self._derivative(x)
         coefficients = design.coefficients()
         value, gradient, _ = self._criterion(coefficients)
@@ -176,10 +186,12 @@ class Problem:
         return self._chain
 
     def gammas(self, x: Array, places: Array) -> Array:
+        """The gamma at each place."""
         design = self.design(x)
         return self._ties(design, design.coefficients(), places).gamma if self.tied else places
 
     def places(self, x: Array, gamma: Array) -> Array:
+        """The place of each gamma."""
         if not self.tied:
             return gamma
         near = np.linspace(-2, 0, 4001)

@@ -13,9 +13,15 @@ from compute.normal_mean.optimized.problem import Point, Problem
 
 PAPER_GRID = np.arange(66.0)
 _QUADRATURE_ERROR = 1e-7  # in a margin
+# The trust region, in the variables' scales, and the shares of a promised gain at which it shrinks and grows.
+_FIRST_RADIUS = 0.1
+_WIDEST_RADIUS = 0.4
+_POOR_GAIN = 0.25
+_GOOD_GAIN = 0.6
 
 
 def base_places(problem: Problem) -> Array:
+    """Where coverage is always held: evenly near 0, and at a spacing that grows with gamma beyond."""
     request = problem.request
     if request["grid"] == "paper":
         return PAPER_GRID
@@ -33,13 +39,16 @@ class Search:
     """Minimises the objective plus `penalty` times the worst shortfall."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._base = problem, base_places(problem)
+        self.problem = problem
+        self._base = base_places(problem)
         self.point = problem.evaluate(problem.start, self._base)
         self._multipliers = np.zeros(len(self._base))
-        self._radius, self._penalty = 0.1, 10 * math.sqrt(problem.request.dim)
+        self._radius = _FIRST_RADIUS
+        self._penalty = 10 * math.sqrt(problem.request.dim)  # several times the multipliers' usual sum
 
     @property
     def shortfall(self) -> float:
+        """Of the worst constraint, in probits."""
         return max(-float(self.point.margins.min()), 0.0)
 
     def _merit(self, point: Point) -> float:
@@ -63,18 +72,20 @@ class Search:
             promised = self._merit(here) - here.objective - model
             trial = problem.evaluate(problem.tidy(here.x + step), here.places)
             for _ in range(2):  # second-order corrections: aim again, allowing for the constraints' bend
-                if self._merit(here) - self._merit(trial) > 0.6 * promised:
+                if self._merit(here) - self._merit(trial) > _GOOD_GAIN * promised:
                     break
                 bent = trial.margins - here.jacobian @ (trial.x - here.x)
                 again = here.x + self._subproblem(curvature, scales, bent)[0]
                 trial = min(trial, problem.evaluate(problem.tidy(again), here.places), key=self._merit)
             gain, length = self._merit(here) - self._merit(trial), float(np.abs(step / scales).max())
-            if gain < 0.25 * promised:
+            if gain < _POOR_GAIN * promised:
                 self._radius = min(self._radius, length) / 2.5
-            elif gain > 0.6 * promised and length > 0.9 * self._radius:
-                self._radius = min(2 * self._radius, 0.4)
+            elif gain > _GOOD_GAIN * promised and length > 0.9 * self._radius:
+                self._radius = min(2 * self._radius, _WIDEST_RADIUS)
             if gain > 0:
-                self.point, self._multipliers, curvature = trial, multipliers, None
+                self.point = trial
+                self._multipliers = multipliers
+                curvature = None
                 # Only a penalty above the multipliers' sum is exact. But none mends an error of quadrature.
                 if multipliers.sum() > 0.6 * self._penalty and self.shortfall > _QUADRATURE_ERROR:
                     self._penalty = min(2 * self._penalty, 1e5)
@@ -106,6 +117,7 @@ class Search:
         self.constrain(self.point.places)
 
     def constrain(self, added: Array) -> None:
+        """Hold coverage at the base places and at these."""
         old = dict(zip(self.point.places, self._multipliers, strict=True))
         self.point = self.problem.evaluate(self.point.x, np.union1d(self._base, added))
         self._multipliers = np.array([old.get(place, 0.0) for place in self.point.places])

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from compute._checks import Choice, Number
 from compute.jobs import cache
 from compute.jobs.progress import Progress, mapped
+from compute.normal_mean.designed import TOLERANCE
 from compute.normal_mean.method import Method
 from compute.normal_mean.optimized.forms import Design, check_least_radius
 from compute.normal_mean.optimized.problem import Point, Problem
@@ -21,8 +23,25 @@ from compute.normal_mean.request import Request
 from compute.normal_mean.settings import SPREAD
 
 ALGORITHM_VERSION = 3
-# Each round's damping, and the promised gain in log volume at which it ends.
-_ROUNDS = ((1e-3, 3e-3), (1e-3, 3e-4), (1e-3, 1e-4), (1e-2, 3e-5), (1.0, 1e-5), *[(100.0, 1e-5)] * 6)
+
+
+class _Round(NamedTuple):
+    damping: float
+    gain: float  # the promised gain in log volume at which it ends
+
+
+# Dips are constrained after each. The first four optimise; the rest only repair, and stop when none is left.
+_ROUNDS = (
+    _Round(damping=1e-3, gain=3e-3),
+    _Round(damping=1e-3, gain=3e-4),
+    _Round(damping=1e-3, gain=1e-4),
+    _Round(damping=1e-2, gain=3e-5),
+    _Round(damping=1.0, gain=1e-5),
+    *[_Round(damping=100.0, gain=1e-5)] * 6,
+)
+_CONSTRAINING_REPAIRS = 2
+_WIDENINGS = 1e-6 * 5.0 ** np.arange(7)  # the shares of itself that are added to the radius, in turn
+_PATIENT_WIDENINGS = 2  # after these, a design that is within the tolerance need not meet the aim
 _AIM = 1e-7  # the shortfall at which the solver stops repairing; verification allows ten times as much
 
 LEAST_RADIUS = Number(
@@ -57,28 +76,32 @@ def _optimise(search: Search, progress: Progress) -> None:
             return
 
 
+def _sphere(search: Search, widening: float = 0.0) -> OptimizedSphere:
+    request, design = search.problem.request, search.problem.design(search.point.x)
+    radii = np.clip(design.radii * (1 + widening), request["least_radius"], request.standard_radius)
+    return OptimizedSphere(request, design._replace(radii=radii))
+
+
 def _verified(search: Search, progress: Progress) -> OptimizedSphere:
     """Repair first by constraining the gammas that the check finds, then by widening the radius."""
     problem, request = search.problem, search.problem.request
-    level, d = 1 - request.alpha, request.standard_radius
-    for attempt in range(10):
+    level = 1 - request.alpha
+    for repairs in range(_CONSTRAINING_REPAIRS + 1):
         progress(0.9, "verifying coverage", partial(_provisional, search, search.point))
-        design = problem.design(search.point.x)
-        if attempt >= 3:
-            design = design._replace(radii=np.minimum(design.radii * (1 + 1e-6 * 5.0 ** (attempt - 3)), d))
-        # The bound on the variables holds it already, but for rounding.
-        design = design._replace(radii=np.maximum(design.radii, request["least_radius"]))
-        sphere = OptimizedSphere(request, design)
-        lowest = sphere.minimum_coverage()
-        if request["grid"] == "paper" or lowest.value >= level - _AIM:
+        sphere = _sphere(search)
+        if sphere.minimum_coverage().value >= level - _AIM or request["grid"] == "paper":
             return sphere
-        if attempt < 2:
+        if repairs < _CONSTRAINING_REPAIRS:
             gamma, coverage = sphere._coverage_scan
             dips = (coverage < level) & (coverage <= np.roll(coverage, 1)) & (coverage <= np.roll(coverage, -1))
             search.constrain(np.append(search.point.places, problem.places(search.point.x, gamma[dips])))
             for _ in islice(search.steps(1e-6, 100.0), 20):
                 progress(0.9, "repairing a dip")
-        elif sphere.verification.keeps_coverage and attempt >= 5:
+    for tried, widening in enumerate(_WIDENINGS):
+        progress(0.9, "widening the radius")
+        sphere = _sphere(search, widening)
+        lowest = sphere.minimum_coverage()
+        if lowest.value >= level - (_AIM if tried < _PATIENT_WIDENINGS else TOLERANCE):
             return sphere
     raise ArithmeticError(
         f"no {request.method} design was found that keeps its coverage for these settings: "

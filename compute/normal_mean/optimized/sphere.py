@@ -21,8 +21,11 @@ class CoverageWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> with warnings.catch_warnings(action="error", category=CoverageWarning):
-    ...     pass  # a design made in here that falls short raises
+    >>> from compute.normal_mean import confidence_set
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     sphere = confidence_set("optimized-sphere", 5, knots="paper", grid="paper")
+    >>> caught[0].category is CoverageWarning, sphere.verification.keeps_coverage
+    (True, False)
     """
 
 
