@@ -19,8 +19,8 @@ from compute.errors import InputError
 from compute.normal_mean import curves
 from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
-from compute.normal_mean.method import MAX_NORM
 from compute.normal_mean.registry import METHODS
+from compute.normal_mean.settings import MAX_NORM
 from explorer.plots import files, normal, stored
 from explorer.plots.overlay import overlay
 from explorer.plots.picture import Style, style_at

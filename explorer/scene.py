@@ -55,7 +55,8 @@ class Editor(NamedTuple):
 class Scene:
     """`intro` and `prose` are the project's own Markdown; a user's text goes only in notes, tables and labels.
 
-    `snippet` is Python that prints the table's numbers.
+    `snippet` is Python that prints the table's numbers. A scene that is `nearly_ready` lacks a result that is due
+    within a moment, and the window would rather keep the last one than show the gap.
     """
 
     intro: str = ""
@@ -65,6 +66,7 @@ class Scene:
     prose: str = ""
     snippet: str = ""
     editor: Editor | None = None
+    nearly_ready: bool = False
 
     def note(self, text: str, level: str = "info") -> None:
         if Note(text, level) not in self.notes:

@@ -11,9 +11,10 @@ from compute.errors import explain
 from compute.jobs.threads import spread
 from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
-from compute.normal_mean.method import BOUND, DF, DIM, Method
-from compute.normal_mean.optimized.sphere import OptimizedSphere
+from compute.normal_mean.designed import DesignedSet
+from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
+from compute.normal_mean.settings import BOUND, DF, DIM
 from explorer import cards
 from explorer.fields import Action, Download, Field, Flag, Option, Several, Upload
 from explorer.jobs import Jobs, Outcome
@@ -104,7 +105,7 @@ class NormalPage(SamplingPage):
         self._dim = self["dim"]
         self._opened: bytes | None = None
         self._adopted = False
-        self._solved: dict[str, OptimizedSphere] = {}
+        self._solved: dict[str, DesignedSet] = {}
         self.tools["open_design"] = Upload(
             "Open a saved design", self._open, "A design that was saved here; it is verified again."
         )
@@ -160,7 +161,7 @@ class NormalPage(SamplingPage):
         elif view == "sets":
             out += ["gamma", ("reach", "log_volume")]
         out += [f"save_{name}" for name in self._solved]
-        if "knots" in parameters:
+        if "spread" in parameters:
             out.append("open_design")
         if self._opened is not None:
             out.append("close_design")
@@ -197,7 +198,7 @@ class NormalPage(SamplingPage):
         common = Common(self._dim, self["alpha"], self["bound"] if self["bounded"] else None, df)
         near = plots.near_reach(common.radius)
         end = {"near": near, "far": min(4 * near, plots.FARTHEST), "all": plots.FARTHEST}[self["reach"]]
-        shown, waiting = self._methods(common, end)
+        shown, waiting = self._methods(scene, common, end)
         if not self["methods"]:
             scene.note("Choose a method.")
         if self["view"] == "sets":
@@ -248,7 +249,9 @@ class NormalPage(SamplingPage):
         except Exception as error:
             return Outcome(error=explain(error))
 
-    def _methods(self, common: Common, end: float) -> tuple[list[plots.Shown], list[tuple[str, Style, str]]]:
+    def _methods(
+        self, scene: Scene, common: Common, end: float
+    ) -> tuple[list[plots.Shown], list[tuple[str, Style, str]]]:
         """The sets that can be drawn, and a word on each of the others."""
         chosen = [registry.METHODS[name] for name in self["methods"]]
         outcomes = []
@@ -256,8 +259,10 @@ class NormalPage(SamplingPage):
         at_once = spread(partial(self._at_once, common, end), reversed(chosen))
         for method, found in zip(chosen, reversed(at_once), strict=True):
             outcome = self.jobs.need(method.title, curves.curves, found, end) if isinstance(found, Request) else found
-            if outcome.done and isinstance(outcome.value.made, OptimizedSphere):
+            if outcome.done and isinstance(outcome.value.made, DesignedSet):
                 self._solved[method.name] = outcome.value.made
+            if method.brief and not (outcome.done or outcome.error or outcome.stopped):
+                scene.nearly_ready = True
             outcomes.append((method.title, plots.STYLES[method.name], outcome))
         if self._opened is not None and self._adopted:
             outcome = self.jobs.need(OPENED, curves.design_curves, self._opened, end)

@@ -66,6 +66,8 @@ def draw_sets(page: Page, scene: Scene, shown: list[plots.Shown], common: Common
     # The standard sphere's two flat lines are worth their room only when there is nothing else to compare.
     if functions.series and (len(shown) == 1 or any(series.entry != "Standard" for series in functions.series)):
         pictures["spheres"] = functions
+    if (shapes := plots.shape_functions(shown, end, frame)).series:
+        pictures["shape"] = shapes
     if priors.series:
         pictures["prior"] = priors
     scene.table = Table([METHOD, *_OF_SETS, GUARANTEE])

@@ -11,6 +11,7 @@ from compute.normal_mean.analysis import Intervals
 from compute.normal_mean.base import SHORTFALL
 from compute.normal_mean.curves import Curve, Curves
 from compute.normal_mean.families.minimax import Minimax
+from compute.normal_mean.families.optimal_shape import OptimalShape
 from compute.normal_mean.families.spheres import Sphere
 from compute.normal_mean.registry import METHODS, make_request
 from compute.normal_mean.sampling import Draws
@@ -18,6 +19,7 @@ from explorer.plots import sampling
 from explorer.plots.picture import ALARM, GUIDE, INK, Picture, Style, style_at
 
 STYLES = {name: style_at(position) for position, name in enumerate(METHODS)}
+STYLES["optimal-shape"] = Style("#B83DBA")  # its turn would be grey dots, which look like the floor beside it
 FARTHEST = 300.0  # that an axis of γ or |x| may reach
 _GAMMA = "γ = |θ|"
 _TALLEST = 3  # times the standard volume: one curve that grew without limit would flatten all the others
@@ -33,6 +35,8 @@ _HELP = {
     "inclusion": "The chance of holding the truth, given the data's length. Coverage is its average over the shaded "
     "density.",
     "spheres": "A sphere's radius (thick), over the standard one, and the factor by which its centre shrinks x (thin).",
+    "shape": "The optimal shape holds θ when |x − θ|² ≤ d² + b(γ) − a(|x|). b (thin) makes the coverage exact; from "
+    "the dot on, a (thick) holds the volume to the standard one.",
     "prior": "The truths that are hardest for a minimax set, which it is tuned against.",
     "draw": "The sets from the latest data set. Dots are earlier data whose set held the truth (★); crosses missed.",
 }
@@ -175,6 +179,19 @@ def sphere_functions(shown: Sequence[Shown], end: float, frame: Hashable) -> Pic
         if isinstance(made, Sphere):
             picture.add(f"{each.title}: radius", norms, made.radius(norms) / made.standard_radius, each.style, size=3)
             picture.add(f"{each.title}: centre", norms, made.center_factor(norms), each.style, size=1.2)
+    return picture
+
+
+def shape_functions(shown: Sequence[Shown], end: float, frame: Hashable) -> Picture:
+    """The two functions that define each optimal shape."""
+    picture = Picture("a(|x|) and b(γ) (thin)", "|x|; γ", "squared distance", frame, (0, end), help=_HELP["shape"])
+    for each in shown:
+        made, norms = each.curves.made, each.curves.ratio[0]
+        if isinstance(made, OptimalShape):
+            picture.add(f"{each.title}: a", norms, made.a(norms), each.style, size=3)
+            picture.add(f"{each.title}: b", norms, made.b(norms), each.style, size=1.2)
+            if made.corner <= end:
+                picture.add(f"{each.title}: corner", made.corner, made.a(made.corner), each.style, "circle")
     return picture
 
 

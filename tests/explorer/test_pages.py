@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -267,7 +268,16 @@ def test_the_figures_in_the_lessons():
         2 * 1.959964 * confidence_set(m, 1, bound=3).scaled_expected_volume([0, 3]) for m in ("standard", "mes", "mr")
     )
     sagging = confidence_set("optimized-sphere", 5, knots="paper", grid="paper")
+    steps = ["tseng-brown", "optimized-sphere", "optimal-shape", "limacon"]
+    volumes = [1, *(confidence_set(method, 3).scaled_expected_volume(0) for method in steps)]
     figures = {
+        "shape": [
+            f"{confidence_set('james-stein', 3).coverage(0):.1%}",
+            *(f"{volume:.2f}" for volume in volumes[1:]),
+            *(f" {1 - after / before:.0%}" for before, after in itertools.pairwise(volumes)),
+            f"= {confidence_set('optimal-shape', 3).corner:.1f}$",
+            f"within {confidence_set('optimal-shape', 10).verification.distance_from_floor:.1%}",
+        ],
         "promise": [f"radius {confidence_set('standard', 2).standard_radius:.2f}"],
         "stein": [f"{confidence_set('casella-hwang', 10).scaled_expected_volume(0):.0%}"],
         "egg": [
