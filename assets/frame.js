@@ -138,7 +138,8 @@ function keepRoom(root, above, table) {
   const measure = () => {
     room = Math.min(Math.max(room, table.offsetHeight), MOST)
     const taken = Math.min(above.reduce((sum, part) => sum + part.offsetHeight, 0), MOST_ABOVE)
-    root.style.setProperty("--taken", `${room + taken}px`)
+    root.style.setProperty("--table", `${room}px`)
+    root.style.setProperty("--above", `${taken}px`)
   }
   const observer = new ResizeObserver(() => requestAnimationFrame(measure))
   for (const part of [...above, table]) observer.observe(part)

@@ -238,6 +238,8 @@ class SweepsPage(Page):
             "Running." if self.playing else "Finished." if done == spec.count else "Press Run; finished rows are kept."
         )
         scene.note(f"{done:,} of {spec.count:,} rows. {state}")
+        if self.playing and self.jobs.pool and (why := self.jobs.pool.obstacle):
+            scene.note(f"Waiting: {why}.")
         if self._failure:
             scene.note(self._failure, "error")
         records = [self._settings[index] | self._finished[index] for index in sorted(self._finished)]

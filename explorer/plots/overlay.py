@@ -72,7 +72,7 @@ def overlay(picture: Picture, backends: Sequence[str] = BACKENDS, look: Look | N
     listed = {series.entry for series in picture.series if series.legend}
     layers = [_heat(picture.heat, x, y)] if picture.heat and not picture.heat.empty else []
     for series in picture.series:
-        label = _label(series.entry) if series.entry in listed else ""
+        label = legend_label(series.entry) if series.entry in listed else ""
         if series.kind == "area":
             layers.append(_fill(series, x, y, label, look))
         layers.append((_line if series.is_line else _marks)(series, x, y, label, look))
@@ -102,7 +102,7 @@ def _dimensions(picture: Picture) -> tuple[hv.Dimension, hv.Dimension]:
     return hv.Dimension("x", label=x_label, soft_range=x_range), hv.Dimension("y", label=y_label, soft_range=y_range)
 
 
-def _label(text: str) -> str:
+def legend_label(text: str) -> str:
     """HoloViews refuses a label that starts with an underscore."""
     return _JOINER + text if text.startswith("_") else text
 

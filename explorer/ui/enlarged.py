@@ -1,9 +1,11 @@
 """One picture at full size, in a HoloViews pane that follows the sliders and keeps the user's zoom."""
 
+from collections import Counter
 from collections.abc import Hashable
-from typing import Any
+from dataclasses import replace
 
 import holoviews as hv
+import numpy as np
 import panel as pn
 from bokeh.models import (
     BoxZoomTool,
@@ -11,16 +13,19 @@ from bokeh.models import (
     ColumnDataSource,
     CustomJS,
     DataRange1d,
+    LegendItem,
     PanTool,
     Plot,
     SaveTool,
     WheelZoomTool,
 )
+from holoviews.plotting.bokeh import ElementPlot
 
-from explorer.plots.overlay import Look, load, overlay
-from explorer.plots.picture import Picture, Range
+from explorer.plots.overlay import Look, legend_label, load, overlay
+from explorer.plots.picture import Picture, Range, Series
 
 Ranges = tuple[Range, Range]
+_MOST_BLANKS = 6  # each costs as much to update as a series that is drawn
 _EVENTS = ("tap", "panstart", "pan", "panend", "rangesupdate", "reset")
 # assets/enlarged.js takes it from here, so that these reach the server in order with all other messages.
 _RELAY = 'window.dispatchEvent(new CustomEvent("enlarged-plot", {detail: cb_obj}))'
@@ -29,54 +34,78 @@ load(["bokeh"])
 
 
 def _structure(subject: Hashable, picture: Picture, look: Look) -> Hashable:
-    """What HoloViews cannot change in a plot that it has drawn."""
-    layers = tuple((each.label, each.kind, each.legend) for each in picture.series)
+    """What HoloViews cannot change in a plot that it has drawn, but for its series."""
     heat = picture.heat and not picture.heat.empty and (picture.heat.label, picture.heat.limits())
-    rows = tuple(picture.y_ticks or ())
-    return subject, look, layers, heat, rows, picture.equal, picture.draggable
+    return subject, look, heat, tuple(picture.y_ticks or ()), picture.equal, picture.draggable
+
+
+def _slots(picture: Picture) -> dict[Hashable, Series]:
+    """Each series under a key that it will have in the next picture too."""
+    seen = Counter[Hashable]()
+    slots: dict[Hashable, Series] = {}
+    for series in picture.series:
+        like = series.label, series.kind, series.legend
+        seen[like] += 1
+        slots[like, seen[like]] = series
+    return slots
+
+
+def _blank(series: Series) -> Series:
+    return series._replace(x=np.full(1, np.nan), y=np.full(1, np.nan))
 
 
 class Enlarged:
-    """Fills `holder`. While the series stay the same only their data are sent; otherwise the plot is made again."""
+    """Fills `holder`. As a rule only data are sent; a series that the plot has no slot for makes it start again.
+
+    A series that goes keeps its slot, blank, so that one which comes and goes does not make the plot blink.
+    """
 
     def __init__(self, holder: pn.Column) -> None:
+        self.subject: Hashable = None
         self._holder = holder
         self._pipe = hv.streams.Pipe()
         self._box = ColumnDataSource()
         self._figure: Plot | None = None
         self._structure: Hashable = None
-        self.subject: Hashable = None
-        self._hidden: set[str] = set()
+        self._blanks: dict[Hashable, Series] = {}
+        self._hidden: set[str] = set()  # entries of the legend, by the user
+        self._present: set[str] = set()  # those that are not blank
 
     def show(self, name: str, subject: Hashable, picture: Picture, ranges: Ranges, look: Look, held: bool) -> None:
         """`ranges` are in the units of the data. Hidden curves stay hidden while the `subject` is the same.
 
         While the axes are `held`, as under a drag, they keep the ranges that they have.
         """
-        corners = dict(zip("xy", map(list, ranges), strict=True))
-        if held and subject == self.subject:
-            corners = dict(self._box.data)
-        structure = _structure(subject, picture, look)
-        self._hidden = self._hidden_entries() if subject == self.subject else set()
-        if structure == self._structure:
+        same = subject == self.subject
+        corners = dict(self._box.data) if held and same else {"x": list(ranges[0]), "y": list(ranges[1])}
+        self._hidden = self._hidden_entries() if same else set()
+        self._present = {legend_label(series.entry) for series in picture.series}
+        structure, slots = _structure(subject, picture, look), _slots(picture)
+        if structure == self._structure and slots.keys() <= self._blanks.keys():
             self._box.data = corners
-            self._pipe.send(picture)
+            self._pipe.send(replace(picture, series=list((self._blanks | slots).values())))
             return
+        gone = {key: blank for key, blank in self._blanks.items() if same and key not in slots}
+        if len(gone) <= _MOST_BLANKS:
+            slots |= gone
         self.subject = subject
         self._structure = structure
+        self._blanks = {key: _blank(series) for key, series in slots.items()}
         self._box = ColumnDataSource(corners, name="box")
-        self._pipe = hv.streams.Pipe(data=picture)
+        self._start(name, replace(picture, series=list(slots.values())), look)
 
+    def _start(self, name: str, picture: Picture, look: Look) -> None:
         def draw(data: Picture) -> hv.Overlay:
             made = overlay(data, ["bokeh"], look)
             hooks = [*made.opts.get("plot", backend="bokeh").kwargs["hooks"], finish]
             return made.opts(hooks=hooks, backend="bokeh")
 
-        def finish(plot: Any, _: hv.Overlay) -> None:
+        def finish(plot: ElementPlot, _: hv.Overlay) -> None:
             if plot.state is not self._figure:
                 self._adopt(plot.state, name, picture)
             self._restore(plot.state, picture, look)
 
+        self._pipe = hv.streams.Pipe(data=picture)
         moving = hv.DynamicMap(draw, streams=[self._pipe])
         self._holder[:] = [pn.pane.HoloViews(moving, backend="bokeh", sizing_mode="stretch_both", margin=0)]
 
@@ -84,12 +113,11 @@ class Enlarged:
         """Take the pane out of the window."""
         self._holder[:] = []
 
-    def _entries(self) -> dict[str, Any]:
-        legends = self._figure.legend if self._figure else []
-        return {item.label.value: item.renderers for legend in legends for item in legend.items}
+    def _legend_items(self) -> list[LegendItem]:
+        return [item for legend in self._figure.legend for item in legend.items] if self._figure else []
 
     def _hidden_entries(self) -> set[str]:
-        return {label for label, renderers in self._entries().items() if not any(r.visible for r in renderers)}
+        return {item.label.value for item in self._legend_items() if not any(r.visible for r in item.renderers)}
 
     def _adopt(self, figure: Plot, name: str, picture: Picture) -> None:
         """Such ranges follow an invisible box at an equal scale, and stop following once the user has zoomed."""
@@ -112,9 +140,10 @@ class Enlarged:
         """What HoloViews sets back at every update."""
         figure.match_aspect = picture.equal
         _recolor(figure, look)
-        for label, renderers in self._entries().items():
-            for renderer in renderers:
-                renderer.visible = label not in self._hidden
+        for item in self._legend_items():
+            item.visible = item.label.value in self._present
+            for renderer in item.renderers:
+                renderer.visible = item.label.value not in self._hidden
 
 
 def _recolor(figure: Plot, look: Look) -> None:

@@ -143,3 +143,15 @@ def test_a_phone_has_one_column_of_plots_first_and_a_drawer(visitors):
     tab.page.wait_for_url(re.compile(r"~angle:-\d"), wait_until="commit")
     tab.press("Lessons")
     assert tab.page.locator(".lesson").bounding_box()["y"] < 200
+
+
+def test_a_series_that_comes_and_goes_does_not_make_the_plot_again(tab):
+    tab.open("normal~methods:standard,berger~focus:ratio~enlarged:true")
+    first = tab.enlarged("ratio").evaluate("view => view.model.id")
+    entry = tab.page.locator(".enlarged").get_by_text("Berger")
+    tab.page.get_by_label("Berger").uncheck()
+    expect(entry).to_be_hidden()
+    tab.page.get_by_label("Berger").check()
+    expect(entry).to_be_visible()
+    assert first_value(tab.settle(), "ratio", "Berger") == pytest.approx(confidence_set("berger", 4).radius_ratio(0))
+    assert tab.enlarged("ratio").evaluate("view => view.model.id") == first
