@@ -23,6 +23,11 @@ class Scale(NamedTuple):
     code: str
 
     @property
+    def between(self) -> str:
+        """What stands between two labels in the name of their difference."""
+        return " / " if self == RATIO else " - "
+
+    @property
     def of_differences(self) -> "Scale":
         """How a difference on the normal scale is reported. That of two logs is a ratio; that of two angles stays."""
         if self == RATIO:

@@ -11,8 +11,9 @@ from typing import Any, NoReturn
 from compute import __version__
 from compute.errors import APOLOGY, explain
 
-# Spelled out, because importing the readers would slow every command's start. A test compares them.
+# Spelled out, because importing their modules would slow every command's start. A test compares them.
 LAYOUTS = ("estimates", "variances", "summaries", "limits", "margins", "counts", "long", "wide")
+INTERVALS = ("projection", "each", "sidak", "tukey", "fab")
 _SOFTWARE_ERROR = 70  # EX_SOFTWARE
 
 
@@ -54,8 +55,10 @@ def _add_readers(commands: Any) -> None:
         "failures": "failures, beside successes",
         "df": "degrees of freedom of the errors",
     }
-    means = _reader(commands, "means", "a confidence set for several means", roles)
-    means.add_argument("--method", help="by default one whose coverage is guaranteed")
+    means = _reader(commands, "means", "intervals and a joint set for several means, and which of them differ", roles)
+    means.add_argument(
+        "--method", help="of the joint set; by default one that is never narrower than a z or t interval"
+    )
     means.add_argument("--alpha", type=float, default=0.05)
     means.add_argument(
         "--guess",
@@ -63,6 +66,13 @@ def _add_readers(commands: Any) -> None:
         help="the value, or the column, to shrink toward; by default 0, a ratio of 1 or a proportion of 0.5",
     )
     means.add_argument("--contrasts", action="store_true", help="estimate only the differences between the means")
+    means.add_argument(
+        "--intervals",
+        choices=INTERVALS,
+        help="projection (the default: shadows of the joint set), sidak and tukey hold all together; "
+        "each and fab hold one at a time",
+    )
+    means.add_argument("--pairs", action="store_true", help="give an interval for the difference of each pair of means")
     means.add_argument("--layout", choices=LAYOUTS, help="the kind of table, where it cannot be told")
     means.add_argument("--level", type=float, help="of the table's limits or margins of error, such as 90")
     means.add_argument("--trials", metavar="N", type=int, help="behind every row's count of successes")

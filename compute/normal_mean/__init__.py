@@ -5,6 +5,7 @@ from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.design_file import load_design
 from compute.normal_mean.families.tseng_brown_conditions import smallest_A
 from compute.normal_mean.floor import volume_floor
+from compute.normal_mean.intervals.fab import fab_intervals
 from compute.normal_mean.optimized.sphere import CoverageWarning
 from compute.normal_mean.registry import confidence_set, method_names
 
@@ -13,6 +14,7 @@ __all__ = [
     "ConfidenceSet",
     "CoverageWarning",
     "confidence_set",
+    "fab_intervals",
     "load_design",
     "method_names",
     "smallest_A",

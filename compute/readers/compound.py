@@ -73,7 +73,7 @@ def is_value(cell: str) -> bool:
 def form_of(heading: str, cells: Sequence[str]) -> tuple[Form, list[str]] | None:
     """The form that at least half of a column's cells have, and the headings of its parts."""
     for form in _FORMS:
-        matching = [cell for cell in cells if form.parts(cell) and not re.fullmatch(r"[-+−]?[\d.]+(e.*)?", cell)]
+        matching = [cell for cell in cells if form.parts(cell) and not looks_numeric(cell)]
         if matching and 2 * len(matching) >= len(cells) and (names := form.names(heading, matching[0])):
             return form, names
     return None

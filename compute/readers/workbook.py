@@ -6,8 +6,10 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
+from compute.readers.compound import is_value
 from compute.readers.report import Report, count_of, first_few
 from compute.readers.source import ReadError, check_shape, open_archive
 
@@ -32,7 +34,7 @@ class _Markup(NamedTuple):
 
 
 def workbook_rows(content: bytes, sheet: str | None, report: Report) -> list[list[str]]:
-    """The named sheet, or else the first visible one with data, in rows of equal length."""
+    """The named sheet, or else the first visible one with numbers, in rows of equal length."""
     import openpyxl  # slow to import
 
     try:
@@ -46,7 +48,8 @@ def workbook_rows(content: bytes, sheet: str | None, report: Report) -> list[lis
             for each in candidates:
                 each.reset_dimensions()  # some programs write a wrong one, which would cut rows off
                 rows = _rows(each.iter_rows(values_only=True))
-                if any(map(any, rows)):
+                # A sheet of words alone is a cover or notes, unless there is no other.
+                if any(map(is_value, chain.from_iterable(rows))) or (len(candidates) == 1 and any(map(any, rows))):
                     if len(names) > 1:
                         report.notes.append(f"Read the sheet {each.title!r}, of {', '.join(names)}.")
                     _apply_markup(rows, archive, each.title, report)

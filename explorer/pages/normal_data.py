@@ -1,120 +1,168 @@
-"""The normal-mean page's data: a built-in example or the user's table, and the intervals made from it."""
+"""The normal-mean page's data: a built-in example or the user's table, and the controls of its intervals."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-from compute.errors import InputError
-from compute.normal_mean.analysis import CHOOSE_FIRST, Analysis, Intervals, default_method
-from explorer import examples, snippets
+import numpy as np
+
+from compute._array import Array
+from compute.normal_mean.analysis import CHOOSE_FIRST, Analysis, default_method, require_joint_set, usable_df
+from compute.normal_mean.intervals import kinds
+from compute.normal_mean.intervals.kinds import KINDS
+from compute.normal_mean.settings import DIM
+from explorer import examples
 from explorer.examples import MeansExample
 from explorer.fields import Field, Flag, Option, Text, numbers_from
+from explorer.pages import normal_intervals
+from explorer.pages.normal_intervals import Loaded
 from explorer.pages.normal_table import MeansTable
 from explorer.pages.page import Layout, Page
-from explorer.plots import normal as plots
-from explorer.scene import Column, Scene, Table
+from explorer.plots.forest import MAX_ROWS
+from explorer.plots.normal import Shown
+from explorer.scene import Scene
 
 FIELDS: list[Field] = [
     Option(
         "data",
         "Data",
-        {"none": "None", **{name: e.title for name, e in examples.MEANS.items()}, "file": "Your own table"},
+        {"none": "None", **{name: each.title for name, each in examples.MEANS.items()}, "file": "Your own table"},
+        help="Several means with their errors: an example, or a file or pasted table of your own.",
     ),
-    Text("guess", "Guess to shrink toward"),
-    Flag("contrasts", "Contrasts only (no guess)"),
-    Text("vector", "Is this vector inside?", private=True, longest=5000),
+    Option(
+        "intervals",
+        "Intervals",
+        {
+            "projection": "Shadows of the set (together)",
+            "each": "z or t (one at a time)",
+            "sidak": "Šidák (together)",
+            "tukey": "Tukey (pairs, together)",
+            "fab": "FAB (one at a time, shorter)",
+        },
+        help="Together: all the intervals hold at once. One at a time: each holds alone, so among many a few miss.",
+    ),
+    Flag("pairs", "Differences of pairs", help="An interval for each pair of means, to see which differ."),
+    Text("guess", "Guess to shrink toward", help="Where you expected the means to be, before you saw the data."),
+    Flag("contrasts", "Contrasts only (no guess)", help="Only how the means differ counts, not their common level."),
+    Text(
+        "vector",
+        "Is this vector inside?",
+        private=True,
+        longest=5000,
+        help="A value for each mean, separated by commas, to test against each set.",
+    ),
+    Text(
+        "from_rank",
+        "Plot from rank",
+        private=True,
+        help=f"The plot shows {MAX_ROWS} rows from this rank, largest first; if it is empty, a sample of all ranks.",
+    ),
 ]
 
 
-class Loaded(NamedTuple):
-    example: MeansExample
-    guess: Any
-    contrasts: bool
-    analysis: Analysis
-
-
 class MeansData:
+    """The data of the page, and the intervals made from them."""
+
     def __init__(self, page: Page) -> None:
-        self._page, self._own, self._design = page, MeansTable(page), None
+        self._page = page
+        self._own = MeansTable(page)
+        self._loaded: Loaded | None = None
+        self._design: tuple[int, int, int | None] | None = None  # that the methods were last suggested for
+        self._least_radius: float | None = None  # as last filled in
+
+    @property
+    def needs_sets(self) -> bool:
+        """Whether the view shows anything that comes from a joint set."""
+        return self._page["view"] != "intervals" or self._page["intervals"] == "projection"
 
     def controls(self) -> Layout:
+        """Those that go under the choice of data."""
         page = self._page
-        own = self._own.controls() if page["data"] == "file" else []
-        return [*own, "contrasts", *["guess"] * (not page["contrasts"]), *["vector"] * (page["view"] == "intervals")]
+        out = self._own.controls() if page["data"] == "file" else []
+        if page["view"] == "intervals":
+            out += ["intervals", "pairs"]
+        out.append("contrasts")
+        if self.needs_sets and not page["contrasts"]:
+            out.append("guess")
+        if page["view"] == "intervals" and self.needs_sets:
+            out.append("vector")
+        if page["view"] == "intervals" and self._loaded and len(self._loaded.analysis.targets) > MAX_ROWS:
+            out.append("from_rank")
+        return out
+
+    def follow(self, name: str) -> None:
+        """The user has changed this setting. Any that cannot go with it gives way."""
+        page = self._page
+        kind = page["intervals"]
+        if name == "intervals" and kind == "tukey":
+            self._change("pairs", True, "Tukey's intervals are for pairs, so Differences of pairs is now on.")
+        elif name == "intervals" and kind == "fab":
+            self._change("pairs", False, "FAB is for the means themselves, so Differences of pairs is now off.")
+            self._change("contrasts", False, "FAB is for the means themselves, so Contrasts only is now off.")
+        elif name == "pairs" and kind == "tukey" and not page["pairs"]:
+            self._change("intervals", "sidak", "Tukey's intervals are for pairs, so these are Šidák's.")
+        elif name in ("pairs", "contrasts") and kind == "fab" and page[name]:
+            self._change("intervals", "each", "FAB is for the means themselves, so these are z or t intervals.")
+        elif name == "data" and page["least_radius"] == self._least_radius:
+            page.values["least_radius"] = 0.0
+            self._design = None
+
+    def _change(self, name: str, value: object, why: str) -> None:
+        if self._page[name] != value:
+            self._page.values[name] = value
+            self._page.notify(why)
 
     def load(self, scene: Scene) -> Loaded | None:
-        page, own = self._page, self._own
+        """The chosen data, or None while there are none. The notes describe them."""
+        page = self._page
         if page["data"] == "file":
-            means = own.load(scene)
-            if means is None:
+            if (means := self._own.load(scene)) is None:
                 return None
             example = MeansExample("Your table", "", means, means.scale.unit, means.scale.neutral)
         else:
             example = examples.MEANS[page["data"]]
-        guess, toward = example.means.guesses, "the guesses in the table"
+        guess, aim = example.means.guesses, "Shrunk toward the guesses in the table"
         if guess is None:
             value = numbers_from("the guess", page["guess"], 1)[0] if page["guess"].strip() else example.guess
-            guess, toward = example.means.scale.forward(value), f"a guess of {value:g}"
-        analysis = Analysis(example.means.estimates, example.means.errors, guess=guess, contrasts=page["contrasts"])
-        aim = "Each mean is compared with their weighted average" if page["contrasts"] else f"Shrunk toward {toward}"
-        norm = (
-            f"p = {analysis.dim}, "
-            + f"df = {example.means.df}, " * bool(example.means.df)
-            + f"|x| = {analysis.norm_x:.4f}"
-        )
-        scene.note(f"{example.about} {aim}: {norm}. {CHOOSE_FIRST}".strip())
-        self._suggest(analysis.dim, example.means.df)
-        return Loaded(example, guess, page["contrasts"], analysis)
+            guess, aim = example.means.scale.forward(value), f"Shrunk toward a guess of {value:g}"
+        data = self._analysed(example, guess)
+        analysis, df = data.analysis, example.means.df
+        if page["view"] == "intervals" and self.needs_sets and analysis.dim > DIM.high:
+            kind = kinds.without_a_set(analysis)
+            page.values["intervals"] = kind
+            page.notify(f"A joint set takes up to {DIM.high:g} dimensions, so the intervals are {KINDS[kind].title}'s.")
+        if analysis.pairs or analysis.contrasts:
+            aim = f"Each mean is compared with {'each other' if analysis.pairs else 'their weighted average'}"
+        elif not self.needs_sets:
+            aim = "No guess is used"
+        sizes = f"p = {analysis.dim:,}" + (f", df = {df:,}" if df else "")
+        if self.needs_sets:
+            require_joint_set(analysis)
+            sizes += f", |x| = {analysis.norm_x:.4f}"
+            if page["data"] == "file":
+                self._suggest(analysis.dim, usable_df(df))
+        scene.note(f"{example.about} {aim}: {sizes}. {CHOOSE_FIRST}".strip())
+        return data
+
+    def _analysed(self, example: MeansExample, guess: Array) -> Loaded:
+        """The same object while nothing changes, so that a job's result is found again."""
+        page, last = self._page, self._loaded
+        options = {"contrasts": page["contrasts"], "pairs": page["pairs"] and page["view"] == "intervals"}
+        same_data = last is not None and last.example.means is example.means and np.array_equal(last.guess, guess)
+        if last is None or not same_data or any(getattr(last.analysis, name) != on for name, on in options.items()):
+            analysis = Analysis(example.means.estimates, example.means.errors, guess=guess, **options)
+            last = self._loaded = Loaded(example, guess, analysis)
+        return last
 
     def _suggest(self, dim: int, df: int | None) -> None:
-        """A new table starts with the standard set and the default, whose coverage is guaranteed."""
-        design: Any = (hash(self._own.content), dim, df)
-        if self._page["data"] == "file" and design != self._design:
-            self._design = design
-            self._page.set("methods", ["standard", default_method(dim, df)])
+        """A new table starts with the default method. Its least radius follows alpha until the user sets another."""
+        page = self._page
+        method, parameters = default_method(dim, df, page["alpha"])
+        design = hash(self._own.content), dim, df
+        if design != self._design:
+            page.set("methods", ["standard", method])
+        if design != self._design or page["least_radius"] == self._least_radius:
+            page.values["least_radius"] = self._least_radius = parameters.get("least_radius", 0.0)
+        self._design = design
 
-    def draw_intervals(self, scene: Scene, data: Loaded, shown: Sequence[plots.Shown], sets_code: str) -> None:
-        example, analysis = data.example, data.analysis
-        scale = example.means.scale.of_differences if data.contrasts else example.means.scale
-        back, unit = scale.back, scale.unit if data.contrasts else example.unit
-        found = []
-        for each in shown:
-            made = each.curves.made
-            if (intervals := analysis.intervals(made)) is None:
-                scene.note(f"{each.title}: the set is empty, so it has no intervals.", "warning")
-                continue
-            found.append((each, Intervals(*map(back, intervals))))
-            size = f"{each.title}: {made.radius_ratio(analysis.norm_x) ** made.dim:.3g} times the standard volume."
-            if each.short:
-                size += f" Its coverage falls to {each.curves.lowest.value:.5f}."
-            scene.note(size + self._verdict(scene, data, made), "warning" if each.short else "info")
-        labels, targets = example.means.labels, back(analysis.targets)
-        scene.pictures["intervals"] = plots.forest(labels, targets, found, unit)
-        titles = ("Estimate", "Centre", "Lower", "Upper")
-        scene.table = Table([Column("Method"), Column("Label"), *(Column(title, ".5g") for title in titles)])
-        for each, intervals in found:
-            for row in zip(labels, targets, *intervals, strict=True):
-                scene.table.add(each.title, *row, style=each.style)
-        undo = scale.code
-        scene.snippet = snippets.script(
-            "normal_mean",
-            sets_code,
-            f"labels = {labels!r}",
-            "data = "
-            + snippets.call("normal_mean.Analysis", *example.means[1:3], guess=data.guess, contrasts=data.contrasts),
-            f"write({[column.title for column in scene.table.columns]!r})",
-            "for name, made in sets.items():",
-            "    if intervals := data.intervals(made):",
-            f"        for row in zip(labels, *({undo} for v in (data.targets, *intervals))):",
-            "            write([name, *row])",
-        )
-
-    def _verdict(self, scene: Scene, data: Loaded, made: Any) -> str:
-        if not self._page["vector"].strip():
-            return ""
-        try:
-            vector = numbers_from("the vector", self._page["vector"], len(data.example.means.labels))
-            inside = data.analysis.contains(made, data.example.means.scale.forward(vector))
-        except InputError as error:
-            scene.note(str(error), "error")
-            return ""
-        return f" Your vector is {'inside' if inside else 'outside'}."
+    def draw_intervals(self, scene: Scene, data: Loaded, shown: Sequence[Shown] = (), sets_code: str = "") -> None:
+        """`shown` holds the finished sets, and `sets_code` makes them."""
+        normal_intervals.draw(self._page, scene, data, shown, sets_code)

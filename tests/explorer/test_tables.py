@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from compute.normal_mean.intervals.kinds import KINDS
 from compute.readers import means, supernovae
 from explorer import cli
 from explorer.visit import Visit
@@ -25,9 +26,8 @@ WARNINGS = {
 
 def page_with(name, **settings):
     visit = Visit()
-    visit.go("normal", {"data": "file", "view": "intervals"} | settings)
+    visit.go("normal", {"data": "file", "view": "intervals", "intervals": "sidak"} | settings)
     visit.page.tools["file"].receive((TABLES / name).read_bytes())
-    visit.page.set("bounded", True)  # with which no design is solved for a table with df
     return visit.page
 
 
@@ -72,7 +72,7 @@ def test_the_page_offers_the_readings_as_a_choice():
     assert (note.level, "--" in note.text) == ("error", False)
     assert {"reading_0", "reading_1"} <= set(page.controls())
     page.tools["reading_0"].run()
-    assert any("|x| = 8.7795" in note.text for note in page.scene().notes)
+    assert any("p = 3, df = 20" in note.text for note in page.scene().notes)
     assert "reading_0" not in page.controls()
 
 
@@ -82,6 +82,6 @@ def test_the_page_shows_a_warning_as_one():
 
 
 def test_the_command_line_spells_out_what_the_readers_take():
-    assert cli.LAYOUTS == means.LAYOUTS
+    assert (means.LAYOUTS, tuple(KINDS)) == (cli.LAYOUTS, cli.INTERVALS)
     for kind in supernovae.MATRIX_KINDS:
         cli.parser().parse_args(["supernovae", "file", "--covariance-holds", kind])

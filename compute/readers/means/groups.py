@@ -199,6 +199,8 @@ def _pooled(labels: list[str], sizes: Array, means: Array, squares: Array, repor
     deviation = math.sqrt(squares.sum() / df)
     if deviation <= 1e-14 * np.abs(means).max() + 1e-100:
         raise ReadError("the values do not vary within any group, so the variance cannot be estimated")
+    if alone := [shown(labels[i]) for i in np.flatnonzero(sizes == 1)]:
+        report.notes.append(f"Only one value has the label {first_few(alone)}: check its spelling.")
     varying = np.flatnonzero(sizes > 1)
     shares = squares[varying] / (sizes[varying] - 1) / deviation**2
     if shares.max() > _HARMFUL_RATIO**2 and _bartlett(shares, sizes[varying] - 1) < _UNEQUAL_LEVEL:

@@ -1,0 +1,153 @@
+"""The Intervals view: the forest plot, its table, and what was gained over the textbook."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from compute._array import Array
+from compute.errors import InputError
+from compute.estimates import Scale
+from compute.jobs.placement import on_this_machine
+from compute.jobs.progress import Progress, silent
+from compute.normal_mean import ConfidenceSet
+from compute.normal_mean.analysis import Analysis, target_labels, usable_df
+from compute.normal_mean.intervals import kinds
+from compute.normal_mean.intervals.kinds import KINDS, Comparison
+from explorer import snippets
+from explorer.examples import MeansExample
+from explorer.fields import numbers_from
+from explorer.pages.page import Page
+from explorer.plots import forest
+from explorer.plots.forest import Drawn
+from explorer.plots.normal import Shown
+from explorer.plots.picture import style_at
+from explorer.scene import METHOD, Column, Scene, Table
+
+_QUICK = 500  # up to so many means, intervals take less time than sending a job does
+_OWN_STYLE = style_at(4)
+_COLUMNS = (
+    METHOD,
+    Column("Label", help="The mean, or the pair of means, that the row is for."),
+    Column("Estimate", ".5g", "As the data give it, with no shrinking."),
+    Column("Centre", ".5g", "The middle of the set or the interval, which may be pulled toward the guess."),
+    Column("Lower", ".5g", "The lower end of the interval."),
+    Column("Upper", ".5g", "The upper end of the interval."),
+)
+_DIFFERS = Column("Differs", help="Yes where the interval leaves out 0, or for ratios 1.")
+
+
+class Loaded(NamedTuple):
+    """The page's data. `guess` is on the scale on which the errors are normal."""
+
+    example: MeansExample
+    guess: Array
+    analysis: Analysis
+
+    @property
+    def scale(self) -> Scale:
+        """How the targets are reported."""
+        scale = self.example.means.scale
+        if self.analysis.pairs or self.analysis.contrasts:
+            return scale.of_differences
+        return scale._replace(unit=self.example.unit)
+
+
+@on_this_machine
+def compare(analysis: Analysis, kind: str, alpha: float, df: int | None, progress: Progress = silent) -> Comparison:
+    """A job."""
+    return kinds.compare(analysis, kind, alpha, df)
+
+
+def draw(page: Page, scene: Scene, data: Loaded, shown: Sequence[Shown], sets_code: str) -> None:
+    """Fill in the scene with the chosen kind of interval."""
+    analysis, scale = data.analysis, data.scale
+    arguments = analysis, page["intervals"], page["alpha"], usable_df(data.example.means.df)
+    quick = analysis.dim <= _QUICK and not analysis.pairs
+    comparison = compare(*arguments) if quick else page.jobs.result("Intervals", compare, *arguments)
+    if comparison is None:
+        return
+    if comparison.own is None:
+        scene.note(comparison.guarantee)
+        drawn = [found for each in shown if (found := _shadow(page, scene, data, comparison, each))]
+    else:
+        scene.note(f"{comparison.guarantee} {comparison.gain(comparison.own)}".strip())
+        drawn = [Drawn(KINDS[comparison.kind].title, _OWN_STYLE, comparison.own)]
+    labels = target_labels(analysis, data.example.means.labels, scale.between)
+    rank = int(numbers_from("the rank", page["from_rank"], 1)[0]) if page["from_rank"].strip() else None
+    scene.pictures["intervals"] = forest.forest(analysis, labels, drawn, comparison, scale, rank)
+    scene.table = _table(data, labels, drawn, comparison)
+    scene.snippet = _script(data, labels, comparison, scene.table, sets_code)
+
+
+def _shadow(page: Page, scene: Scene, data: Loaded, comparison: Comparison, shown: Shown) -> Drawn | None:
+    """One set's intervals, with a note on what they gain."""
+    made, title = shown.curves.made, shown.title
+    if (found := data.analysis.intervals(made)) is None:
+        scene.note(f"{title}: the set is empty, so it has no intervals.", "warning")
+        return None
+    sentences = [f"{title}. {comparison.gain(found, kinds.volume_ratio(data.analysis, made))}"]
+    if shown.short:
+        sentences.append(f"Its coverage falls to {shown.curves.lowest.value:.5f}.")
+    if page["vector"].strip():
+        sentences.append(_verdict(page, scene, data, made))
+    scene.note(" ".join(sentences).strip(), "warning" if shown.short else "info")
+    if warning := comparison.too_short(found, title):
+        scene.note(warning, "warning")
+    return Drawn(title, shown.style, found)
+
+
+def _verdict(page: Page, scene: Scene, data: Loaded, made: ConfidenceSet) -> str:
+    means = data.example.means
+    try:
+        vector = means.scale.forward(numbers_from("the vector", page["vector"], len(means.labels)))
+    except InputError as error:
+        scene.note(str(error), "error")
+        return ""
+    return f"Your vector is {'inside' if data.analysis.contains(made, vector) else 'outside'}."
+
+
+def _table(data: Loaded, labels: list[str], drawn: list[Drawn], comparison: Comparison) -> Table:
+    analysis, columns, beside = data.analysis, list(_COLUMNS), []
+    if comparison.textbook and comparison.textbook_kind:
+        title = KINDS[comparison.textbook_kind].title
+        columns += [
+            Column(f"{title}: {end}", ".5g", f"The textbook interval's {end} end.") for end in ("lower", "upper")
+        ]
+        beside = [comparison.textbook.lower, comparison.textbook.upper]
+    table = Table([*columns, _DIFFERS] if analysis.pairs or analysis.contrasts else columns)
+    for each in drawn:
+        cells = [data.scale.back(values).tolist() for values in (analysis.targets, *each.intervals, *beside)]
+        if (differ := kinds.differ(analysis, each.intervals)) is not None:
+            cells.append(["yes" if differs else "no" for differs in differ])
+        table.rows += [[each.title, *row] for row in zip(labels, *cells, strict=True)]
+        table.styles += [each.style] * len(labels)
+    return table
+
+
+def _script(data: Loaded, labels: list[str], comparison: Comparison, table: Table, sets_code: str) -> str:
+    """Python that prints the table."""
+    analysis, means = data.analysis, data.example.means
+    options = {"guess": data.guess, "contrasts": analysis.contrasts, "pairs": analysis.pairs}
+    level = f"alpha={comparison.alpha!r}, df={usable_df(means.df)!r}"
+    if comparison.own is None:
+        found = [sets_code, "found = {name: data.intervals(made) for name, made in sets.items()}"]
+    else:
+        call = f"data.textbook({comparison.kind!r}, {level})"
+        if comparison.kind == "fab":
+            call = f"normal_mean.fab_intervals(data.targets, data.target_errors, {level})"
+        found = [snippets.mapping("found", {KINDS[comparison.kind].title: call})]
+    textbook = f"data.textbook({comparison.textbook_kind!r}, {level})[1:]" if comparison.textbook else "()"
+    marks = ["        columns.append(np.where((ends.lower > 0) | (ends.upper < 0), 'yes', 'no'))"]
+    return snippets.script(
+        "normal_mean",
+        f"labels = {labels!r}",
+        "data = " + snippets.call("normal_mean.Analysis", means.estimates, means.errors, **options),
+        found,
+        f"textbook = {textbook}",
+        f"write({[column.title for column in table.columns]!r})",
+        "for name, ends in found.items():",
+        "    if ends:",
+        f"        columns = [{data.scale.code} for v in (data.targets, *ends, *textbook)]",
+        marks if _DIFFERS in table.columns else [],
+        "        for row in zip(labels, *columns):",
+        "            write([name, *row])",
+    )

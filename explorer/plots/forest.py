@@ -1,0 +1,96 @@
+"""The forest plot: a row for each mean or difference, with the textbook's interval behind ours."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from compute._array import Array
+from compute.estimates import PLAIN, RATIO, Scale
+from compute.normal_mean.analysis import Analysis, target_labels
+from compute.normal_mean.intervals import kinds
+from compute.normal_mean.intervals.kinds import KINDS, Comparison
+from compute.normal_mean.intervals.textbook import Intervals
+from explorer.plots.normal import Shown
+from explorer.plots.picture import GUIDE, INK, Picture, Style
+
+MAX_ROWS = 40  # more cannot be read on one screen
+_TEXTBOOK = Style("#C4CAD4")
+_TEXTBOOK_WIDTH = 9
+_HELP = (
+    "Each line is an interval, and the cross its estimate. The broad band behind is the textbook's interval. "
+    "A diamond marks means that differ: the interval leaves out 0, or a ratio of 1."
+)
+
+
+class Drawn(NamedTuple):
+    """One method's intervals, on the scale on which the errors are normal."""
+
+    title: str
+    style: Style
+    intervals: Intervals
+
+
+def _chosen_rows(targets: Array, from_rank: int | None) -> tuple[NDArray[np.intp], str]:
+    """The rows to draw, and what to say of them. Too many are sorted, and then thinned or paged."""
+    count = len(targets)
+    if count <= MAX_ROWS:
+        return np.arange(count), ""
+    ranked = np.argsort(-targets, kind="stable")
+    if from_rank is None:
+        return ranked[
+            np.linspace(0, count - 1, MAX_ROWS).round().astype(int)
+        ], f"{MAX_ROWS} of {count:,}, evenly by rank"
+    first = min(max(from_rank - 1, 0), count - MAX_ROWS)
+    return ranked[first : first + MAX_ROWS], f"ranks {first + 1:,} to {first + MAX_ROWS:,} of {count:,}"
+
+
+def forest(
+    analysis: Analysis,
+    labels: Sequence[str],
+    drawn: Sequence[Drawn],
+    comparison: Comparison | None,
+    scale: Scale = PLAIN,
+    from_rank: int | None = None,
+) -> Picture:
+    """`labels` name the targets. `from_rank` pages through a long table, largest first."""
+    chosen, part = _chosen_rows(analysis.targets, from_rank)
+    together = comparison is None or comparison.kind not in ("each", "fab")
+    title = "Simultaneous intervals" if together else "Intervals, one at a time"
+    picture = Picture(f"{title}: {part}" if part else title, scale.unit, frame=object(), legend=True, help=_HELP)
+    picture.log_x = scale.back is RATIO.back
+    picture.y_ticks = [labels[i] for i in chosen]
+    picture.row_height = max(picture.row_height, 9 * len(drawn))
+    picture.y_range = (0.5 - len(chosen), 0.5)
+    rows = -np.arange(len(chosen))
+
+    def shown(values: Array) -> Array:
+        return scale.back(values[chosen])
+
+    if comparison and comparison.textbook and comparison.textbook_kind:
+        lower, upper = shown(comparison.textbook.lower), shown(comparison.textbook.upper)
+        label = f"Textbook ({KINDS[comparison.textbook_kind].title})"
+        picture.add_segments(label, lower, rows, upper, rows, _TEXTBOOK, size=_TEXTBOOK_WIDTH)
+    if analysis.pairs or analysis.contrasts:
+        picture.add("No difference", scale.back(0.0), picture.y_range, GUIDE, size=1.5, legend=False)
+    for i, (name, style, intervals) in enumerate(drawn):
+        y = rows + 0.6 * (0.5 - (i + 0.5) / len(drawn))
+        picture.add_segments(name, shown(intervals.lower), y, shown(intervals.upper), y, style)
+        centres = shown(intervals.center)
+        picture.add(f"{name}: centre", centres, y, style, "circle", 6, legend=False)
+        if (differ := kinds.differ(analysis, intervals)) is not None:
+            picture.add(f"Differs ({name})", centres[differ[chosen]], y[differ[chosen]], style, "diamond", 16)
+    picture.add("Estimate", shown(analysis.targets), rows, INK, "cross", 12)
+    return picture
+
+
+def of_sets(analysis: Analysis, sets: Sequence[Shown], labels: Sequence[str]) -> Picture:
+    """The shadows of some sets, over the textbook's intervals at the first one's level. `labels` name the means."""
+    found = [(each, analysis.intervals(each.curves.made)) for each in sets]
+    first = sets[0].curves.made
+    comparison = kinds.compare(analysis, "projection", first.alpha, first.df)
+    drawn = [Drawn(each.title, each.style, intervals) for each, intervals in found if intervals]
+    picture = forest(analysis, target_labels(analysis, labels), drawn, comparison)
+    picture.message += "".join(f"{each.title}: the set is empty.\n" for each, intervals in found if not intervals)
+    return picture
