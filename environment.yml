@@ -2,7 +2,7 @@ name: confset-explorer
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - pip
   - pip:
       - bokeh>=3.9,<3.10
@@ -13,7 +13,8 @@ dependencies:
       - loky>=3.5
       - markdown-it-py>=3.0
       - matplotlib>=3.9
-      - numba>=0.68
+      - numba>=0.62,<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'
+      - numba>=0.68; sys_platform != 'darwin' or platform_machine != 'x86_64'
       - numpy>=2.0
       - openpyxl>=3.1
       - pandas>=2.2

@@ -19,6 +19,7 @@ from compute.minimax.space import Density
 from compute.normal_mean import CoverageWarning, registry, volume_floor
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families import minimax as ball_games
+from compute.normal_mean.families import optimal_shape
 from compute.normal_mean.families.tseng_brown import TsengBrown
 from compute.normal_mean.optimized import solve as optimizer
 
@@ -38,7 +39,12 @@ class Row(NamedTuple):
 
 def algorithm_versions() -> list[int]:
     """Those of every solver that a row can call."""
-    return [solver.ALGORITHM_VERSION, ball_games.ALGORITHM_VERSION, optimizer.ALGORITHM_VERSION]
+    return [
+        solver.ALGORITHM_VERSION,
+        ball_games.ALGORITHM_VERSION,
+        optimizer.ALGORITHM_VERSION,
+        optimal_shape.ALGORITHM_VERSION,
+    ]
 
 
 def _game_value(made: Any) -> float:

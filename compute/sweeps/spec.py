@@ -16,8 +16,8 @@ from compute._checks import ALPHA, SEED, Choice, Number
 from compute.errors import InputError
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
-from compute.normal_mean.method import BOUND, DF, DIM, MAX_NORM
 from compute.normal_mean.registry import METHODS
+from compute.normal_mean.settings import BOUND, DF, DIM, MAX_NORM
 from compute.readers import source
 from compute.sweeps import quantities
 from compute.sweeps.quantities import Row

@@ -26,7 +26,7 @@ def run(options: Namespace) -> None:
     """Serve the explorer until Ctrl-C."""
     port = Number("port", "", 1, 65535, whole=True).check(options.port)
     hosts = Hosts.of(options.address, options.allow_host)
-    prefix = _prefix(getattr(options, "prefix", ""))
+    prefix = _prefix(options.prefix)
     if options.model and not Path(options.model).is_file():
         raise InputError(f"there is no model file {options.model}")
     if options.lessons:

@@ -11,13 +11,12 @@ from explorer.commands import common
 def run(options: Namespace) -> None:
     """Run or resume the sweep, and write its results."""
     check_destination(Path(options.out))
-    fresh = getattr(options, "fresh", False)
     try:
         results = sweeps.run(
-            options.spec, workers=options.workers, scheduler=options.scheduler, progress=True, fresh=fresh
+            options.spec, workers=options.workers, scheduler=options.scheduler, progress=True, fresh=options.fresh
         )
     except (KeyboardInterrupt, ConnectionError):
-        command = "the same command without --fresh" if fresh else "the same command"
+        command = "the same command without --fresh" if options.fresh else "the same command"
         common.say(f"The finished rows are kept: {command} resumes.")
         raise
     sweeps.write(results, options.out)
