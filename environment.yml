@@ -5,7 +5,7 @@ dependencies:
   - python>=3.11,<3.15
   - pip
   - pip:
-      - bokeh>=3.9,<3.10
+      - bokeh>=3.9,<4
       - contourpy>=1.3
       - defusedxml>=0.7
       - diskcache>=5.6

@@ -11,6 +11,7 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC = ("compute.normal_mean", "compute.minimax", "compute.reliability", "compute.sweeps", "explorer.figures")
+_RETURNED = {"compute.minimax": ["rule.Rule", "region.Region"]}  # types that a user is given, and never makes
 _FROM_OUTSIDE = {"index.md": "README.md", "bibliography.md": "assets/bibliography.md"}  # by their name in the site
 _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)([^)#\s]+)")
 _NAMED_FENCE = re.compile(r"^(`{3,}\w+) (\S+)$", re.MULTILINE)
@@ -32,15 +33,16 @@ def _existing(entries: list[object]) -> list[object]:
 
 def on_config(config: MkDocsConfig) -> None:
     """List the API reference, and every page that mkdocs.yml does not."""
-    sections = [entry for entry in config.nav if isinstance(entry, dict)]
+    navigation = config["nav"]
+    sections = [entry for entry in navigation if isinstance(entry, dict)]
     listed = set()
     for section in sections:
         for title, names in section.items():
             section[title] = _existing(names)
             listed.update(names)
     pages = (path.relative_to(ROOT / "docs").as_posix() for path in sorted((ROOT / "docs").rglob("*.md")))
-    config.nav.append({"API reference": [f"api/{module}.md" for module in PUBLIC]})
-    config.nav.extend(name for name in pages if name not in listed)
+    navigation.append({"API reference": [f"api/{module}.md" for module in PUBLIC]})
+    navigation.extend(name for name in pages if name not in listed)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -48,7 +50,9 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for name, source in _FROM_OUTSIDE.items():
         files.append(File.generated(config, name, content=(ROOT / source).read_text(encoding="utf-8")))
     for module in PUBLIC:
-        entries = "".join(f"::: {module}.{name}\n\n" for name in public_names(module))
+        names = public_names(module)
+        names += [path for path in _RETURNED.get(module, []) if path.rpartition(".")[2] not in names]
+        entries = "".join(f"::: {module}.{name}\n\n" for name in names)
         files.append(File.generated(config, f"api/{module}.md", content=f"# {module}\n\n{entries}"))
     return files
 

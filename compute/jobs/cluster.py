@@ -25,7 +25,7 @@ try:
     import distributed
     from distributed.client import FutureCancelledError
 except ImportError:
-    raise InputError("a scheduler needs Dask: install confset-explorer[dask]") from None
+    raise InputError("a scheduler needs Dask: install this package with its dask extra") from None
 
 _PATIENCE = 4  # seconds for a scheduler to accept a connection
 _STALLED_AFTER = 2  # seconds without an answer

@@ -39,12 +39,7 @@ class Row(NamedTuple):
 
 def algorithm_versions() -> list[int]:
     """Those of every solver that a row can call."""
-    return [
-        solver.ALGORITHM_VERSION,
-        ball_games.ALGORITHM_VERSION,
-        optimizer.ALGORITHM_VERSION,
-        optimal_shape.ALGORITHM_VERSION,
-    ]
+    return [module.ALGORITHM_VERSION for module in (solver, ball_games, optimizer, optimal_shape)]
 
 
 def _game_value(made: Any) -> float:

@@ -23,6 +23,7 @@ from explorer.ui.painter import Painter
 from explorer.visit import Visit
 
 _PATIENCE = 0.15  # seconds for which a redraw waits for new jobs, so that quick ones do not make plots blink
+_LONG_PATIENCE = 1.5  # the same, while the scene says that it is nearly ready
 _BEAT = 0.25  # seconds between looks at progress, and between draws while playing
 _REST = 8  # or this many times the cost of a scene, so that one visitor's animation leaves the server to the others
 _SLOWEST_BEAT = 2.0
@@ -141,7 +142,10 @@ class Shell:
         if jobs.fresh and self._waiting_since is None and self.frame.header:
             self._waiting_since = now
             self._document.add_timeout_callback(self._request_redraw, 1000 * _PATIENCE + 10)
-        if jobs.progress() and self._waiting_since is not None and now - self._waiting_since < _PATIENCE:
+            if scene.nearly_ready:
+                self._document.add_timeout_callback(self._request_redraw, 1000 * _LONG_PATIENCE + 10)
+        patience = _LONG_PATIENCE if scene.nearly_ready else _PATIENCE
+        if jobs.progress() and self._waiting_since is not None and now - self._waiting_since < patience:
             return
         self._waiting_since = None
         with self._sent_by_bokeh():
