@@ -21,7 +21,7 @@ from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.registry import METHODS
 from compute.normal_mean.settings import MAX_NORM
-from explorer.plots import files, normal, stored
+from explorer.plots import files, forest, normal, stored
 from explorer.plots.overlay import overlay
 from explorer.plots.picture import Style, style_at
 
@@ -190,13 +190,11 @@ def intervals(analysis: Analysis, made: Sets, *, labels: Sequence[str] | None = 
     """
     if not isinstance(analysis, Analysis):
         raise InputError(f"analysis must be an Analysis, not {type(analysis).__name__}")
-    count = len(analysis.targets)
+    count = analysis.dim + analysis.contrasts
     names = [f"Mean {i + 1}" for i in range(count)] if labels is None else list(map(str, labels))
     if len(names) != count:
         raise InputError(f"labels must name each of the {count} means, not {len(names)}")
-    found = [(each, analysis.intervals(each.curves.made)) for each in _shown(made, name="made")[0]]
-    picture = normal.forest(names, analysis.targets, [(each, ends) for each, ends in found if ends], "value")
-    picture.message += "".join(f"{each.title}: the set is empty.\n" for each, ends in found if not ends)
+    picture = forest.of_sets(analysis, _shown(made, name="made")[0], names)
     return overlay(picture)
 
 

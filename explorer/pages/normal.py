@@ -133,6 +133,7 @@ class NormalPage(SamplingPage):
         super().set(name, value)
         if self[name] != before:
             self._choices.follow(name, before)
+            self._data.follow(name)
 
     def update(self, values: Mapping[str, object]) -> None:
         """Settings that come together, as from a lesson, are meant as they stand."""
@@ -147,6 +148,8 @@ class NormalPage(SamplingPage):
         view, free = self["view"], self["data"] == "none"
         if view == "cards":
             return ["methods"]
+        if not free and not self._data.needs_sets:
+            return ["data", *self._data.controls(), "alpha"]
         parameters = dict.fromkeys(p.name for name in self["methods"] for p in registry.METHODS[name].parameters)
         out: Layout = ["data", *(["dim"] if free else self._data.controls()), "alpha", "methods", *parameters]
         if view == "sets" and free:
@@ -190,6 +193,9 @@ class NormalPage(SamplingPage):
         if data is None and (self["data"] != "none" or self["view"] == "intervals"):
             if self["data"] == "none":
                 scene.note("Choose an example or your own table under Data.")
+            return
+        if data is not None and not self._data.needs_sets:
+            self._data.draw_intervals(scene, data)
             return
         self._dim = data.analysis.dim if data else self["dim"]
         df = usable_df(data.example.means.df) if data else self["df"] if self["unknown_variance"] else None

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from compute._array import Array
-from compute.normal_mean.analysis import Intervals
 from compute.normal_mean.base import SHORTFALL
 from compute.normal_mean.curves import Curve, Curves
 from compute.normal_mean.families.minimax import Minimax
@@ -204,19 +203,6 @@ def priors(shown: Sequence[Shown], frame: Hashable) -> Picture:
             picture.x_range = (0, made.bound or 0)
             picture.add_segments(each.title, radii, 0, radii, weights, each.style)
             picture.add(f"{each.title}: atoms", radii, weights, each.style, "circle", 6)
-    return picture
-
-
-def forest(labels: Sequence[str], targets: Array, sets: Sequence[tuple[Shown, Intervals]], unit: str) -> Picture:
-    picture = Picture("Simultaneous intervals", unit, frame=object(), y_ticks=labels, legend=True)
-    picture.row_height = max(picture.row_height, 9 * len(sets))
-    rows = -np.arange(len(labels))
-    picture.y_range = (-len(labels) + 0.5, 0.5)
-    for i, (each, intervals) in enumerate(sets):
-        y = rows + 0.6 * (0.5 - (i + 0.5) / len(sets))
-        picture.add_segments(each.title, intervals.lower, y, intervals.upper, y, each.style)
-        picture.add(f"{each.title}: centre", intervals.center, y, each.style, "circle", 6, legend=False)
-    picture.add("Estimate", targets, rows, INK, "cross", 12)
     return picture
 
 

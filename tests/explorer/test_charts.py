@@ -5,8 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
+from explorer.plots import sampling
 from explorer.plots.picture import INK, Picture
+from explorer.scene import Column, Table
+from explorer.ui import markup
 from explorer.ui.charts import Charts
 
 
@@ -36,3 +40,19 @@ def test_a_log_axis_has_a_few_true_labels(start, span):
     assert 2 <= sum(low <= place <= high for place, _ in chart["ticks"][1]) <= 10
     for place, words in chart["ticks"][1]:
         assert np.log10(float(words)) == pytest.approx(place, abs=1e-9)
+
+
+def test_a_log_x_axis_is_sent_as_powers_of_ten():
+    chart = described([5, 6, 7], log_x=True)
+    np.testing.assert_allclose(np.frombuffer(base64.b64decode(chart["series"][0]["x"])), [np.nan, 0, np.log10(2)])
+    assert (0, "1") in map(tuple, chart["ticks"][0])
+
+
+def test_a_headings_help_stays_text():
+    assert "<b>" not in markup.table(Table([Column("<b>", help='"><b>')]))
+
+
+def test_the_band_of_the_running_coverage_holds_95_percent():
+    run = sampling.Run("set", INK, np.ones(10_000, bool), np.ones(10_000), 0.9)
+    band = sampling.running_coverage([run], None).series[0]
+    np.testing.assert_allclose(10_000 * band.y[band.x == 10_000], stats.binom.interval(0.95, 10_000, 0.9), atol=1)

@@ -72,6 +72,19 @@ def test_the_outline_is_the_edge_of_the_set():
         assert (EGG.contains(theta, [4.5, 0, 0]) == inside).all()
 
 
+def test_the_sets_turn_with_x():
+    series = {each.label: each for each in pictures("normal~methods:standard~norm_x:2~angle:90")["sets"].series}
+    assert (series["x"].x[0], series["x"].y[0]) == pytest.approx((0, 2))
+    np.testing.assert_allclose(np.hypot(series["Standard"].x, series["Standard"].y - 2), 3.0802, rtol=1e-4)
+
+
+def test_a_shortfall_is_marked_exactly_where_it_is():
+    series = {each.label: each for each in pictures("normal~methods:casella-hwang")["coverage"].series}
+    whole, short = series["Casella–Hwang"], series["Casella–Hwang: short"]
+    assert np.isfinite(short.y[whole.y < 0.9499]).all()
+    assert np.isnan(short.y[whole.y >= 0.95]).all()
+
+
 def test_figures_compose_and_the_axes_grow_to_hold_both():
     both = figures.sets(STANDARD, norm_x=0) * figures.sets(EGG, norm_x=20) * hv.HLine(1)
     plot = hv.render(both, backend="bokeh")
@@ -149,7 +162,7 @@ def test_a_script_of_version_1_still_draws(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     figure = runpy.run_path(str(ROOT / "tests" / "fixtures" / "plot-1.txt"))["figure"]
     assert curve(figure, "Edge")["y"].tolist() == [1, 2]
-    assert figure.QuadMesh.I.range("value") == (1, 8)
+    np.testing.assert_array_equal(figure.QuadMesh.I.dimension_values("value", flat=False)[:, 0], [1, 2, 4])
 
 
 def test_a_users_words_stay_words():
