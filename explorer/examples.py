@@ -45,6 +45,18 @@ MEANS = {
         "effect, in points",
         0.0,
     ),
+    "five-alike": MeansExample(
+        "Five groups, alike",
+        "Invented: five groups of three, with a pooled standard deviation of 0.7, whose means fell close together.",
+        Means(
+            [f"Group {name}" for name in "ABCDE"],
+            np.array([10.0, 10.02, 10.05, 9.98, 10.0]),
+            np.full(5, 0.7 / 3**0.5),
+            df=10,
+        ),
+        "value",
+        10.0,
+    ),
 }
 
 BELYAEV_PRINTED = {"P": 0.907, "Q": 0.955, "R": 0.984}

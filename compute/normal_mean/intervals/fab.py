@@ -47,8 +47,8 @@ def fab_intervals(estimates: ArrayLike, errors: ArrayLike, alpha: float = 0.05, 
     """An interval for each mean that is shorter on average than the z or t interval, with the same coverage.
 
     Each covers its own mean with chance 1 - alpha, whatever all the means are. They hold one at a time, not together.
-    A mean near the others gains, by up to 16% at 95%, and an outlier pays with a longer interval. With fewer than three
-    means there is nothing to borrow, and these are the z or t intervals.
+    A mean near the others gains, by up to 16% at 95% with known errors, and an outlier pays with a longer interval.
+    With fewer than three means there is nothing to borrow, and these are the z or t intervals.
 
     Parameters
     ----------
