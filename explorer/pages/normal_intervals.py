@@ -19,11 +19,9 @@ from explorer.pages.page import Page
 from explorer.plots import forest
 from explorer.plots.forest import Drawn
 from explorer.plots.normal import Shown
-from explorer.plots.picture import style_at
 from explorer.scene import METHOD, Column, Scene, Table
 
 _QUICK = 500  # up to so many means, intervals take less time than sending a job does
-_OWN_STYLE = style_at(4)
 _COLUMNS = (
     METHOD,
     Column("Label", help="The mean, or the pair of means, that the row is for."),
@@ -70,7 +68,7 @@ def draw(page: Page, scene: Scene, data: Loaded, shown: Sequence[Shown], sets_co
         drawn = [found for each in shown if (found := _shadow(page, scene, data, comparison, each))]
     else:
         scene.note(f"{comparison.guarantee} {comparison.gain(comparison.own)}".strip())
-        drawn = [Drawn(KINDS[comparison.kind].title, _OWN_STYLE, comparison.own)]
+        drawn = forest.own_intervals(comparison)
     labels = target_labels(analysis, data.example.means.labels, scale.between)
     rank = int(numbers_from("the rank", page["from_rank"], 1)[0]) if page["from_rank"].strip() else None
     scene.pictures["intervals"] = forest.forest(analysis, labels, drawn, comparison, scale, rank)

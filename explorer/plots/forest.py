@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compute._array import Array
+from compute.errors import InputError
 from compute.estimates import PLAIN, RATIO, Scale
 from compute.normal_mean.analysis import Analysis, target_labels
 from compute.normal_mean.intervals import kinds
 from compute.normal_mean.intervals.kinds import KINDS, Comparison
 from compute.normal_mean.intervals.textbook import Intervals
 from explorer.plots.normal import Shown
-from explorer.plots.picture import GUIDE, INK, Picture, Style
+from explorer.plots.picture import GUIDE, INK, Picture, Style, style_at
 
 MAX_ROWS = 40  # more cannot be read on one screen
+_OWN = style_at(4)
 _TEXTBOOK = Style("#C4CAD4")
 _TEXTBOOK_WIDTH = 9
 _HELP = (
@@ -94,3 +96,16 @@ def of_sets(analysis: Analysis, sets: Sequence[Shown], labels: Sequence[str]) ->
     picture = forest(analysis, target_labels(analysis, labels), drawn, comparison)
     picture.message += "".join(f"{each.title}: the set is empty.\n" for each, intervals in found if not intervals)
     return picture
+
+
+def of_kind(analysis: Analysis, kind: str, alpha: float, df: int | None, labels: Sequence[str]) -> Picture:
+    """Intervals that need no joint set. `labels` name the means."""
+    if kind not in KINDS or kind == "projection":
+        raise InputError(f"made must be a set, or one of 'each', 'sidak', 'tukey' and 'fab', not {kind[:30]!r}")
+    comparison = kinds.compare(analysis, kind, alpha, df)
+    return forest(analysis, target_labels(analysis, labels), own_intervals(comparison), comparison)
+
+
+def own_intervals(comparison: Comparison) -> list[Drawn]:
+    """Those of a kind that needs no joint set."""
+    return [] if comparison.own is None else [Drawn(KINDS[comparison.kind].title, _OWN, comparison.own)]

@@ -67,7 +67,7 @@ def test_the_default_is_not_absurd_and_a_method_that_is_gets_a_warning(means):
     result, said = means(ALIKE, "--contrasts")
     assert (half_widths(result) == pytest.approx(own), "Warning" in said) == (True, False)
     result, said = means(ALIKE, "--contrasts --method optimized-sphere")
-    assert f"Warning: an interval of optimized-sphere is only {(half_widths(result) / own).min():.3g} times" in said
+    assert f"Warning: an interval of optimized-sphere is only {(half_widths(result) / own).min():#.3g} times" in said
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ class Comparison(NamedTuple):
 
 
 def _times(ratio: float) -> str:
-    return f"{ratio:.3g} times" if np.isfinite(ratio) else "over 1e308 times"
+    return f"{ratio:#.3g}".removesuffix(".") + " times" if np.isfinite(ratio) else "over 1e308 times"
 
 
 def compare(analysis: Analysis, kind: str, alpha: float, df: int | None) -> Comparison:

@@ -123,5 +123,5 @@ def test_the_sentence_says_who_wins():
         found = data.intervals(made)
         ratio = found.widths.mean() / (2 * stats.norm.ppf((1 + 0.95 ** (1 / 6)) / 2))
         sentence = kinds.compare(data, "projection", 0.05, None).gain(found, kinds.volume_ratio(data, made))
-        assert f"{ratio:.3g} times as wide as Šidák's: {verdict}" in sentence
-        assert f"has {made.volume(data.norm_x) / confidence_set('standard', 6).volume(0):.3g} times" in sentence
+        assert f"{ratio:#.3g} times as wide as Šidák's: {verdict}" in sentence
+        assert f"has {made.volume(data.norm_x) / confidence_set('standard', 6).volume(0):#.3g} times" in sentence
