@@ -254,8 +254,12 @@ def _finish_matplotlib(height: float | None, plot: Any, _: hv.Element) -> None:
     if height is not None:  # HoloViews's own aspect is wrong on a log axis
         axes.set_aspect("auto")
         axes.set_box_aspect(height / _WIDTH)
-    for text in axes.get_legend().get_texts() if axes.get_legend() else ():
-        text.set_parse_math(False)
+    if legend := axes.get_legend():
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+        if axes.get_gridspec().get_geometry() != (1, 1):  # in a layout, the next plot stands where the legend would
+            legend.set_bbox_to_anchor(None)
+            legend.set_loc("best")
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()

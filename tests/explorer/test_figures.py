@@ -91,7 +91,8 @@ def test_figures_compose_and_the_axes_grow_to_hold_both():
     assert plot.x_range.start < -2.8
     assert plot.x_range.end > 22.7
     assert (plot.title.text, plot.output_backend) == ("The sets", "canvas")
-    assert len(hv.render(both + figures.coverage(EGG), backend="matplotlib").axes) == 2
+    left, right = hv.render(figures.coverage(EGG) + both, backend="matplotlib").axes
+    assert left.get_legend().get_window_extent().x1 < right.get_tightbbox().x0
 
 
 def test_sets_of_one_method_are_told_apart():
