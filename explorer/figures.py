@@ -166,16 +166,26 @@ def inclusion(sets: Sets, gamma: float = 3.0) -> hv.Overlay:
     return overlay(normal.inclusion(shown, _distance("gamma", gamma), None))
 
 
-def intervals(analysis: Analysis, made: Sets, *, labels: Sequence[str] | None = None) -> hv.Overlay:
-    """A forest plot: each mean's estimate, and its interval from each set. A set's intervals all hold together.
+def intervals(
+    analysis: Analysis,
+    made: Sets | str,
+    *,
+    labels: Sequence[str] | None = None,
+    alpha: float = 0.05,
+    df: int | None = None,
+) -> hv.Overlay:
+    """A forest plot: each estimate, and its interval from each set, with the textbook's behind.
 
     Parameters
     ----------
     analysis : compute.normal_mean.Analysis
-    made : ConfidenceSet or iterable of them
-        Of the analysis's dimension.
+    made : ConfidenceSet, iterable of them, or str
+        Sets of the analysis's dimension, whose intervals all hold together. Or a kind that needs no set: "sidak" or
+        "tukey" (together), "each" or "fab" (one at a time).
     labels : sequence of str, optional
         A name for each mean. By default they are numbered.
+    alpha, df
+        The level of a named kind, and the degrees of freedom of its pooled variance. A set has its own.
 
     Returns
     -------
@@ -194,8 +204,9 @@ def intervals(analysis: Analysis, made: Sets, *, labels: Sequence[str] | None = 
     names = [f"Mean {i + 1}" for i in range(count)] if labels is None else list(map(str, labels))
     if len(names) != count:
         raise InputError(f"labels must name each of the {count} means, not {len(names)}")
-    picture = forest.of_sets(analysis, _shown(made, name="made")[0], names)
-    return overlay(picture)
+    if isinstance(made, str):
+        return overlay(forest.of_kind(analysis, made, alpha, df, names))
+    return overlay(forest.of_sets(analysis, _shown(made, name="made")[0], names))
 
 
 def redraw(picture: Mapping[str, Any]) -> hv.Overlay:
