@@ -10,6 +10,7 @@ from scipy import integrate, stats
 from compute._quadrature import composite_gauss
 from compute.normal_mean import confidence_set, load_design, volume_floor
 from compute.normal_mean.any_shape.design import ShapeDesign
+from compute.normal_mean.any_shape.mesh import Mesh
 from compute.normal_mean.any_shape.newton import Solver
 from compute.normal_mean.families import optimal_shape
 
@@ -152,6 +153,18 @@ def test_an_altered_design_is_refused(tmp_path, change, message):
     saved = json.loads(confidence_set("optimal-shape", 10).to_json())
     (tmp_path / "design.json").write_text(json.dumps(saved | change(saved)))
     with pytest.raises(ValueError, match=message):
+        load_design(tmp_path / "design.json")
+
+
+def test_a_design_that_is_too_large_only_far_out_is_refused(tmp_path):
+    made = confidence_set("optimal-shape", 10)
+    design = made._design
+    near, far = design.frame.to_unit([500, 1000])
+    level = design.level.on(Mesh(np.union1d(design.level.mesh.edges, [near, far])))
+    share = np.clip((level.mesh.nodes - near) / (far - near), 0, 1)
+    level = level.with_values(level.values + 0.004 * share * (1 - share))
+    optimal_shape.OptimalShape(made._request, ShapeDesign(design.a, level)).save(tmp_path / "design.json")
+    with pytest.raises(ValueError, match="its volume rises"):
         load_design(tmp_path / "design.json")
 
 
