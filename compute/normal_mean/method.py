@@ -9,7 +9,7 @@ from compute.jobs.progress import Progress
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.geometry.density import MAX_DIM
 from compute.normal_mean.request import Request
-from compute.normal_mean.settings import BOUND, DF, DIM, MAX_NORM  # noqa: F401
+from compute.normal_mean.settings import BOUND, DF, DIM
 
 
 @dataclass(frozen=True)
