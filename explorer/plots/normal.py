@@ -115,10 +115,12 @@ def coverage(shown: Sequence[Shown], alpha: float, end: float, frame: Hashable) 
         if each.short:
             picture.title = "Coverage (▼ falls short)"
             picture.add(
-                f"{each.title}: short", gamma, np.where(values < level - SHORTFALL, values, np.nan), ALARM, size=4
+                f"Falls short: {each.title}", gamma, np.where(values < level - SHORTFALL, values, np.nan), ALARM, size=4
             )
             if each.curves.lowest.gamma <= end:
-                picture.add(f"{each.title}: lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12)
+                picture.add(
+                    f"Falls short: {each.title}, lowest", *each.curves.lowest[::-1], ALARM, "inverted_triangle", 12
+                )
     return picture
 
 

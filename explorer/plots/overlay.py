@@ -33,6 +33,7 @@ _POINTS_A_PIXEL = 0.75
 _FILL_ALPHA = 0.1
 _WIDTH, _HEIGHT = 560, 380  # of the axes, in pixels
 _INCHES = 7
+_GAP = 0.95  # between the plots of a layout, in widths of one: room for a legend and the next one's labels
 _LONGEST_NAME = 40
 _JOINER = "\u200b"  # a space of no width
 
@@ -182,7 +183,9 @@ def _fill(series: Series, x: hv.Dimension, y: hv.Dimension, label: str, look: Lo
     color = _color(series, look)
     element = hv.Polygons([_polygon(rings) for rings in nested(series)], [x, y], label=label)
     bokeh = {"fill_color": color, "fill_alpha": _FILL_ALPHA, "line_color": None, "show_legend": True}
-    return _Layer(element, bokeh, {"facecolor": color, "alpha": _FILL_ALPHA, "linewidth": 0, "show_legend": False})
+    # With both back ends loaded Bokeh's default `color` reaches Matplotlib, where it would beat `facecolor`.
+    matplotlib = {"color": color, "facecolor": color, "alpha": _FILL_ALPHA, "linewidth": 0, "show_legend": False}
+    return _Layer(element, bokeh, matplotlib)
 
 
 def _heat(heat: Heat, x: hv.Dimension, y: hv.Dimension) -> _Layer:
@@ -257,9 +260,11 @@ def _finish_matplotlib(height: float | None, plot: Any, _: hv.Element) -> None:
     if legend := axes.get_legend():
         for text in legend.get_texts():
             text.set_parse_math(False)
-        if axes.get_gridspec().get_geometry() != (1, 1):  # in a layout, the next plot stands where the legend would
-            legend.set_bbox_to_anchor(None)
-            legend.set_loc("best")
+        if (columns := axes.get_gridspec().ncols) > 1:  # in a layout, the next plot would stand on the legend
+            axes.get_gridspec().update(wspace=_GAP)
+            axes.figure.set_figwidth(columns * _INCHES)
+    for line in axes.lines:
+        line.set_solid_capstyle("butt")  # else a thick interval reaches past its ends
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()

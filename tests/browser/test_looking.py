@@ -101,7 +101,7 @@ def test_each_export(tab, browser, tmp_path):
     offline.on("request", lambda request: requests.append(request.url))
     offline.goto((tmp_path / "plot.html").as_uri())
     expect(offline.get_by_text("Casella–Hwang")).to_be_visible()
-    assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
+    assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "plot.html").as_uri()]
     offline.close()
 
 

@@ -8,6 +8,7 @@ import holoviews as hv
 import numpy as np
 import pytest
 import shapely
+from matplotlib.colors import to_hex
 from PIL import Image
 
 from compute.errors import InputError
@@ -72,6 +73,12 @@ def test_the_outline_is_the_edge_of_the_set():
         assert (EGG.contains(theta, [4.5, 0, 0]) == inside).all()
 
 
+def test_matplotlib_fills_a_set_in_its_colour_and_ends_a_line_at_its_end():
+    (axes,) = hv.render(figures.sets(EGG), backend="matplotlib").axes
+    assert to_hex(axes.collections[0].get_facecolor()[0]) == to_hex(axes.lines[0].get_color())
+    assert axes.lines[0].get_solid_capstyle() == "butt"
+
+
 def test_the_sets_turn_with_x():
     series = {each.label: each for each in pictures("normal~methods:standard~norm_x:2~angle:90")["sets"].series}
     assert (series["x"].x[0], series["x"].y[0]) == pytest.approx((0, 2))
@@ -80,7 +87,7 @@ def test_the_sets_turn_with_x():
 
 def test_a_shortfall_is_marked_exactly_where_it_is():
     series = {each.label: each for each in pictures("normal~methods:casella-hwang")["coverage"].series}
-    whole, short = series["Casella–Hwang"], series["Casella–Hwang: short"]
+    whole, short = series["Casella–Hwang"], series["Falls short: Casella–Hwang"]
     assert np.isfinite(short.y[whole.y < 0.9499]).all()
     assert np.isnan(short.y[whole.y >= 0.95]).all()
 
