@@ -28,4 +28,5 @@ def card(name: str, title: str, guarantee: str = "", citation: str = "") -> str:
 
 
 def with_bibliography(cards: Iterable[str]) -> str:
+    """The cards as one Markdown text, which ends with the sources."""
     return "\n\n".join([*cards, (ASSETS / "bibliography.md").read_text(encoding="utf-8")])

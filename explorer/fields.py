@@ -26,21 +26,26 @@ class Option:
 
     @classmethod
     def of(cls, choice: Choice) -> "Option":
+        """From a setting that the library declares."""
         return cls(choice.name, choice.label, {value: value for value in choice.values}, help=choice.help)
 
-    def check(self, value: Any) -> str:
+    def check(self, value: object) -> str:
+        """The value, if it is one of the options."""
         return Choice(self.name, "", tuple(self.options)).check(value)
 
 
 @dataclass(frozen=True)
 class Several:
+    """Any number of some labelled values."""
+
     name: str
     label: str
     options: Mapping[str, str]
     default: tuple[str, ...]
     help: str = ""
 
-    def check(self, values: Any) -> tuple[str, ...]:
+    def check(self, values: object) -> tuple[str, ...]:
+        """The values, once each and in the order of the options."""
         if not isinstance(values, list | tuple):
             raise InputError(f"{self.name} must be a list")
         chosen = {Choice(self.name, "", tuple(self.options)).check(value) for value in values}
@@ -49,12 +54,15 @@ class Several:
 
 @dataclass(frozen=True)
 class Flag:
+    """On or off."""
+
     name: str
     label: str
     default: bool = False
     help: str = ""
 
-    def check(self, value: Any) -> bool:
+    def check(self, value: object) -> bool:
+        """The value, if it is a boolean."""
         if not isinstance(value, bool):
             raise InputError(f"{self.name} must be true or false")
         return value
@@ -62,6 +70,8 @@ class Flag:
 
 @dataclass(frozen=True)
 class Text:
+    """Words of the user's own. A box of several `lines` is for pasting a table."""
+
     name: str
     label: str
     default: str = ""
@@ -70,7 +80,8 @@ class Text:
     longest: int = 2000
     help: str = ""
 
-    def check(self, value: Any) -> str:
+    def check(self, value: object) -> str:
+        """The value, if it is text and not too long."""
         if not isinstance(value, str) or len(value) > self.longest:
             raise InputError(f"{self.name} must be text of at most {self.longest:,} characters")
         return value
@@ -90,6 +101,8 @@ class Action:
 
 @dataclass(frozen=True)
 class Upload:
+    """A control that takes a file, and passes on its bytes."""
+
     label: str
     receive: Callable[[bytes], object]
     help: str = ""
@@ -97,6 +110,8 @@ class Upload:
 
 @dataclass(frozen=True)
 class Download:
+    """A button that saves what `make` gives."""
+
     label: str
     filename: str
     make: Callable[[], bytes]
@@ -110,7 +125,8 @@ def default_of(field: Field) -> Any:
     return None if callable(field.default) else field.default
 
 
-def to_text(value: Any) -> str:
+def to_text(value: object) -> str:
+    """A setting's value, as a link or a box holds it."""
     if value is None:
         return "auto"
     if isinstance(value, bool):
@@ -130,6 +146,7 @@ def number_from(text: str) -> Any:
 
 
 def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
+    """Exactly `count` numbers from a box, which `name` names in any message."""
     values = [number_from(word) for word in text.replace(",", " ").replace(";", " ").split()]
     words = [value for value in values if isinstance(value, str)]
     if words:
@@ -140,6 +157,7 @@ def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
 
 
 def from_text(field: Field, text: str) -> Any:
+    """The inverse of `to_text`. What makes no sense is passed on, for the field's check to refuse."""
     if isinstance(field, Number):
         return None if callable(field.default) and text.strip() in ("auto", "") else number_from(text)
     if isinstance(field, Flag):

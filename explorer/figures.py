@@ -6,7 +6,6 @@ and render with the Bokeh and the Matplotlib back end. In a notebook, call `holo
 
 import math
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,8 +21,8 @@ from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.registry import METHODS
 from compute.normal_mean.settings import MAX_NORM
 from explorer.plots import files, forest, normal, stored
+from explorer.plots.naming import told_apart
 from explorer.plots.overlay import overlay
-from explorer.plots.picture import Style, style_at
 
 __all__ = ["coverage", "expected_volume", "inclusion", "intervals", "radius_ratio", "redraw", "save", "sets"]
 
@@ -275,36 +274,13 @@ def _pair(names: Sequence[str], wanted: Sequence[str] | None) -> tuple[int, ...]
     return tuple(names.index(name) for name in wanted)
 
 
-def _told_apart(items: Sequence[tuple[str, Style, Mapping[str, object]]]) -> list[tuple[str, Style]]:
-    """From each one's title, style and settings: those that share a title add the settings in which they differ."""
-    titles, styles = list[str](), list[Style]()
-    for title, style, settings in items:
-        namesakes = [other for name, _, other in items if name == title]
-        differing = [name for name, value in settings.items() if any(o.get(name) != value for o in namesakes)]
-        words = ", ".join(f"{name} = {_brief(settings[name])}" for name in differing)
-        titles.append(f"{title} ({words})" if words else title)
-        taken = {each.color for each in styles} | {own.color for _, own, _ in items}
-        spare = (each for each in map(style_at, range(1, 10)) if each.color not in taken)
-        styles.append(next(spare, style_at(len(styles))) if style in styles else style)
-    seen = Counter[str]()
-    for i, title in enumerate(titles):
-        seen[title] += 1
-        if seen[title] > 1:
-            titles[i] = f"{title} {seen[title]}"
-    return list(zip(titles, styles, strict=True))
-
-
-def _brief(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
 def _shown(given: Sets, reach: float | None = None, name: str = "sets") -> tuple[list[normal.Shown], float]:
     """The sets with their curves, and how far those reach."""
     listed: list[ConfidenceSet] = _several(name, given, ConfidenceSet)
     if reach is None:
         reach = max(normal.near_reach(normal.axis_radius(made.dim, made.df)) for made in listed)
     end = Number("reach", "", 0.1, normal.FARTHEST).check(reach)
-    looks = _told_apart(
+    looks = told_apart(
         [(METHODS[made.method].title, normal.STYLES[made.method], made._request.settings()) for made in listed]
     )
     return [normal.Shown(*look, curves.trace(made, end)) for look, made in zip(looks, listed, strict=True)], end

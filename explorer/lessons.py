@@ -13,6 +13,8 @@ _SETTING = re.compile(r"^```toml[ \t]*\n(.*?)^```[ \t]*$", re.DOTALL | re.MULTIL
 
 
 class Step(NamedTuple):
+    """What a lesson says at one point, and the page and settings that it shows."""
+
     title: str
     text: str
     page: str

@@ -17,6 +17,8 @@ VERSION = "1"
 
 
 class Link(NamedTuple):
+    """What could be read from a link, and what was wrong with it."""
+
     page: str | None
     texts: dict[str, str]
     problems: list[str]
@@ -38,10 +40,12 @@ def _unescape(text: str) -> str:
 
 
 def write(page: str, values: Mapping[str, Any]) -> str:
+    """A link, without the ?s= before it."""
     return "~".join([VERSION, page, *(f"{name}:{_escape(to_text(value))}" for name, value in values.items()), "end"])
 
 
 def read(text: str) -> Link:
+    """Never fails: a damaged link gives what is sound, and its problems."""
     if not text:
         return Link(None, {}, [])
     version, *parts = text.split("~")

@@ -27,18 +27,22 @@ GUARANTEE = Column("Guarantee", help="What is proved of the method's coverage, a
 
 @dataclass
 class Table:
+    """Rows of text and numbers. `alarms` holds the row and column of each cell that is marked as a failure."""
+
     columns: list[Column]
     rows: list[list[Any]] = field(default_factory=list)
     styles: list[Style | None] = field(default_factory=list)  # a row's line, so the table is also the legend
     alarms: set[tuple[int, int]] = field(default_factory=set)
 
     def add(self, *cells: Any, style: Style | None = None, alarm: int | None = None) -> None:
+        """Add a row, blank after its last cell. `alarm` is the position of a cell to mark."""
         if alarm is not None:
             self.alarms.add((len(self.rows), alarm))
         self.rows.append([*cells, *[None] * (len(self.columns) - len(cells))])
         self.styles.append(style)
 
     def add_message(self, name: str, message: str, style: Style | None = None) -> None:
+        """Add a row that has no numbers, and says why in its last cell."""
         self.add(name, *[None] * (len(self.columns) - 2), message, style=style)
 
 
@@ -69,5 +73,6 @@ class Scene:
     nearly_ready: bool = False
 
     def note(self, text: str, level: str = "info") -> None:
+        """Add a note, unless the scene has it already."""
         if Note(text, level) not in self.notes:
             self.notes.append(Note(text, level))

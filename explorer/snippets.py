@@ -1,7 +1,6 @@
 """Runnable Python that prints a page's numbers. Every value goes through `repr`, so a user's text stays text."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -18,19 +17,23 @@ write = csv.writer(sys.stdout, lineterminator="\\n").writerow
 '''
 
 
-def literal(value: Any) -> str:
+def literal(value: object) -> str:
+    """Python for a value."""
     return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
-def call(function: str, *arguments: Any, **keywords: Any) -> str:
+def call(function: str, *arguments: object, **keywords: object) -> str:
+    """Python for a call, without the keywords that are None."""
     given = [*map(literal, arguments), *(f"{name}={literal(v)}" for name, v in keywords.items() if v is not None)]
     return f"{function}({', '.join(given)})"
 
 
 def mapping(name: str, expressions: Mapping[str, str]) -> str:
+    """Python that assigns a dictionary of expressions to a name."""
     return "\n".join([f"{name} = {{", *(f"    {key!r}: {code}," for key, code in expressions.items()), "}"])
 
 
 def script(package: str, *lines: str | Iterable[str]) -> str:
+    """A whole script, which has `package` from compute, and `write` for a row of CSV."""
     flat = [line for part in lines for line in ([part] if isinstance(part, str) else part)]
     return _HEAD.format(package=package) + "\n".join(flat) + "\n"

@@ -70,6 +70,7 @@ class Visit(Settings):
             self.page.notices.clear()
 
     def set(self, name: str, value: Any) -> None:
+        """A new lesson or step also opens its page, with its settings."""
         before = self[name]
         super().set(name, value)
         if name in ("lesson", "step") and self[name] != before:
@@ -81,10 +82,12 @@ class Visit(Settings):
 
     @property
     def steps(self) -> list[Step]:
+        """Those of the lesson, if there is one."""
         return self.lessons[self["lesson"]].steps if self["lesson"] != "none" else []
 
     @property
     def step(self) -> Step | None:
+        """The one that the visitor is at."""
         return self.steps[min(self["step"], len(self.steps)) - 1] if self.steps else None
 
     def link(self) -> str:

@@ -215,8 +215,11 @@ class ReliabilityPage(Page):
         )
 
     def _draw_simulation(self, scene: Scene, system: System) -> None:
-        count, one = len(system.exposure), len(self["rates"].replace(",", " ").split()) == 1
-        rates = numbers_from("the rates", self["rates"], 1 if one else count) * (count if one else 1)
+        count = len(system.exposure)
+        if len(self["rates"].replace(",", " ").split()) == 1:
+            rates = numbers_from("the rates", self["rates"], 1) * count
+        else:
+            rates = numbers_from("the rates", self["rates"], count)
         rows.column("rates", rates, None, "a number from 0 up", lambda rate: rate >= 0)
         options = self["confidence"], self["split"], self["replications"], self["seed"]
         scene.note(

@@ -277,9 +277,11 @@ class SweepsPage(Page):
             picture = plots.lines(records, across, quantity, others, self["log"], (spec.toml(), quantity))
         self._plotted = picture, records
         if records:
-            said = {part: words.label(getattr(picture, part)) for part in ("title", "x_label", "y_label")}
-            heat = picture.heat and picture.heat._replace(label=said["title"])
-            scene.pictures["sweep"] = replace(picture, heat=heat, help=words.column(quantity).help, **said)  # type: ignore[arg-type]
+            title, across, up = map(words.label, (picture.title, picture.x_label, picture.y_label))
+            heat = picture.heat and picture.heat._replace(label=title)
+            scene.pictures["sweep"] = replace(
+                picture, heat=heat, help=words.column(quantity).help, title=title, x_label=across, y_label=up
+            )
 
     def point(self, picture: str, x: float, y: float) -> None:
         if (record := plots.nearest(*self._plotted, x, y)) is None:

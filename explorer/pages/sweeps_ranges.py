@@ -10,6 +10,7 @@ from explorer.fields import number_from, to_text
 
 
 def parse(name: str, text: str) -> Any:
+    """A list, or a range as a spec writes it."""
     words = text.replace("..", " .. ").replace(",", " ").split()
     if ".." not in words:
         return [number_from(word) for word in words]
@@ -24,6 +25,7 @@ def parse(name: str, text: str) -> Any:
 
 
 def compact(values: Sequence[Any]) -> str:
+    """The values as a range if they form one, and otherwise as a list."""
     if len(values) > 4 and all(isinstance(value, int | float) for value in values):
         start, stop = to_text(values[0]), to_text(values[-1])
         if np.allclose(values, np.linspace(values[0], values[-1], len(values)), rtol=1e-11, atol=0):

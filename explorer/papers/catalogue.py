@@ -28,6 +28,7 @@ class Item(NamedTuple):
 
 
 def belyaev(progress: Progress = silent) -> list[Row]:
+    """The three bounds of his worked example."""
     table, rows = examples.COMPONENTS["belyaev"], []
     for family, printed in examples.BELYAEV_PRINTED.items():
         ours = reliability.system_bound(table.failures, table.exposure, 2, 0.9, family).value
@@ -36,6 +37,7 @@ def belyaev(progress: Progress = silent) -> list[Row]:
 
 
 def kept_sample() -> bytes | None:
+    """The supernovae of Riess et al. (2007), if they have been fetched."""
     path = samples.location(samples.SAMPLES["riess-2007"])
     return path.read_bytes() if path.is_file() else None
 
@@ -62,6 +64,7 @@ _PARTS: dict[str, Callable[[bytes | None], list[Part]]] = {
 
 @cache
 def items() -> dict[str, Item]:
+    """All of them, by name, in the order of assets/papers.toml."""
     listed = tomllib.loads((ASSETS / "papers.toml").read_text(encoding="utf-8"))
     return {
         name: Item(

@@ -35,6 +35,7 @@ class Known(NamedTuple):
 
 
 def compare(what: str, printed: float, ours: float, tolerance: float, known: Known | None = None) -> Row:
+    """For a value that should be the printed one, to within `tolerance`."""
     if abs(ours - printed) <= tolerance:
         return Row(what, printed, ours, "agrees")
     if known and abs(ours - known.value) <= known.tolerance:
@@ -43,6 +44,7 @@ def compare(what: str, printed: float, ours: float, tolerance: float, known: Kno
 
 
 def at_most(what: str, printed: float, ours: float, note: str) -> Row:
+    """For an optimum, which should be no worse than the printed one."""
     return Row(what, printed, ours, "better", note) if ours <= printed else Row(what, printed, ours, UNEXPLAINED)
 
 

@@ -10,20 +10,20 @@ _MISSED_DIP = "The printed value misses the bottom of the dip; an independent qu
 def _optimised(method: str, dim: int, df: int | None, printed: float, progress: Progress) -> Row:
     made = registry.build(registry.make_request(method, dim=dim, alpha=0.05, df=df), mapped(progress, None))
     floor = "" if df else f"; the floor is {volume_floor(0, dim=dim):.4g}"
-    what = f"{method}, p = {dim}" + f", m = {df}" * bool(df) + ": expected volume at 0"
+    setting = f"p = {dim}, m = {df}" if df else f"p = {dim}"
+    what = f"{method}, {setting}: expected volume at 0"
     return at_most(
         what, printed, made.scaled_expected_volume(0), f"Lowest coverage {made.minimum_coverage().value:.7f}{floor}."
     )
 
 
 def known_variance(method: str, dim: int, progress: Progress = silent) -> list[Row]:
+    """One line of a table: the sphere of Casella and Hwang, and an optimised one."""
     line = next(line for line in published("spheres_known_variance") if line["dim"] == dim)
     rival, found = confidence_set("casella-hwang", dim), line["casella_hwang_min_coverage_recomputed"]
-    lowest, volume, name = (
-        rival.minimum_coverage().value,
-        rival.scaled_expected_volume(0),
-        f"casella-hwang, p = {dim}",
-    )
+    lowest = rival.minimum_coverage().value
+    volume = rival.scaled_expected_volume(0)
+    name = f"casella-hwang, p = {dim}"
     return [
         compare(
             f"{name}: lowest coverage",
@@ -38,10 +38,12 @@ def known_variance(method: str, dim: int, progress: Progress = silent) -> list[R
 
 
 def unknown_variance(method: str, dim: int, df: int, printed: float, progress: Progress = silent) -> list[Row]:
+    """One optimised sphere, for an estimated variance."""
     return [_optimised(method, dim, df, printed, progress)]
 
 
 def known_parts(method: str) -> list[Part]:
+    """A job for each dimension in which a paper gives this method."""
     lines = published("spheres_known_variance")
     return [
         Part(known_variance, (method, int(line["dim"])))
@@ -51,6 +53,7 @@ def known_parts(method: str) -> list[Part]:
 
 
 def unknown_parts() -> list[Part]:
+    """A job for each entry of Table 2."""
     return [
         Part(
             unknown_variance,

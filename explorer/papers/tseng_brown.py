@@ -16,6 +16,7 @@ _MISPRINT = "A misprint: an independent quadrature agrees with ours."
 
 
 def smallest(progress: Progress = silent) -> list[Row]:
+    """Table 1: the least A for each sufficient condition."""
     rows = []
     for line in published("tseng_brown_smallest_A"):
         found = smallest_A(dim=int(line["dim"]), alpha=line["alpha"], B=line["B"])
@@ -33,18 +34,22 @@ def smallest(progress: Progress = silent) -> list[Row]:
 
 
 def thresholds(progress: Progress = silent) -> list[Row]:
+    """Table 2, which can only be quoted."""
     note = "D* rests on a thesis and cannot be recomputed from the paper. The table also swaps B for p = 8 and 9."
     return [Row("D* for p = 3, α = 0.05, and the 39 others", 49.208, None, "not recomputed", note)]
 
 
 def quantile(progress: Progress = silent) -> list[Row]:
+    """The worked example of Section 4."""
     egg = confidence_set("tseng-brown", 3, A=1, B=0.5)
     assert isinstance(egg, TsengBrown)
-    ours = egg.acceptance_ball([2**0.5, 0, 0]).radius ** 2  # where the ball is pushed furthest, so that lambda is 0.5
+    # Here the ball is pushed furthest, so that lambda is 0.5.
+    ours = float(egg.acceptance_ball([2**0.5, 0, 0]).radius) ** 2
     return [compare("c(0.5) for p = 3", 8.4509, ours, 1e-4, Known(9.0588, 1e-4, _MISPRINT))]
 
 
 def ratios(table: int, progress: Progress = silent) -> list[Row]:
+    """One of Tables 3 to 6, of radius ratios."""
     rows = []
     for line in (line for line in published("tseng_brown_radius_ratio") if line["table"] == table):
         made = confidence_set("tseng-brown", int(line["dim"]), line["alpha"], A=line["A"], B=line["B"])

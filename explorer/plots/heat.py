@@ -36,6 +36,7 @@ class Heat(NamedTuple):
 
     @property
     def empty(self) -> bool:
+        """Whether no node has a value."""
         return not np.isfinite(self.values).any()
 
     def limits(self) -> tuple[float, float]:

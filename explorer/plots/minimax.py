@@ -19,7 +19,9 @@ from explorer.plots.heat import Heat
 from explorer.plots.picture import GUIDE, INK, Picture, Range, Style, style_at
 
 TITLES = {name: info.title for name, info in METHODS.items()}
-STYLES = {name: style_at(i) for name, i in {"mes": 6, "mr": 7, "lr": 4, "csq": 0, "mle": 2, "scr": 1}.items()}
+STYLES = {
+    name: style_at(i) for name, i in {"mes": 6, "mr": 7, "average": 9, "lr": 4, "csq": 0, "mle": 2, "scr": 1}.items()
+}
 _SYMBOLS = {"omega_m": "Ωₘ", "h0": "H₀", "theta": "θ"}
 _UNITS = {"h0": " (km/s/Mpc)"}
 _ROOMY = 0.5  # regions that span this share of each axis of the space need no closer frame

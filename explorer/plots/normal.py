@@ -60,10 +60,12 @@ class Shown(NamedTuple):
 
     @property
     def short(self) -> bool:
+        """Whether its coverage falls below the nominal level."""
         return self.curves.made._falls_short
 
 
 def norm_label(shown: Sequence[Shown]) -> str:
+    """The name of the data's norm, which is studentised if the variance is estimated."""
     return "|x| / s" if any(each.curves.made.df for each in shown) else "|x|"
 
 

@@ -61,6 +61,7 @@ class Series(NamedTuple):
 
     @property
     def is_line(self) -> bool:
+        """As opposed to markers."""
         return self.kind in ("line", "area")
 
 
