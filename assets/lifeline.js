@@ -9,7 +9,7 @@ window.lifeline = (() => {
   const WARN_AFTER = 3  // seconds without an answer; counted in ticks, which stop while a laptop sleeps
   const GIVE_UP_AFTER = 4  // more seconds, once the server has answered by another route
   const SLOWEST_UPLOAD = 20000  // bytes a second
-  const CONNECT_WITHIN = 20000  // ms
+  const START_WITHIN = 45000  // ms
   const LOST = "The connection to the server was lost. Reconnecting…"
 
   const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
@@ -45,7 +45,7 @@ window.lifeline = (() => {
   if (asked) history.replaceState(null, "", withKey(null))  // the key opens a visitor's own table: not for sharing
   else if (state.key) reload()  // the browser put the tab away, or the visitor reloaded while the line was down
 
-  function say(text, {button, blocking = false} = {}) {
+  function say(text, {closable = false, blocking = false} = {}) {
     let bar = document.getElementById("lifeline")
     if (!bar) {
       bar = Object.assign(document.createElement("div"), {id: "lifeline"})
@@ -53,10 +53,11 @@ window.lifeline = (() => {
       document.body.append(bar)
     }
     for (const other of document.body.children) other.inert = blocking && other != bar
+    bar.classList.toggle("blocking", blocking)
     if (bar.firstChild?.textContent == text) return
     bar.hidden = !text
     bar.replaceChildren(Object.assign(document.createElement("span"), {textContent: text}))
-    if (button) bar.append(Object.assign(document.createElement("button"), {textContent: button[0], onclick: button[1]}))
+    if (closable) bar.append(Object.assign(document.createElement("button"), {textContent: "Close", onclick: () => say("")}))
   }
 
   // The status of the page itself, or 0 if nothing answers.
@@ -77,7 +78,7 @@ window.lifeline = (() => {
     mending = true
     memory.write(state)
     document.getElementById("starting")?.remove()
-    say(text, {button: ["Try now", reload], blocking: true})
+    say(text, {blocking: true})
     // At random, so that a whole class does not come back in the same instant.
     await pause((0.5 + Math.random()) * Math.min(300 * 4 ** (state.failures ?? 0), 30000))
     while (!isBack(await probe())) await pause((0.5 + Math.random()) * 1500)
@@ -97,12 +98,13 @@ window.lifeline = (() => {
       super(url, protocols)
       if (socket || protocols?.[0] != "bokeh") return
       socket = this
-      const timer = setTimeout(neverConnected, CONNECT_WITHIN)
       let opened = false
-      this.addEventListener("open", () => {
-        opened = true
-        clearTimeout(timer)
-      })
+      const timer = setInterval(() => {
+        if (model) clearInterval(timer)
+        else if (!opened) neverConnected()
+        else if (!document.hidden) mend("The page did not finish loading. Trying again…")  // a hidden one is not drawn
+      }, START_WITHIN)
+      this.addEventListener("open", () => { opened = true })
       this.addEventListener("close", () => opened ? mend() : neverConnected())
       this.addEventListener("message", () => {
         if (muteFor >= WARN_AFTER && !mending) say("")
@@ -145,7 +147,7 @@ window.lifeline = (() => {
     const restarted = state.key.split(".")[0] != key.split(".")[0]
     const why = restarted ? "The server was restarted." : "You were away for too long for the server to keep your place."
     const gone = state.holds?.length ? ` Gone, as no link holds it: ${state.holds.join("; ")}.` : ""
-    say(`${why} This page's settings are back.${gone}`, {button: ["Close", () => say("")]})
+    say(`${why} This page's settings are back.${gone}`, {closable: true})
   }
 
   // A setting that the server never answered is given again after a reload. Giving one twice does no harm.

@@ -122,6 +122,7 @@ def explorer() -> pn.viewable.Viewable:
         document.template = _asset("refusal.html")
         return pn.Spacer()
     document.template = _asset("page.html")
+    document.template_variables["app_favicon"] = "static/extensions/panel/images/favicon.ico"  # also under a prefix
     document.config.reconnect_session = False  # assets/lifeline.js does it
     frame = Frame()
     pn.state.onload(partial(_connect, frame, shared))

@@ -2,6 +2,7 @@
 
 import http.client
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -23,7 +24,6 @@ http {
     client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
     server {
         listen 127.0.0.1:PORT ssl; ssl_certificate cert.pem; ssl_certificate_key key.pem;
-        location = /favicon.ico { return 204; }
         LOCATION
     }
 }
@@ -90,13 +90,13 @@ def tunnel(classroom):
 
 
 def with_own_table(tab):
-    tab.open("normal~data:file~view:intervals").type("Or paste a table", TABLE).shows("medlar", ".results")
+    tab.open("normal~data:file~view:intervals~methods:standard").type("Or paste a table", TABLE).shows("medlar", ".results")
     return tab.type("Alpha", "0.2")
 
 
 def forgive_network_errors(tab):
     tab.page.close()
-    tab.problems = [text for text in tab.problems if not any(word in text.lower() for word in ("net::", "websocket"))]
+    tab.problems = [text for text in tab.problems if not re.search("net::|websocket|not connected", text, re.I)]
 
 
 def assert_carries_on(tab, alpha):
