@@ -14,7 +14,6 @@ from compute.normal_mean import fab_intervals
 from compute.readers.means import MeansColumns, read_means
 from compute.readers.table import Dialect, Report
 
-
 _MEANS = 10_000
 
 

@@ -82,7 +82,8 @@ def _unit_column(table: Table) -> tuple[int, str] | None:
                 "give them all as trials (a time on test over the mission time), or all in one unit of time"
             )
             raise table.bad_cell(odd[0], column, problem)
-        return column, min(first)
+        if {"unit", "units", "basis"} & set(words(heading)):  # elsewhere, "test" or "start" may mean anything
+            return column, min(first)
     return None
 
 

@@ -1,13 +1,16 @@
 """A file of any format as one header and its rows of cells, with all that surrounds them reported and set aside."""
 
+import gc
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from compute.readers import source
 from compute.readers.compound import is_value
 from compute.readers.header import Vocabulary, find_header, known_names
-from compute.readers.locating import is_blank, locate
+from compute.readers.locating import is_blank, locate, untagged
 from compute.readers.report import Report
 from compute.readers.source import ReadError
 from compute.readers.splitting import Row, is_comment, split_fields, split_lines, split_words, uncommented
@@ -36,6 +39,19 @@ class Grid(NamedTuple):
     description: str
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching a million new ones for some takes half of the time to read them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def read_grid(content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: Report) -> Grid:
     source.check_size(len(content))
     sheet = workbook_rows(content, dialect.sheet, report) if source.is_workbook(content) else None
@@ -51,6 +67,7 @@ def read_grid(content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: 
     above = [i + 1 for i in range(span.start) if not is_blank(lines[i])]
     below = [i + 1 for i in range(span.stop, len(lines)) if not is_blank(lines[i])]
     if sheet is None:
+        lines[span.start] = untagged(lines[span.start])
         rows, delimiter = split_lines([""] * span.start + lines[span.start : span.stop], delimiter)
     else:
         rows = [(i + 1, sheet[i]) for i in span]
@@ -59,9 +76,10 @@ def read_grid(content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: 
         raise ReadError("the file has no data")
     width = Counter(len(cells) for _, cells in rows[-1000:]).most_common(1)[0][0]
     if sheet is None and rows[0][1][0] == "#" and len(rows) > 1 and len(rows[0][1]) != width:
-        comments[rows[0][0]] = uncommented(lines[rows.pop(0)[0] - 1])  # the sign heads no column
+        line, _ = rows.pop(0)
+        comments[line] = uncommented(lines[line - 1])  # the sign heads no column
     if sheet is None and len(rows) > 1 and len(rows[0][1]) < width and delimiter in (None, "\t"):
-        rows[0] = rows[0][0], _respaced(rows[0][1], rows[1][1], vocabulary)
+        rows[0] = rows[0][0], _respaced(rows[0][1], rows[1][1], vocabulary, aligned=delimiter is None)
     near = sorted(line for line in comments if line < rows[min(len(rows) - 1, 50)][0])[-_HEADER_COMMENTS:]
     header, start = find_header(rows, [(line, _names(comments[line], delimiter, width)) for line in near], vocabulary)
     if start == len(rows):
@@ -95,10 +113,11 @@ def _text_lines(text: str) -> tuple[list[str], dict[int, str], str | None]:
     return lines, comments, stated[1] if stated else None
 
 
-def _respaced(header: list[str], below: list[str], vocabulary: Vocabulary) -> list[str]:
+def _respaced(header: list[str], below: list[str], vocabulary: Vocabulary, *, aligned: bool) -> list[str]:
     """A header that is too short may have single spaces where its rows have tabs or wide gaps."""
     names = split_words(" ".join(header))
-    clearer = len(header) == 1 or known_names(names, vocabulary) > known_names(header, vocabulary)
+    known = known_names(names, vocabulary)
+    clearer = known > max(known_names(header, vocabulary), 1) or (aligned and len(header) == 1)
     return names if clearer and len(names) == len(below) and any(map(is_value, below)) else header
 
 

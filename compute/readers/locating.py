@@ -6,6 +6,7 @@ The lines are grouped in blocks of data, each block is scored, and a clear winne
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 from compute.readers.compound import is_value
@@ -19,6 +20,7 @@ _FOOT = 200  # lines searched for notes under such a block
 _HEADER_LINES = 3  # a header may stand this far above the data, over units or a second line of names
 # Usual headings count for most, and a description stands above its table more often than below.
 _NAMED_WEIGHT, _LAST_WEIGHT, _CLEAR_LEAD = 8, 2, 2
+_NUMBERED_NAMES = re.compile(r"[^\W\d]+ \d+([\t,;|] ?[^\W\d]+ \d+)+")  # a header such as Group 1, Group 2
 _SPACES, _GAPS = " ", "  "
 
 
@@ -56,6 +58,11 @@ def is_blank(line: str) -> bool:
     return not line.strip(" \t,;|\u00a0")
 
 
+def untagged(line: str) -> str:
+    """A header without a word that introduces it, as in "Data:   Treatment   Response"."""
+    return re.sub(r"^\s*\w+: +(?=[^\W\d]\w*(?: +[^\W\d]\w*)+\s*$)", "", line)
+
+
 def _is_sentence(line: str) -> bool:
     parts = line.casefold().split()
     return len(parts) > 4 and parts[-1][-1] in ".:!?" and not SMALL_WORDS.isdisjoint(parts)
@@ -81,20 +88,22 @@ class _Lines:
     def shape(self, index: int) -> _Shape | None:
         """By the separator that finds most numbers; None for names and for prose."""
         line, shapes = self.lines[index], []
-        if not re.search(r"\d", line):
+        if not re.search(r"\d", line) or _NUMBERED_NAMES.fullmatch(line):
             return None
         for separator in self._separators:
             if separator in line or separator == self._separators[-1]:
                 cells = _split(line, separator)
                 values = list(map(is_value, cells))
                 shapes.append(_Shape(separator, len(cells), sum(map(bool, cells)), sum(values), values[0]))
+        if any(shape.values and shape.separator == "\t" for shape in shapes):  # so commas are within the numbers
+            shapes = [shape for shape in shapes if shape.separator != ","]
         best = max(shapes, key=lambda shape: shape.values)
         prose = best.separator == _SPACES and (best.width > 2 * best.values + 1 or _is_setting(line))
         return best if best.values and not prose else None
 
     def splits(self, index: int, shape: _Shape) -> list[list[str]]:
         separators = [shape.separator] if shape.separator in DELIMITERS else [_GAPS, _SPACES]
-        return [_split(self.lines[index], separator) for separator in separators]
+        return [_split(untagged(self.lines[index]), separator) for separator in separators]
 
     def fits(self, index: int, shape: _Shape) -> bool:
         """Whether a line could be a table's header, or a row of it that lacks its numbers."""
@@ -103,14 +112,17 @@ class _Lines:
         if shape.separator in DELIMITERS:
             return len(self.splits(index, shape)[0]) >= max(shape.width - 1, 2)
         widths = map(len, self.splits(index, shape))
-        return not _is_setting(self.lines[index]) and any(abs(width - shape.width) <= 1 for width in widths)
+        return not _is_setting(untagged(self.lines[index])) and any(abs(width - shape.width) <= 1 for width in widths)
 
     def is_header(self, index: int, shape: _Shape) -> bool:
         names = max(sum(map(is_name, cells)) for cells in self.splits(index, shape))
         return self.fits(index, shape) and names >= max(shape.filled - 1, 2)
 
     def is_named(self, index: int, shape: _Shape) -> bool:
-        return any(known_names(cells, self._vocabulary) >= 2 for cells in self.splits(index, shape))
+        splits = self.splits(index, shape)
+        if shape.separator == "\t" and len(typed := split_words(self.lines[index])) == shape.width:
+            splits.append(typed)
+        return any(known_names(cells, self._vocabulary) >= 2 for cells in splits)
 
     def block_at(self, index: int, shape: _Shape, above: list[int]) -> _Block:
         """A block that starts with this row, and takes those of the lines of text above that may belong to it."""
@@ -208,7 +220,9 @@ def locate(lines: Sequence[str], vocabulary: Vocabulary, delimiter: str | None, 
     following = [block.start for block in blocks if block.start > best.start and is_blank(lines[block.start - 1])]
     following += [block.start for block in tables if block.start > best.start and block.headed]
     end = text.end_of(best, min(following, default=len(lines)))
-    return range(first if table_row else best.start, end)
+    # With no header found here, a line or two above the data may yet be one, which the search for it will tell.
+    only_a_title = not best.headed and len(list(islice(filterfalse(is_blank, lines[: best.start]), 3))) < 3
+    return range(first if table_row or only_a_title else best.start, end)
 
 
 def _winner(tables: list[_Block], lines: Sequence[str]) -> _Block:

@@ -14,7 +14,7 @@ from compute.readers.report import count_of, first_few, shown
 from compute.readers.source import ReadError
 
 _FEWEST = 5  # successes or failures, the usual rule for a normal approximation
-_FEWEST_ROWS = 4  # in fewer, one column is often under another by chance
+_FEWEST_ROWS = 3  # in fewer, one column is often under another by chance
 _GROUP_LIKE = r"[a-d]|(group|arm|treatment|sample)\w?|controls?|ctrl|placebo|treated|before|after|pre|post"
 _WHOLE = "a whole number from 0 up"
 
@@ -32,14 +32,16 @@ def _fit(successes: Array, trials: Array | float) -> bool:
 
 
 def _look_like_counts(sheet: Sheet, part: int, whole: int) -> bool:
-    """By the values alone: totals are all alike, round, or far more varied than repeated measurements are."""
+    """By the values alone: totals are all alike, round, far more varied than measurements, or far larger."""
     table = sheet.table
     successes, trials = table.sample(part), table.sample(whole)
     if len(trials) < _FEWEST_ROWS or not _fit(successes, trials) or trials.min() < 1:
         return False
     if any(re.fullmatch(_GROUP_LIKE, key(table.names[i])) for i in (part, whole)):
         return False
-    return trials.min() == trials.max() or trials.max() >= 1.5 * trials.min() or not (trials % 5).any()
+    varied = trials.max() >= 1.5 * trials.min()
+    larger = trials.min() >= max(20, 2 * successes.max())
+    return trials.min() == trials.max() or not (trials % 5).any() or varied or larger
 
 
 def could_be_counts(sheet: Sheet) -> bool:
@@ -66,6 +68,8 @@ def check_counts(sheet: Sheet, cast: Cast) -> Evidence:
     successes, trials = sheet.points(SUCCESSES, cast[SUCCESSES]), sheet.points(TRIALS, cast[TRIALS])
     if min(successes, trials) > LOOSE and not (sheet.said.value and not sheet.said.size):
         return Evidence(Support.NAMED)
+    if [table.names[column] for column in cast.values()] == ["n", "N"]:
+        return Evidence(Support.NAMED)
     if successes < UNNAMED or not _fit(table.sample(cast[SUCCESSES]), table.sample(cast[TRIALS])):
         return Evidence(Support.NONE)
     fractions, agreeing = _shares(sheet, cast)
@@ -80,8 +84,11 @@ def check_counts(sheet: Sheet, cast: Cast) -> Evidence:
         return Evidence(Support.POSSIBLE, doubt=doubt)
     if trials >= USUAL and len(sheet.numeric) == 2 and successes > UNNAMED and not _has_repeats(sheet):
         return Evidence(Support.NAMED)
+    if sheet.numbers_rows and 0 in cast.values():
+        return Evidence(Support.NONE)
     suggested = trials > LOOSE or successes >= USUAL
-    alone = len(sheet.numeric) == 2 and (sheet.case is None or suggested)
+    others = set(sheet.numeric) - set(cast.values())
+    alone = others == ({0} if sheet.numbers_rows else set()) and (sheet.case is None or suggested)
     plausible = (suggested and len(sheet.numeric) <= 3) or (alone and _look_like_counts(sheet, *cast.values()))
     return Evidence(Support.POSSIBLE if plausible else Support.NONE)
 

@@ -31,8 +31,10 @@ def _ties(sheet: Sheet, cast: Cast) -> int:
     estimate, other = list(cast.values())[:2]
     own = {word for word in words(table.names[estimate]) if roles.points(ESTIMATE, word) < roles.EXACT}
     own = {word for word in own if not roles.names_a_mean(word)}
+    if sheet.points(ESTIMATE, estimate) < roles.UNNAMED:
+        return 0
     points = _BESIDE if other == estimate + 1 else 0
-    if own and own < set(words(table.names[other])) and sheet.points(ESTIMATE, estimate) >= roles.UNNAMED:
+    if own and own < set(words(table.names[other])):
         points += _NAMED_AFTER
     columns = _limit_columns(sheet, cast)
     if columns and min(limits.off_centre(Limits.read(table, columns, sample=True))) <= NEARLY_CENTRED:
@@ -287,7 +289,8 @@ def _means(sheet: Sheet, cast: Cast, errors: Array, df: Array | None, scale: Sca
 
 def _warn_of_small_groups(sheet: Sheet, cast: Cast) -> None:
     size = sheet.best(SIZE)
-    if size is None or size in cast.values() or not roles.names_a_mean(sheet.table.names[cast[ESTIMATE]]):
+    of_means = roles.names_a_mean(sheet.table.names[cast[ESTIMATE]]) or sheet.candidates(DEVIATION)
+    if size is None or size in cast.values() or not of_means:
         return
     fewest = np.nanmin(sheet.table.sample(size), initial=np.inf)
     if fewest < _FEW:

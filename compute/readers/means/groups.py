@@ -41,7 +41,7 @@ def _is_code(sheet: Sheet, column: int) -> bool:
     if not counts.are_whole(values):
         return times.min() == times.max() > 2 and varied
     measured = any(not counts.are_whole(other[~np.isnan(other)]) for other in others)
-    numbered = levels[0] == 1 and levels[-1] == len(levels) and times.min() > 1
+    numbered = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1 and times.min() > 1
     apart = any(len(np.unique(other)) > 2 * len(levels) for other in others)
     return (measured and varied) or (apart and (numbered or times.min() == times.max()))
 
@@ -66,7 +66,7 @@ def check_long(sheet: Sheet, cast: Cast) -> Evidence:
         return Evidence(Support.LIKELY)
     points = roles.OTHERWISE_NAMED if group == sheet.case else 0
     if group not in sheet.text:
-        points += roles.OTHERWISE_NAMED if _is_code(sheet, cast[OBSERVATION]) else 0
+        points += roles.OTHERWISE_NAMED if _is_code(sheet, cast[OBSERVATION]) else USUAL
         return Evidence(Support.LIKELY if sheet.said.value else Support.POSSIBLE, points)
     sole_group = sheet.text == [group] and group != sheet.case
     sure = (
@@ -93,7 +93,7 @@ def check_wide(sheet: Sheet, cast: Cast) -> Evidence:
     if text or summarised:
         return Evidence(Support.POSSIBLE)
     labels = [i for i in sheet.numeric[:50] if _is_code(sheet, i)]
-    if sheet.numeric[0] == 0 and len(table.lines) > 2 and table.counts_rows(0):
+    if sheet.numbers_rows:
         labels.insert(0, 0)
     if labels:
         doubt = f"the column {shown(table.names[labels[0]])} looks like labels, not values"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from compute._array import Array
+from compute.readers.header import key
 from compute.readers.means.reading import Sheet
 from compute.readers.report import shown
 from compute.readers.source import ReadError
@@ -16,6 +17,7 @@ USUAL_LEVEL = 0.95
 # How far an estimate may be from the middle of its limits, as a share of their half-width, beyond rounding.
 # Likelihood limits for a few dozen events are off by about a tenth.
 CENTRED, NEARLY_CENTRED = 0.05, 0.2
+_LEVEL_NAMES = ("conflevel", "confidencelevel", "confidence", "cilevel", "level", "ci")
 _IN_PROSE = re.compile(
     r"(\d\d(?:\.\d+)?)\s?(?:%|per ?cent)\s+(?:confidence|CIs?\b|margins? of|limits|MOE)", re.IGNORECASE
 )
@@ -91,15 +93,25 @@ def level_in_headings(table: Table, columns: tuple[int, ...]) -> float | None:
     return numbers[0] / 100 if numbers else None
 
 
+def _as_share(level: float) -> float | None:
+    """From 90 or 0.9; None for what can be no confidence level."""
+    share = level if level < 1 else level / 100
+    return float(share) if 0.5 <= share < 1 else None
+
+
 def stated_level(sheet: Sheet, estimate: int, columns: tuple[int, ...]) -> tuple[float, str] | None:
-    """The level and who states it: the user, the headings, or the text around the table."""
+    """The level and who states it: the user, the headings, a column, or the text around the table."""
     table, given = sheet.table, sheet.said.level
     if given is not None:
-        if not (0.5 <= given < 1 or 50 <= given < 100):
+        if (level := _as_share(given)) is None:
             raise ReadError(f"the level must be from 50 to under 100 per cent, such as 90 or 0.9, not {given:g}")
-        return given if given < 1 else given / 100, "as you said"
+        return level, "as you said"
     if (level := level_in_headings(table, columns)) is not None:
         return level, "as the heading says"
+    for i in sheet.numeric:
+        values = np.unique(table.sample(i)).tolist() if key(table.names[i]) in _LEVEL_NAMES else []
+        if len(values) == 1 and (level := _as_share(values[0])) is not None:
+            return level, f"as the column {table.names[i]} says"
     for text, where in ((table.names[estimate], "the heading"), (table.description, "the text by the table")):
         levels = {float(number) / 100 for number in _IN_PROSE.findall(text)}
         if len(levels) == 1 and min(levels) >= 0.5:

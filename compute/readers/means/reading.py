@@ -5,6 +5,8 @@ from enum import IntEnum
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
 from compute.estimates import Means
 from compute.readers.means import roles
 from compute.readers.means.roles import CHOSEN, CLEAR, UNNAMED, Role
@@ -14,6 +16,7 @@ from compute.readers.table import Table
 
 _MOST_CANDIDATES = 12  # columns tried for each role, the best named first
 _MOST_CHOICES = 5
+_YEARS = range(1800, 2100)
 
 
 class MeansColumns(NamedTuple):
@@ -67,6 +70,14 @@ class Sheet:
         self.used = [i for i in every if not (table.is_index(i) or table.is_empty(i) or table.is_stray(i))]
         self.numeric = [i for i in self.used if table.is_numeric(i) and i not in (self.case, self.guess)]
         self.text = [i for i in self.used if not table.is_numeric(i)]
+
+    @property
+    def numbers_rows(self) -> bool:
+        """Whether the first column, though it has some other name, counts the rows or the years."""
+        if self.numeric[:1] != [0] or len(self.table.lines) < 3:
+            return False
+        values = self.table.sample(0)[:50]
+        return self.table.counts_rows(0) or (values[0] in _YEARS and bool((np.diff(values) == 1).all()))
 
     def points(self, role: Role, column: int) -> int:
         return CHOSEN if getattr(self.said, role.name) else roles.points(role, self.table.names[column])
@@ -148,7 +159,11 @@ def choose(sheet: Sheet, kinds: Sequence[Kind]) -> Reading:
     """The clear winner among all the readings of a table, or else an error that names the best of them."""
     table, stated = sheet.table, sheet.said.layout is not None
     kinds = _allowed(kinds, sheet.said)
-    readings = [reading for kind in kinds for reading in _readings(sheet, kind)]
+    readings: list[Reading] = []
+    for kind in kinds:
+        readings += _readings(sheet, kind)
+        if any(reading.evidence.support == Support.NAMED for reading in readings):
+            break
     stated = stated or len(kinds) == 1
     support = max((reading.evidence.support for reading in readings), default=Support.NONE)
     if not readings or (support == Support.NONE and not stated):
@@ -157,8 +172,6 @@ def choose(sheet: Sheet, kinds: Sequence[Kind]) -> Reading:
             return doomed[0]
         raise _no_reading(sheet, kinds, stated)
     readings = [reading for reading in readings if reading.evidence.support == support]
-    if support == Support.NAMED:
-        readings = [reading for reading in readings if reading.kind is readings[0].kind]
     best = {kind.title: max((r.points for r in readings if r.kind is kind), default=0) for kind in kinds}
     rivals = [reading for reading in readings if reading.points > best[reading.kind.title] - CLEAR]
     if len(rivals) == 1 and (stated or support > Support.POSSIBLE):

@@ -39,13 +39,15 @@ _VALUES = r"values?|response|measurement|observation|outcome|result|score|y"
 _STANDARD_ERRORS = r"se|standarderrors?|stderr|stderror|sem|sei"
 _DEVIATIONS = r"sd|stdev|stddev|std|standarddeviations?|stddeviation"
 _TOTALS = r"n|ni|size|samplesize|nobs|obs|total|totals|trials|attempts|tested|denominator|atbats|ab"
-_SUCCESSES = r"success(es)?|events?|cases|hits|xi|responders|positives?|deaths|dead|died|yes|passed|wins|numerator"
+_SUCCESSES = (
+    r"success(es)?|events?|cases|hits|xi|responders|positives?|deaths|dead|died|yes|passed|wins|conversions|numerator"
+)
 _LIMIT = r"\d*(ci|cl|conf)?\d*(%s)\d*(ci|cl|limit|bound)?\d*"
 
 ESTIMATE = Role(
     "value",
     "values",
-    ((EXACT, r"estimates?|est|yi"), (USUAL, f"{_MEANS}|{_EFFECTS}"), (LOOSE, f"{_VALUES}|x|b|d|g")),
+    ((EXACT, r"estimates?|est|yi"), (USUAL, f"{_MEANS}|{_EFFECTS}"), (LOOSE + 1, "y"), (LOOSE, f"{_VALUES}|x|b|d|g")),
     ((LOOSE + 1, rf"\b(estimates?|est|means?|average|avg|effect|coef|beta|smd)\b|{_RATIO_WORDS}"),),
     unnamed="numbers",
 )
@@ -129,6 +131,8 @@ _STATISTICS = r"[ptz](value|val|ratio|stat)?|pr?[tz]|statistic|year|median|min|m
 @lru_cache(maxsize=4096)
 def points(role: Role, heading: str) -> int:
     """How surely a heading names a role."""
+    if role == MARGIN and heading.startswith(("±", "+/-")):
+        return USUAL
     whole = next((score for score, pattern in role.keys if re.fullmatch(pattern, key(heading))), None)
     if whole is not None:
         return whole

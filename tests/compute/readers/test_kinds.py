@@ -65,6 +65,10 @@ PLAIN_TABLES = [
     table("county,Estimate,95% margin of error", NAMES, EST, cells("±{:.6f}", Z * SE)),
     table("site,estimate,se,lower,upper", NAMES, EST, SE, EST - SE, EST + SE),
     table("site,estimate,se,df", NAMES, EST, SE, ["Inf"] * 5),
+    table("site,estimate,conf.low,conf.high,conf.level", NAMES, EST, EST - Z90 * SE, EST + Z90 * SE, [0.9] * 5),
+    table("party,share,± (95%)", NAMES, EST, Z * SE),
+    table("site,x,y,sigma", NAMES, HITS, EST, SE),
+    table("site,len,sd,se", NAMES, EST, 3 * SE, SE),
     table("site,estimate (SD units),se", NAMES, EST, SE),
 ]
 
@@ -146,6 +150,7 @@ def test_summaries_give_what_the_raw_data_give(text, said):
     ("text", "said"),
     [
         (table("total,clinic,events", TRIALS, NAMES, HITS), {}),
+        (table("clinic,n,N", NAMES, HITS, TRIALS), {}),
         (table("clinic,x,n", NAMES, HITS, TRIALS), {}),
         (table("clinic,n_events,n_total", NAMES, HITS, TRIALS), {}),
         (table("clinic,dead,alive", NAMES, HITS, TRIALS - HITS), {}),
@@ -179,6 +184,9 @@ YIELDS = RNG.normal(20, 2, 12).round(2)
         (table("conc,height", np.repeat([0.5, 1, 2], 4), YIELDS * 100), ["--label-column conc"]),
         (table("germinated,sown", HITS, TRIALS), ["--value-column germinated --size-column sown", "--layout wide"]),
         (table("sown,germinated", [60] * 5, HITS), ["--value-column germinated --size-column sown", "--layout wide"]),
+        (table("sex,height", [0, 1, 1, 0, 0, 1, 0], [161, 178, 181, 166, 158, 175, 170]), ["--label-column sex"]),
+        (table("year,admitted,applied", range(2001, 2006), HITS, TRIALS), ["--layout counts", "--layout wide"]),
+        (table("flawed,seen", [13, 17, 12], [201, 212, 193]), ["--layout counts", "--layout wide"]),
         (table("cured,n", HITS, TRIALS), ["--layout counts", "--layout wide"]),
         (table("yes,no", HITS, TRIALS), ["--layout counts", "--layout wide"]),
         (table("site,mean,effect,se", NAMES, HITS, EST, SE), ["--value-column mean", "--value-column effect"]),

@@ -70,6 +70,24 @@ def test_a_bad_row_is_never_taken_for_description(gap, bad, place):
         means(gap.join([*lines[:place], bad, *lines[place:]]))
 
 
+def test_a_header_may_be_introduced_by_a_word():
+    table = "Data:  Treatment   Response\n  1   1.5\n  1   2.5\n  2   4\n  2   6\n"
+    text = f"Data:   1 Factor\n   4 Observations\n{SMALL}{table}"
+    assert means(text).estimates.tolist() == [2, 5]
+
+
+def test_commas_in_numbers_do_not_hide_the_header():
+    found = means("County\tEstimate\tMOE (95%)\nAlder\t51,200\t±1,960\nBirch\t1,048,700\t±3,920\n")
+    assert (found.estimates.tolist(), found.errors) == ([51_200, 1_048_700], pytest.approx([1000, 2000], rel=1e-4))
+
+
+def test_a_cover_sheet_is_passed_over():
+    def add_cover(book):
+        book.create_sheet("About", 0).append(["Results of the trial"])
+
+    assert means(workbook(ROWS, add_cover)).labels == ["a", "b", "c"]
+
+
 def test_two_tables_are_a_choice():
     text = f"Men\n{ESTIMATES}\nWomen\n{ESTIMATES.replace('10', '7')}"
     with pytest.raises(AmbiguityError, match=r"--table-row 2.*--table-row 8"):
@@ -83,7 +101,8 @@ def test_two_tables_are_a_choice():
 )
 @pytest.mark.parametrize("separator", ["\t", " "])
 def test_a_header_may_mix_hashes_tabs_and_spaces(header, separator):
-    found = survey(header + NOVAE.replace("\t", separator))
+    found = survey(header + NOVAE.replace("\t", separator), report=(report := Report()))
+    assert report.columns["redshifts"] == ("column 1" if "with" in header else "z")
     assert (found.redshift.tolist(), found.sigma.tolist()) == ([0.1, 0.2, 0.5], [0.2, 0.1, 0.3])
 
 
