@@ -23,6 +23,7 @@ def _text(*names: str) -> str:
 
 def _typeset() -> Markdown:
     style = ":host { font-size: inherit; color: inherit; } p { margin: 4px 0; } code { color: inherit; }"
+    style += " mjx-container svg { max-width: 100%; }"  # a long formula shrinks to fit a phone
     return Markdown(sizing_mode="stretch_width", margin=0, stylesheets=[style])
 
 
