@@ -147,7 +147,7 @@ def _integrate(cap: Cap, tables: Tables, dim: int, along_norm: bool, knots: Arra
     for row in range(len(rows)):
         fixed, unit, low, high = rows[row]
         line = (along_norm, fixed, unit)
-        count = 0
+        count = int(np.int64(0))  # a literal would make numba compile its callee twice
         for i in range(_find_edges(cap, tables, line, dim, low, high, knots, edges) - 1):
             width = edges[i + 1] - edges[i]
             if width > 0 and cap_on_line(cap, tables, line, edges[i] + width / 2)[1] >= 0:
