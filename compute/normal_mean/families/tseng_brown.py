@@ -1,7 +1,7 @@
 """The egg of Tseng and Brown (1997): exact coverage from acceptance balls that are pushed outward."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,7 +23,7 @@ class Ball(NamedTuple):
     """A ball of data, or one for each theta."""
 
     center: Array
-    radius: Any
+    radius: float | Array
 
 
 class PointTest(NamedTuple):
