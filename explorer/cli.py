@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn, TypeAlias
 
 from compute import __version__
 from compute.errors import APOLOGY, explain
@@ -27,7 +27,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
-def _reader(commands: Any, name: str, about: str, columns: dict[str, str]) -> Any:
+_Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
+
+
+def _reader(commands: _Commands, name: str, about: str, columns: dict[str, str]) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=about, description=about)
     parser.add_argument("file", metavar="FILE", help="CSV, TSV, aligned columns or xlsx; - for standard input")
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -41,7 +44,7 @@ def _reader(commands: Any, name: str, about: str, columns: dict[str, str]) -> An
     return parser
 
 
-def _add_readers(commands: Any) -> None:
+def _add_means(commands: _Commands) -> None:
     roles = {
         "label": "labels, or the group of each observation",
         "value": "estimates, observations or successes",
@@ -84,6 +87,8 @@ def _add_readers(commands: Any) -> None:
     means.add_argument("--bound", type=float, help="a known limit on the distance from the guess, in standard errors")
     means.add_argument("--contains", metavar="VALUES", help="means to test, separated by commas")
 
+
+def _add_supernovae(commands: _Commands) -> None:
     roles = {"redshift": "redshifts", "modulus": "distance moduli", "error": "their standard errors"}
     nova = _reader(commands, "supernovae", "confidence regions for omega_m and H0", roles)
     nova.add_argument("--method", action="append", help="mes, mr, lr, csq, mle or scr; repeat it for several")
@@ -103,6 +108,8 @@ def _add_readers(commands: Any) -> None:
     nova.add_argument("--omega-m-h0-squared", nargs=2, type=float, default=(500, 2500), metavar=("LOW", "HIGH"))
     nova.add_argument("--seed", type=int, default=0)
 
+
+def _add_reliability(commands: _Commands) -> None:
     roles = {
         "name": "names",
         "failures": "failures",
@@ -117,6 +124,7 @@ def _add_readers(commands: Any) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
+    """Every command and flag."""
     top = _Parser(prog="confset", description="Confidence sets that are smaller than the usual ones.")
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -138,7 +146,9 @@ def parser() -> argparse.ArgumentParser:
         default="",
         help="the path under which a reverse proxy passes requests on, if it does not strip it",
     )
-    _add_readers(commands)
+    _add_means(commands)
+    _add_supernovae(commands)
+    _add_reliability(commands)
     sweep = commands.add_parser("sweep", help="run or resume a parameter sweep")
     sweep.add_argument("spec", metavar="SPEC.toml")
     sweep.add_argument("--out", metavar="FILE", required=True, help="ending in .csv or .parquet")
@@ -167,6 +177,7 @@ def _joined(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
     options = parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks Greek letters is no reason to fail

@@ -32,7 +32,7 @@ class Form(NamedTuple):
 
 def _limit_names(heading: str, cell: str) -> list[str]:
     level = re.search(r"\d\d(\.\d+)?\s?%\s?CI", cell)
-    return [f"{end} {level[0] if level else 'limit'} of {heading}" for end in ("lower", "upper")]
+    return [f"{heading}, {end} {level[0] if level else 'end'}" for end in ("lower", "upper")]
 
 
 def _range_names(heading: str, cell: str) -> list[str] | None:

@@ -13,6 +13,7 @@ Row = tuple[int, list[str]]  # with its line in the file
 DELIMITERS = "\t;|,"  # the least likely to be part of a cell comes first
 _WORD = re.compile(r'"[^"]*"(?!\S)|[(\[][^()\[\]]{1,60}[)\]](?!\S)|\S+')
 _COMMENT = re.compile(r'\s*"?(#(?![\d,;\t]|N/A|NAME\?|[A-Z/0]{3,5}!)|//|%\s)')
+_HEAD, _FOOT = 30, 60  # lines from which the delimiter is told
 _GAP = re.compile(r"\s{2,}|\t")
 
 
@@ -55,26 +56,29 @@ def _runs_together(cells: list[str]) -> bool:
 
 def _delimiter(lines: list[str]) -> str | None:
     """None for aligned columns."""
-    sample = lines[:30] + lines[30:][-60:]
+    sample = lines[:_HEAD] + lines[_HEAD:][-_FOOT:]
     sample = [line for line in sample if re.search(r"\d", line)] or sample
-    by_space = sum(looks_numeric(word) for line in sample for word in split_words(line))
     for delimiter in DELIMITERS:
         rows = [split_fields(line, delimiter) for line in sample]
         split = [row for row in rows if len(row) > 1]
-        numbers = sum(is_value(cell) for row in split for cell in row)
         if 2 * len(split) < len(rows) or not split:
             continue
         if delimiter == "\t" and sum(map(_runs_together, split)) > len(split) / 4:
             continue
-        # Commas between aligned columns' digits are decimal marks, unless the header has them too.
-        width = Counter(map(len, split)).most_common(1)[0][0]
-        headed = any(
-            not re.search(r",\s*[-+−]?\d", line) and len(split_fields(line, ",")) == width for line in lines[:30]
-        )
-        spaced = all(len(split_words(line)) > 1 and re.search(r"\d,\d", line) for line in sample[-3:]) and by_space > 0
-        if delimiter != "," or headed or (numbers >= by_space and not (spaced and by_space >= len(sample))):
+        if delimiter != "," or _commas_separate(lines, sample, split):
             return delimiter
     return None
+
+
+def _commas_separate(lines: list[str], sample: list[str], split: list[list[str]]) -> bool:
+    """Commas between aligned columns' digits are decimal marks, unless the header has them too."""
+    width = Counter(map(len, split)).most_common(1)[0][0]
+    if any(not re.search(r",\s*[-+−]?\d", line) and len(split_fields(line, ",")) == width for line in lines[:_HEAD]):
+        return True
+    by_comma = sum(is_value(cell) for row in split for cell in row)
+    by_space = sum(looks_numeric(word) for line in sample for word in split_words(line))
+    spaced = all(len(split_words(line)) > 1 and re.search(r"\d,\d", line) for line in sample[-3:])
+    return by_comma >= by_space and not (spaced and by_space >= len(sample))
 
 
 def _aligned(lines: list[str]) -> Callable[[str], list[str]]:

@@ -4,34 +4,42 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TypeVar
 
 from compute.readers import source
 from compute.readers.table import Dialect, Report
 from explorer.cli import plain
 
+Result = TypeVar("Result")
+
 
 def say(text: str) -> None:
+    """Print a sentence that is no part of the result."""
     print(plain(text), file=sys.stderr)
 
 
-def read(reader: Callable[..., Any], options: Namespace, *arguments: Any) -> tuple[Any, Report]:
+def read(reader: Callable[..., Result], options: Namespace, *arguments: object) -> tuple[Result, Report]:
+    """What a reader makes of the command's file, and its report."""
     content = sys.stdin.buffer.read(source.MAX_BYTES + 1) if options.file == "-" else source.load(options.file)
+    dialect = Dialect(options.encoding, options.decimal, options.sheet, options.table_row)
     report = Report()
-    return reader(
-        content, *arguments, Dialect(options.encoding, options.decimal, options.sheet, options.table_row), report
-    ), report
+    return reader(content, *arguments, dialect, report), report
 
 
-def print_json(result: Any) -> None:
+def print_json(result: object) -> None:
+    """Arrays are written as lists."""
     print(json.dumps(result, indent=1, allow_nan=False, default=lambda value: value.tolist()))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    def text(value: Any) -> str:
-        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else plain(str(value))
+def _text(value: object, digits: int) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return "" if value is None else plain(str(value))
 
-    cells = [list(header), *([text(value) for value in row] for row in rows)]
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 6) -> None:
+    """In aligned columns, with numbers to so many significant digits."""
+    cells = [list(header), *([_text(value, digits) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -60,7 +60,7 @@ def run(options: Namespace) -> None:
     print("", *sentences, sep="\n")
     if "differs" in columns:
         columns["differs"] = ["yes" if each else "" for each in columns["differs"]]
-    common.print_table(list(columns), zip(*columns.values(), strict=True))
+    common.print_table(list(columns), zip(*columns.values(), strict=True), max(6, kinds.digits_needed(data)))
 
 
 def _read(options: Namespace) -> tuple[Means, Analysis, list[str]]:

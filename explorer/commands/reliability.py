@@ -12,6 +12,7 @@ from explorer.commands import common
 
 
 def run(options: Namespace) -> None:
+    """Read the table, and print the bound of each family."""
     columns = ComponentColumns(
         options.name_column, options.failures_column, options.exposure_column, options.redundancy_column
     )
@@ -22,34 +23,27 @@ def run(options: Namespace) -> None:
     if table.kind == "trials" and time is not None:
         raise InputError(f"{heading} is a number of trials, so --mission-time does not apply")
     redundancy = table.redundancy or REDUNDANCY.check(options.redundancy)
+    arguments = table.failures, table.exposure, redundancy, options.confidence
     with warnings.catch_warnings(record=True, action="always") as cautions:
         bounds = {
-            family: reliability.system_bound(
-                table.failures,
-                table.exposure,
-                redundancy,
-                options.confidence,
-                family,
-                mission_time=time,
-                split=options.split,
-            )
+            family: reliability.system_bound(*arguments, family, mission_time=time, split=options.split)
             for family in FAMILIES
         }
-    notes = [f"The mission time is in the unit of {heading}."] * (time is not None)
-    notes += [f"Every block has redundancy {redundancy}."] * (table.redundancy is None)
-    notes += {f"Warning: {caution.message}." for caution in cautions or ()}
-    notes += [
-        f"The search for {f} was cut short: its bound is valid but conservative."
-        for f, b in bounds.items()
-        if not b.exact
-    ]
-    for sentence in (*report.sentences(), *notes, CHOOSE_FIRST):
+    exact = {family: bound.exact for family, bound in bounds.items()}
+    notes = report.sentences()
+    if time is not None:
+        notes.append(f"The mission time is in the unit of {heading}.")
+    if table.redundancy is None:
+        notes.append(f"Every block has redundancy {redundancy}.")
+    notes += dict.fromkeys(f"Warning: {caution.message}." for caution in cautions or ())
+    for family in FAMILIES:
+        if not exact[family]:
+            notes.append(f"The search for {family} was cut short: its bound is valid but conservative.")
+    for sentence in (*notes, CHOOSE_FIRST):
         common.say(sentence)
     result = {"components": len(table.names), "confidence": options.confidence, "estimate": bounds["R"].estimate}
     values = {family: bound.value for family, bound in bounds.items()}
     if options.json:
-        common.print_json(
-            result | {"bounds": values, "exact": {family: bound.exact for family, bound in bounds.items()}}
-        )
+        common.print_json(result | {"bounds": values, "exact": exact})
     else:
         common.print_table([*result, *FAMILIES.values()], [[*result.values(), *values.values()]])

@@ -129,7 +129,7 @@ class MeansData:
             kind = kinds.without_a_set(analysis)
             page.values["intervals"] = kind
             page.notify(f"A joint set takes up to {DIM.high:g} dimensions, so the intervals are {KINDS[kind].title}'s.")
-        if analysis.pairs or analysis.contrasts:
+        if analysis.contrasts:
             aim = f"Each mean is compared with {'each other' if analysis.pairs else 'their weighted average'}"
         elif not self.needs_sets:
             aim = "No guess is used"

@@ -21,6 +21,7 @@ from explorer.plots.forest import Drawn
 from explorer.plots.normal import Shown
 from explorer.scene import METHOD, Column, Scene, Table
 
+_INTRO = "How large is each mean, and which differ? The band behind each interval is the textbook's."
 _QUICK = 500  # up to so many means, intervals take less time than sending a job does
 _COLUMNS = (
     METHOD,
@@ -57,6 +58,7 @@ def compare(analysis: Analysis, kind: str, alpha: float, df: int | None, progres
 
 def draw(page: Page, scene: Scene, data: Loaded, shown: Sequence[Shown], sets_code: str) -> None:
     """Fill in the scene with the chosen kind of interval."""
+    scene.intro = _INTRO
     analysis, scale = data.analysis, data.scale
     arguments = analysis, page["intervals"], page["alpha"], usable_df(data.example.means.df)
     quick = analysis.dim <= _QUICK and not analysis.pairs
@@ -111,6 +113,8 @@ def _table(data: Loaded, labels: list[str], drawn: list[Drawn], comparison: Comp
             Column(f"{title}: {end}", ".5g", f"The textbook interval's {end} end.") for end in ("lower", "upper")
         ]
         beside = [comparison.textbook.lower, comparison.textbook.upper]
+    precise = f".{max(5, kinds.digits_needed(analysis))}g"
+    columns = [column._replace(format=precise) if column.format else column for column in columns]
     table = Table([*columns, _DIFFERS] if analysis.pairs or analysis.contrasts else columns)
     for each in drawn:
         cells = [data.scale.back(values).tolist() for values in (analysis.targets, *each.intervals, *beside)]

@@ -138,7 +138,7 @@ class OwnData:
         if isinstance(result, AmbiguityError):
             self._offer(result.choices)
             readings = "; or as ".join(choice.title for choice in result.choices)
-            raise InputError(f"{result.question}. Choose among the controls: read it as {readings}")
+            raise InputError(f"{result.question}: read it as {readings}. Choose with the buttons among the controls.")
         if isinstance(result, InputError):
             raise InputError(str(result))
         show_report(scene, self.report, NOT_IN_LINK)

@@ -20,6 +20,7 @@ MAX_ROWS = 40  # more cannot be read on one screen
 _OWN = style_at(4)
 _TEXTBOOK = Style("#C4CAD4")
 _TEXTBOOK_WIDTH = 9
+_ROOMY_ROW, _ROOMY_PLOT = 34, 360  # pixels, for a short table
 _HELP = (
     "Each line is an interval, and the cross its estimate. The broad band behind is the textbook's interval. "
     "A diamond marks means that differ: the interval leaves out 0, or a ratio of 1."
@@ -63,7 +64,7 @@ def forest(
     picture = Picture(f"{title}: {part}" if part else title, scale.unit, frame=object(), legend=True, help=_HELP)
     picture.log_x = scale.back is RATIO.back
     picture.y_ticks = [labels[i] for i in chosen]
-    picture.row_height = max(picture.row_height, 9 * len(drawn))
+    picture.row_height = max(picture.row_height, 9 * len(drawn), min(_ROOMY_ROW, _ROOMY_PLOT / len(chosen)))
     picture.y_range = (0.5 - len(chosen), 0.5)
     rows = -np.arange(len(chosen))
 
@@ -82,7 +83,7 @@ def forest(
         centres = shown(intervals.center)
         picture.add(f"{name}: centre", centres, y, style, "circle", 6, legend=False)
         if (differ := kinds.differ(analysis, intervals)) is not None:
-            picture.add(f"Differs ({name})", centres[differ[chosen]], y[differ[chosen]], style, "diamond", 16)
+            picture.add(f"Differs ({name})", centres[differ[chosen]], y[differ[chosen]], style, "diamond", 24)
     picture.add("Estimate", shown(analysis.targets), rows, INK, "cross", 12)
     return picture
 

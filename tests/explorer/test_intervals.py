@@ -108,6 +108,12 @@ def test_many_means_get_intervals_that_need_no_set(means):
     assert half_widths(result) == pytest.approx(stats.norm.ppf((1 + 0.95 ** (1 / 300)) / 2))
 
 
+def test_printed_ends_have_digits_enough_to_differ(tmp_path, capsys):
+    (tmp_path / "table.csv").write_text("name,est,se\nc,299792458.3,0.1\n")
+    cli.main(["means", str(tmp_path / "table.csv"), "--intervals", "each"])
+    assert capsys.readouterr().out.split()[-2:] == ["299792458.104", "299792458.496"]
+
+
 def test_a_pair_of_ratios_is_compared_by_their_ratio(means):
     result, _ = means("trial,OR,se_log\na,4,0.3\nb,1,0.4\n", "--pairs --intervals each")
     (row,) = result["intervals"]

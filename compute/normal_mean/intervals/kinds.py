@@ -114,3 +114,8 @@ def volume_ratio(analysis: Analysis, made: ConfidenceSet) -> float:
 def differ(analysis: Analysis, found: Intervals) -> NDArray[np.bool_] | None:
     """Which intervals leave out a difference of 0; None unless they are for differences."""
     return (found.lower > 0) | (found.upper < 0) if analysis.pairs or analysis.contrasts else None
+
+
+def digits_needed(analysis: Analysis) -> int:
+    """The significant digits in which every end is written to about a hundredth of its error."""
+    return min(int(np.log10((np.abs(analysis.targets) / analysis.target_errors).max() + 10)) + 3, 17)

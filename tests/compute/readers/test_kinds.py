@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from compute.estimates import PLAIN, PROPORTION, RATIO
-from compute.readers.means import MeansColumns, read_means
+from compute.readers.means import LAYOUTS, MeansColumns, read_means
 from compute.readers.report import AmbiguityError
 from compute.readers.source import ReadError
 from compute.readers.table import Dialect, Report
@@ -276,3 +278,43 @@ def test_the_warning_on_variances_is_bartletts_test():
         assert bool(read(table("a,b,c", *groups))[1].warnings) == expected
         warned += expected
     assert 10 < warned < 50
+
+
+HEADINGS = [
+    "name",
+    "group",
+    "est",
+    "mean",
+    "OR",
+    "se",
+    "vi",
+    "lower",
+    "upper",
+    "95% CI",
+    "moe 90%",
+    "n",
+    "sd",
+    "df",
+    "events",
+    "total",
+    "no",
+    "id",
+    "a",
+    "b",
+]
+NUMBERS = ["0", "1", "2", "3", "7", "40", "0.5", "1.25", "-2"]
+ODD = ["", "NA", "x", "1e99", "1e-99", "Inf", "1 (0-2)", "2±1", "1-3"]
+
+
+@settings(max_examples=400)
+@given(st.data(), st.lists(st.sampled_from(HEADINGS), min_size=2, max_size=6), st.sampled_from([None] * 8 + [*LAYOUTS]))
+def test_any_table_gives_sound_numbers_or_a_read_error(data, headings, layout):
+    row = st.lists(st.sampled_from(NUMBERS * 9 + ODD), min_size=len(headings), max_size=len(headings))
+    rows = data.draw(st.lists(row, min_size=1, max_size=6))
+    try:
+        means, report = read("\n".join(map(",".join, [headings, *rows])), layout=layout)
+    except ReadError:
+        return
+    assert np.isfinite([means.estimates, means.errors]).all()
+    assert means.errors.min() > 0
+    assert (len(means.labels), report.kind != "") == (len(means.errors), True)
