@@ -13,6 +13,7 @@ from explorer.plots.forest import MAX_ROWS
 from explorer.visit import Visit
 
 ALIKE = "a,b,c,d,e\n9.3,9.32,9.35,9.28,9.3\n10,10.02,10.05,9.98,10\n10.7,10.72,10.75,10.68,10.7\n"
+RATIOS = "trial,OR,se_log\na,4,0.3\nb,1,0.4\n"
 THREE = "name,estimate,se\na,1,0.5\nb,1.5,0.5\nc,5,0.5\n"
 
 
@@ -114,8 +115,18 @@ def test_printed_ends_have_digits_enough_to_differ(tmp_path, capsys):
     assert capsys.readouterr().out.split()[-2:] == ["299792458.104", "299792458.496"]
 
 
+@pytest.mark.parametrize(("vector", "inside"), [("4,1", True), ("1.39,0.01", False)])
+def test_values_to_test_are_on_the_tables_scale(means, vector, inside):
+    assert means(RATIOS, f"--contains {vector}")[0]["contains"] == inside
+
+
+def test_ratios_are_drawn_as_ratios_on_a_log_axis():
+    picture = page_with(RATIOS, intervals="each").scene().pictures["intervals"]
+    assert (picture.log_x, picture.series[-1].x) == (True, pytest.approx([4, 1]))
+
+
 def test_a_pair_of_ratios_is_compared_by_their_ratio(means):
-    result, _ = means("trial,OR,se_log\na,4,0.3\nb,1,0.4\n", "--pairs --intervals each")
+    result, _ = means(RATIOS, "--pairs --intervals each")
     (row,) = result["intervals"]
     assert (row["label"], row["upper"]) == ("a / b", pytest.approx(4 * np.exp(0.5 * stats.norm.ppf(0.975))))
 

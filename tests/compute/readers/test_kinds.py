@@ -123,6 +123,7 @@ def test_a_missing_level_is_assumed_for_limits_and_asked_for_margins():
 def test_degrees_of_freedom_are_used():
     means, _ = read(table("g,emmean,df,lower.CL,upper.CL", NAMES, EST, [7] * 5, EST - T7 * SE, EST + T7 * SE))
     assert (means.df, means.errors) == (7, pytest.approx(SE, abs=1e-5))
+    assert read(table("g,mean,95% moe,df", NAMES, EST, T7 * SE, [7] * 5))[0].errors == pytest.approx(SE, abs=1e-5)
     means, report = read(table("g,estimate,se,d.f.", NAMES, EST, SE, [9.7, 30, 12, 6.8, 8]))
     assert (means.df, "the least, 6," in report.notes[0]) == (6, True)
 

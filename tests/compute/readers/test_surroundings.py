@@ -1,6 +1,7 @@
 """A table is found among whatever surrounds it, in text and in workbooks, and no row is lost without a word."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -186,6 +187,14 @@ def test_a_formula_counts_only_once_it_has_been_calculated():
 def test_units_of_exposure_cannot_be_mixed(text):
     with pytest.raises(ReadError, match="mix"):
         components(text.encode())
+
+
+def test_a_zero_among_calculated_formulas_gets_a_warning_if_the_workbook_is_stale():
+    def edit(xml):
+        return re.sub(rb"<f>(\d)</f>(<v ?/>|<v></v>)", rb"<f>\1</f><v>\1</v>", xml)
+
+    found = means(workbook([ROWS[0], ["a", "=0", 1], ["b", "=3", 1]], edit=edit), report := Report())
+    assert (found.estimates.tolist(), "formulas in B2 hold 0" in report.warnings[0]) == ([0, 3], True)
 
 
 def test_a_column_of_units_says_what_the_exposure_is():
