@@ -90,6 +90,8 @@ def sets(shown: Sequence[Shown], norm_x: float, angle: float, radius: float, fra
     """The sets for data at this norm and angle. The axes hold at least a ball of `radius` about x."""
     picture = Picture("The sets", "θ₁, in the plane of 0 and x", "θ₂", frame, equal=True, main=True, help=_HELP["sets"])
     picture.draggable, picture.hint = drag, "drag x" if drag else ""
+    if shown and shown[0].curves.made.dim == 1:
+        picture.x_label, picture.y_label = "θ", ""
     across, up = norm_x * math.cos(angle), norm_x * math.sin(angle)
     picture.x_range = (across - radius, across + radius)
     picture.y_range = (up - radius, up + radius)
