@@ -18,7 +18,7 @@ from benchmarks.figures import Figure, duration, spread
 
 _PUPILS = 100
 _MOVES = 8
-_EXPIRY = 20  # seconds by which the sessions of those who left are gone
+_EXPIRY = 25  # seconds by which the sessions of those who left are gone
 _HEAVY_TABLE = "ak-table-2"  # 30 designs for unknown variance
 
 

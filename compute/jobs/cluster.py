@@ -160,6 +160,9 @@ class ClusterEngine:
         future.add_done_callback(lambda _: self._forget(slot, future))
         return future
 
+    def prepare(self, slot: int, module: str) -> None:
+        """Its workers are running already."""
+
     def reset(self, slot: int) -> None:
         """Dask restarts its own workers, and a job that will not stop is left to finish."""
         if (job := self._jobs.get(slot)) and not self._closed:

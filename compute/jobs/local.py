@@ -6,7 +6,9 @@ import shutil
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 
 import loky
@@ -38,6 +40,14 @@ class LocalEngine:
         return FileMailbox(Path(self._directory) / str(next(self._numbers)))
 
     def submit(self, slot: int, work: worker.Work) -> Future[object]:
+        return self._submit(slot, worker.run, work)
+
+    def prepare(self, slot: int, module: str) -> None:
+        """Start the slot's worker and import a module in it, which takes longer than most jobs."""
+        with suppress(*self.lost):  # its first job will find that out, and replace it
+            self._submit(slot, worker.load, module)
+
+    def _submit(self, slot: int, function: Callable[..., object], argument: object) -> Future[object]:
         with self._lock:
             if self._closed:
                 raise CancelledError
@@ -51,7 +61,7 @@ class LocalEngine:
                     initargs=(os.getpid(), self._directory),
                     env=_ONE_THREAD,
                 )
-            return self._executors[slot].submit(worker.run, work)
+            return self._executors[slot].submit(function, argument)
 
     def reset(self, slot: int) -> None:
         """End the slot's worker; its next job starts another."""

@@ -28,6 +28,7 @@ MAX_FOREGROUND_JOBS = 24  # of one visitor
 _DEFAULT_WORKERS = 16  # at most: each holds a few hundred megabytes
 _SPARE_LOCAL_SLOTS = 2  # one beside a sweep, and one more for a newcomer when a long job has taken that
 _ATTEMPTS = 3
+_LONG = 1.0  # seconds after which a job is likely to be in a newcomer's way
 _GRACE = 3.0  # seconds for a cancelled job to stop by itself, before its worker is killed
 
 
@@ -40,6 +41,7 @@ class Engine(Protocol):
 
     def mailbox(self) -> Mailbox: ...
     def submit(self, slot: int, work: Work) -> Future[object]: ...
+    def prepare(self, slot: int, module: str) -> None: ...
     def reset(self, slot: int) -> None: ...
     def close(self) -> None: ...
 
@@ -207,11 +209,14 @@ class Pool:
         ready = filter(has_room, self._waiting)
         return min(ready, key=lambda job: (job.background, busy[job.visitor], self._turns[job.visitor]), default=None)
 
+    def _free_slot(self) -> int:
+        """Low slots first: their workers are started and hold the warm caches."""
+        return next(slot for slot in itertools.count() if slot not in self._running)
+
     def _dispatch(self) -> None:
         with self._lock:
             while (job := self._next()) is not None:
-                # Low slots first: their workers are started and hold the warm caches.
-                slot = next(slot for slot in itertools.count() if slot not in self._running)
+                slot = self._free_slot()
                 self._waiting.remove(job)
                 self._running[slot] = job
                 job.mailbox = self._engine.mailbox()
@@ -245,15 +250,23 @@ class Pool:
             if self._closed or not job.tickets:
                 raise CancelledError
             try:
-                future = self._engine.submit(slot, work)
-                last_wanted = time.monotonic()
-                while not wait([future], timeout=0.1).done:
-                    if job.tickets:
-                        last_wanted = time.monotonic()
-                    if self._closed or time.monotonic() - last_wanted > _GRACE:
-                        self._engine.reset(slot)
-                        raise CancelledError
-                return future.result()
+                return self._await(slot, job, self._engine.submit(slot, work))
             except self._engine.lost:
                 self._engine.reset(slot)
         raise JobError(f"the worker died {_ATTEMPTS} times on this job: it may have run out of memory")
+
+    def _await(self, slot: int, job: _Job, future: Future[object]) -> object:
+        start = last_wanted = time.monotonic()
+        keeps_room = self._spare > 0
+        while not wait([future], timeout=0.1).done:
+            now = time.monotonic()
+            if job.tickets:
+                last_wanted = now
+            if self._closed or now - last_wanted > _GRACE:
+                self._engine.reset(slot)
+                raise CancelledError
+            if keeps_room and now - start > _LONG:
+                keeps_room = False
+                if (free := self._free_slot()) < self._engine.slots:
+                    self._engine.prepare(free, job.task.__module__)
+        return future.result()

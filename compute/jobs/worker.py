@@ -1,5 +1,6 @@
 """What runs inside a worker process."""
 
+import importlib
 import os
 import shutil
 import signal
@@ -41,6 +42,11 @@ def _follow(parent: int, directory: str) -> None:
             time.sleep(0.25)
     shutil.rmtree(directory, ignore_errors=True)
     os._exit(1)
+
+
+def load(module: str) -> None:
+    """Import it ahead of the job that will need it."""
+    importlib.import_module(module)
 
 
 def run(work: Work) -> object:

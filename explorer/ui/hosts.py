@@ -8,6 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from bokeh.server.util import match_host
@@ -31,10 +32,10 @@ def _patterns(given: str, flag: str) -> list[str]:
     text = re.sub(r"^https?://|/.*$", "", given.strip().lower())
     if text.count(":") > 1 and not text.startswith("["):
         text = f"[{text}]"
-    if not text.isascii():
-        text = text.encode("idna", "strict").decode()
+    with suppress(UnicodeError):  # what stays outside ASCII is refused below
+        text = text.encode("idna").decode()  # as a browser sends it
     found = _HOST.fullmatch(text)
-    port = found["port"] or "*" if found else ""
+    port = (found and found["port"]) or "*"
     if found is None or (port != "*" and not 0 < int(port) < 2**16):
         raise InputError(f"{flag} takes a name or NAME:PORT, such as lab.example.org:8080, not {given[:60]!r}")
     if found["name"] == "*" and port == "*":

@@ -21,6 +21,7 @@ from tornado.web import OutputTransform
 from compute.errors import explain
 from compute.jobs.pool import Pool
 from explorer.assets import ASSETS
+from explorer.ui import memory
 from explorer.ui.frame import TITLE, Frame
 from explorer.ui.hosts import Hosts
 from explorer.warm_up import compile_kernels
@@ -91,6 +92,7 @@ def _connect(frame: Frame, shared: _Shared) -> None:
         frame.assign(keeping={"failure": explain(error)})
         return
     pn.state.on_session_destroyed(lambda _: shell.disconnect())
+    pn.state.on_session_destroyed(lambda _: memory.release_soon())
 
 
 def _asset(name: str) -> str:

@@ -90,7 +90,9 @@ def tunnel(classroom):
 
 
 def with_own_table(tab):
-    tab.open("normal~data:file~view:intervals~methods:standard").type("Or paste a table", TABLE).shows("medlar", ".results")
+    tab.open("normal~data:file~view:intervals~methods:standard").type("Or paste a table", TABLE).shows(
+        "medlar", ".results"
+    )
     return tab.type("Alpha", "0.2")
 
 

@@ -73,6 +73,15 @@ def test_one_visitors_long_jobs_leave_room_for_a_newcomer(pool, tmp_path, sweepi
     assert pool.submit(until_released, tmp_path, "now", visitor="newcomer").future.result(60)[0] == "now"
 
 
+def test_a_long_job_has_a_spare_worker_started_for_the_next(pool, tmp_path):
+    def workers():
+        return {child for child in psutil.Process().children() if "popen_loky" in " ".join(child.cmdline())}
+
+    others = workers()
+    pool.submit(until_released, tmp_path / "never", "long")
+    eventually(lambda: len(workers() - others) == 2)
+
+
 def test_the_last_slot_is_kept_for_a_visitor_who_has_none(tmp_path):
     with Pool.open(2, reserve=True) as pool:
         visitors = ["a", "a", "b", "b", "c"]

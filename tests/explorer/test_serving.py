@@ -1,0 +1,87 @@
+"""Which names are served, and which visits are kept."""
+
+import asyncio
+import sys
+
+import pytest
+
+from compute.errors import InputError
+from explorer.ui import keeper
+from explorer.ui.hosts import Hosts
+from explorer.ui.keeper import Keeper
+from explorer.visit import Visit
+
+
+@pytest.mark.parametrize(
+    ("given", "allowed", "refused"),
+    [
+        ("lab.test", ["lab.test", "LAB.test:9"], ["a.lab.test", "lab.test.other.test", "lab.test@other.test", ""]),
+        ("lab.test:8080", ["lab.test:8080"], ["lab.test", "lab.test:8081"]),
+        ("lab.test:443", ["lab.test", "lab.test:443"], ["lab.test:444"]),
+        ("https://Lab.test:8443/statistics/", ["lab.test:8443"], ["lab.test"]),
+        ("*.lab.test", ["a.lab.test:1"], ["lab.test"]),
+        ("fe80::1", ["[fe80::1]:5006"], ["[fe80::2]:5006"]),
+        ("bücher.test", ["xn--bcher-kva.test"], ["bucher.test"]),
+    ],
+)
+def test_a_name_is_allowed_as_people_write_it(given, allowed, refused):
+    hosts = Hosts.of("127.0.0.1", [given])
+    assert [host for host in allowed + refused if hosts.allow(host)] == allowed
+
+
+def test_listening_on_every_address_allows_no_more_names():
+    hosts = Hosts.of("0.0.0.0", [])
+    assert [hosts.allow(host) for host in ("localhost:8080", "192.168.1.20:5006")] == [True, False]
+    assert Hosts.of("192.168.1.20", []).allow("192.168.1.20:5006")
+
+
+@pytest.mark.parametrize("given", ["", "lab.test:http", "lab.test:70000", "a b", "a,b", "ü..test"])
+def test_a_bad_name_is_refused_with_an_example(given):
+    with pytest.raises(InputError, match="--allow-host takes a name or NAME:PORT"):
+        Hosts.of("127.0.0.1", [given])
+
+
+def test_panels_own_flag_allows_a_name(monkeypatch):
+    command = "python -m panel serve app.py --allow-websocket-origin a.test:1 --dev --allow-websocket-origin=b.test"
+    monkeypatch.setattr(sys, "orig_argv", command.split())
+    assert [Hosts.of_panel_serve().allow(host) for host in ("a.test:1", "b.test", "c.test")] == [True, True, False]
+
+
+def survivors(sizes, seconds=0):
+    """Which of some visits, with files of these sizes or with none, can be resumed after all their lines dropped."""
+
+    async def scenario():
+        kept = Keeper()
+        stays = [kept.admit(Visit()) for _ in sizes]
+        for stay, size in zip(stays, sizes, strict=True):
+            if size:
+                stay.notice({"upload": "file", "start": 0, "size": size, "data": "eA=="})
+            kept.put_away(stay)
+        await asyncio.sleep(seconds)
+        return [kept.resume(stay.key) is stay for stay in stays]
+
+    return asyncio.run(scenario())
+
+
+def test_what_is_kept_is_bounded_and_tables_go_last(monkeypatch):
+    monkeypatch.setattr(keeper, "MOST_VISITS", 3)
+    monkeypatch.setattr(keeper, "MOST_BYTES", 100)
+    assert survivors([10, 0, 0, 0]) == [True, False, True, True]
+    assert survivors([0, 60, 60]) == [True, False, True]
+    monkeypatch.setattr(keeper, "KEPT_FOR", 0.01)
+    assert survivors([10], seconds=0.05) == [False]
+
+
+def test_a_visit_that_was_resumed_does_not_expire(monkeypatch):
+    monkeypatch.setattr(keeper, "KEPT_FOR", 0.01)
+
+    async def scenario():
+        kept = Keeper()
+        stay = kept.admit(Visit())
+        kept.put_away(stay)
+        assert kept.resume(stay.key[:-1]) is None
+        assert kept.resume(stay.key) is stay
+        await asyncio.sleep(0.05)
+        assert kept.resume(stay.key) is stay
+
+    asyncio.run(scenario())
