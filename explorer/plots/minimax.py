@@ -19,10 +19,10 @@ from explorer.plots.heat import Heat
 from explorer.plots.picture import GUIDE, INK, Picture, Range, Style, style_at
 
 TITLES = {name: info.title for name, info in METHODS.items()}
-STYLES = {
-    name: style_at(i) for name, i in {"mes": 6, "mr": 7, "average": 9, "lr": 4, "csq": 0, "mle": 2, "scr": 1}.items()
-}
-_SYMBOLS = {"omega_m": "Ωₘ", "h0": "H₀", "theta": "θ"}
+_RIVAL_TITLES = {"projection": "Projected region", "approximate": "Chi-square approximation"}  # for one quantity
+_PLACES = {"mes": 6, "mr": 7, "average": 9, "lr": 4, "csq": 0, "mle": 2, "scr": 1, "projection": 3, "approximate": 5}
+STYLES = {name: style_at(place) for name, place in _PLACES.items()}
+_SYMBOLS = {"omega_m": "Ωₘ", "h0": "H₀", "theta": "θ", "p1": "p₁", "p2": "p₂", "odds-ratio": "odds ratio"}
 _UNITS = {"h0": " (km/s/Mpc)"}
 _ROOMY = 0.5  # regions that span this share of each axis of the space need no closer frame
 _OUTSIZE = 4  # times the middle size: a frame around such a region would leave the others a smudge
@@ -104,8 +104,8 @@ class Outlined(NamedTuple):
 
 def regions(axes: Axes, title: str, found: Mapping[str, Region], inner: Mapping[str, Region] | None = None) -> Picture:
     """Regions by method."""
-    inner = inner or {}
-    return outlines(axes, title, [Outlined(TITLES[m], STYLES[m], each, inner.get(m)) for m, each in found.items()])
+    inner, titles = inner or {}, TITLES | _RIVAL_TITLES
+    return outlines(axes, title, [Outlined(titles[m], STYLES[m], each, inner.get(m)) for m, each in found.items()])
 
 
 def outlines(axes: Axes, title: str, listed: Sequence[Outlined]) -> Picture:
@@ -152,6 +152,8 @@ def _add_region(picture: Picture, axes: Axes, each: Outlined, row: int, backdrop
         if len(axes.pair) == 1:
             low, high = np.array([piece.extent[0] for piece in region.pieces]).T
             picture.add_segments(label, low, -row, high, -row, Style(each.style.color), size=14 if inner else 8)
+            if len(low) > 1 and not inner:
+                picture.add(f"{each.name}: hull", [low.min(), high.max()], -row, Style(each.style.color), size=1)
             continue
         polygons = region.projection(*axes.pair)
         areas = np.array([shapely.Polygon(outer).area for outer, *_ in polygons])

@@ -4,10 +4,10 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import contourpy
 import numpy as np
 
 from compute._array import Array
-from compute.minimax.region import polygons_inside
 from compute.normal_mean.registry import METHODS
 from explorer.plots import minimax, normal
 from explorer.plots.heat import Heat
@@ -86,7 +86,9 @@ def heat_map(records: Sequence[Record], axes: dict[str, list[float]], quantity: 
     picture.heat = Heat(quantity, x * 1.0, y * 1.0, grid(quantity))
     for name, (label, style) in _OUTLINES.items():
         if (holds := np.nan_to_num(grid(name))).any():
-            rings = [ring for polygon in polygons_inside(x, y, holds - 0.5) for ring in polygon]
+            contours = contourpy.contour_generator(x, y, holds, fill_type="OuterOffset")
+            polygons = zip(*contours.filled(0.5, np.inf), strict=True)
+            rings = [ring for points, ends in polygons for ring in np.split(np.asarray(points), np.asarray(ends)[1:-1])]
             picture.add_rings(label, rings, style, "line", size=3)
     return picture
 
