@@ -36,11 +36,11 @@ class Visitor:
         self._socket = await websocket_connect(url.replace("http", "ws") + "ws", subprotocols=["bokeh", token])
         self.serial = 0
         self.working = False  # the page shows a progress bar
-        await self._until("ACK")
+        await self.until("ACK")
         await self._send("PULL-DOC-REQ", {})
-        await self._until('"doc"')
+        await self.until('"doc"')
         await self._event("document_ready", {})
-        await self._until('"answered"')
+        await self.until('"answered"')
         return self
 
     async def _send(self, kind: str, content: Any) -> None:
@@ -53,7 +53,7 @@ class Visitor:
             "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]}
         )
 
-    async def _until(self, pattern: str) -> str:
+    async def until(self, pattern: str) -> str:
         """All that arrives, up to the message that matches."""
         received = []
         while (message := await asyncio.wait_for(self._socket.read_message(), 60)) is not None:
@@ -70,19 +70,19 @@ class Visitor:
     async def finish(self) -> None:
         """Wait until the page's jobs are done."""
         while self.working:
-            await self._until('"status"')
+            await self.until('"status"')
 
     async def ask(self, **message: str) -> str:
         """Send a message, and give all that arrives up to its answer."""
         self.serial += 1
         await self._tell(message | {"serial": self.serial})
-        return await self._until(rf'"answered",\s*"new":\s*{self.serial}\b')
+        return await self.until(rf'"answered",\s*"new":\s*{self.serial}\b')
 
     async def watch(self) -> None:
         """Take every scene of a running sweep, as a browser does."""
         for beat in itertools.count(1):
             await self._tell({"seen": beat})
-            await self._until(rf'"beat",\s*"new":\s*{beat + 1}\b')
+            await self.until(rf'"beat",\s*"new":\s*{beat + 1}\b')
 
     async def leave(self, *, goodbye: bool = True) -> None:
         """Close the tab, or without a `goodbye` lose the line."""

@@ -15,8 +15,19 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks import served
+from compute.errors import APOLOGY
 
 TABLE = "name\test\tse\nquince\t1\t1\nmedlar\t2\t1\nsloe\t0\t2"
+FAULTY_APP = """
+import MODULE, explorer.ui.server
+original = WHERE
+def faulty(self, given):
+    if getattr(given, "pictures", True):
+        raise ValueError("operands could not be broadcast")
+    original(self, given)
+WHERE = faulty
+explorer.ui.server.explorer().servable()
+"""
 NGINX = """
 daemon off; master_process off; pid nginx.pid; events {}
 http {
@@ -251,4 +262,19 @@ def test_panels_development_mode_follows_an_edit(visitors, tmp_path):
         tab.settle().type("Alpha", "0.2").assert_sound()
         assert workers - set(server.family())  # those with the old code are gone
         assert "Traceback" not in server.log.read_text()
+        tab.page.close()
+
+
+@pytest.mark.parametrize(
+    "where",
+    ["explorer.ui.painter.Painter.paint", pytest.param("explorer.visit.Visit.open_link", marks=pytest.mark.slow)],
+)
+def test_a_bug_gets_an_apology_on_the_page_and_a_traceback_in_the_log(visitors, shared_cache, tmp_path, where):
+    (tmp_path / "app.py").write_text(FAULTY_APP.replace("MODULE", where.rsplit(".", 2)[0]).replace("WHERE", where))
+    with served.serving(tmp_path / "app.py") as server:
+        tab = visitors(server.url)
+        tab.page.goto(f"{tab.url}?s=1~reliability~end")
+        expect(tab.page.get_by_text(APOLOGY)).to_be_visible()
+        assert "ValueError: operands" in server.log.read_text()
+        expect(tab.page.get_by_text("operands")).to_have_count(0)
         tab.page.close()

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from compute.errors import InputError
+from compute.errors import APOLOGY, InputError
+from explorer import cli
 from explorer.ui import keeper
 from explorer.ui.hosts import Hosts
 from explorer.ui.keeper import Keeper
@@ -85,3 +86,17 @@ def test_a_visit_that_was_resumed_does_not_expire(monkeypatch):
         assert kept.resume(stay.key) is stay
 
     asyncio.run(scenario())
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [(InputError("no such dim"), 2, "no such dim"), (ValueError("operands"), 70, APOLOGY)],
+)
+def test_a_command_tells_a_mistake_from_a_bug(monkeypatch, capsys, caplog, tmp_path, error, status, message):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr("compute.sweeps.run", fail)
+    assert cli.main(["sweep", "spec.toml", "--out", str(tmp_path / "out.csv")]) == status
+    assert capsys.readouterr().err.splitlines()[-1] == f"confset: {message}"
+    assert ("Traceback" in caplog.text) == (status == 70)

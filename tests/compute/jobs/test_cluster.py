@@ -1,5 +1,6 @@
 """A real Dask scheduler on loopback, which stalls, restarts, and has no workers or the wrong ones."""
 
+import asyncio
 import os
 import re
 import shutil
@@ -11,7 +12,8 @@ import cloudpickle
 import psutil
 import pytest
 
-from benchmarks.served import ROOT, eventually, free_port, wait_for_port
+from benchmarks.classroom import Visitor
+from benchmarks.served import ROOT, eventually, free_port, serving, wait_for_port
 from compute.errors import InputError
 from compute.jobs.placement import on_this_machine
 from compute.jobs.pool import Pool
@@ -131,3 +133,26 @@ def test_the_command_says_what_it_waits_for(cluster, tmp_path):
     cluster.worker("late")
     assert command.wait(90) == 0
     assert ",ok," in (tmp_path / "out.csv").read_text()
+
+
+@pytest.mark.slow
+def test_a_page_says_what_it_waits_for_and_the_others_go_on(cluster):
+    async def slide_until(visitor, text):
+        async with asyncio.timeout(90):
+            while text not in await visitor.ask(set="alpha", text=f"0.0{visitor.serial + 100}"):
+                await asyncio.sleep(0.2)
+
+    async def scenario(url):
+        solver = await Visitor().arrive(url, "normal~methods:mes~bounded:true")
+        await solver.until("has no workers yet")
+        scheduler.suspend()
+        await solver.until("is not answering")
+        await slide_until(await Visitor().arrive(url, "normal"), "<table")
+        scheduler.resume()
+        cluster.worker("late")
+        await solver.finish()
+
+    scheduler = cluster.scheduler()
+    with serving(options=["--scheduler", cluster.address]) as server:
+        asyncio.run(scenario(server.url))
+        assert "Traceback" not in server.log.read_text()
