@@ -26,6 +26,11 @@ dim = { start = 3, stop = 10 }
 df = [5, 9, 20]
 quantities = ["minimum_coverage", "volume_at_zero"]
 """
+SOLVERS = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    for path in sorted((ROOT / "compute").rglob("*.py"))
+    if "\nALGORITHM_VERSION = " in path.read_text(encoding="utf-8")
+]
 SIMPLE = {"version": 1, "method": "standard", "dim": 3, "quantities": ["volume_at_zero"]}
 
 
@@ -163,9 +168,7 @@ def test_a_torn_journal_line_is_computed_again(empty_cache):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("compute.minimax.solver.ALGORITHM_VERSION", 999),
-        ("compute.normal_mean.families.minimax.ALGORITHM_VERSION", 999),
-        ("compute.normal_mean.optimized.solve.ALGORITHM_VERSION", 999),
+        *((f"{module}.ALGORITHM_VERSION", 999) for module in SOLVERS),
         ("compute.sweeps.journal.RELEASE", "0.1.0 (build 00000000)"),
     ],
 )

@@ -73,6 +73,19 @@ def test_what_is_kept_is_bounded_and_tables_go_last(monkeypatch):
     assert survivors([10], seconds=0.05) == [False]
 
 
+def test_a_visit_is_taken_from_its_old_window_and_rests_while_it_has_none():
+    async def scenario():
+        kept, events = Keeper(), []
+        stay = kept.admit(Visit())
+        stay.evict = lambda: events.append("evicted")
+        kept.resume(stay.key)
+        stay.visit.page.playing = True
+        kept.put_away(stay)
+        assert (events, stay.visit.page.playing) == (["evicted"], False)
+
+    asyncio.run(scenario())
+
+
 def test_a_visit_that_was_resumed_does_not_expire(monkeypatch):
     monkeypatch.setattr(keeper, "KEPT_FOR", 0.01)
 

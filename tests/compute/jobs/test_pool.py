@@ -11,7 +11,7 @@ from compute.errors import APOLOGY, InputError
 from compute.jobs import cache
 from compute.jobs.pool import MAX_FOREGROUND_JOBS, JobError, Pool
 from compute.jobs.progress import CancelledError
-from explorer.jobs import Jobs
+from explorer.jobs import Jobs, Outcome
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import a test
 
@@ -125,6 +125,25 @@ def test_a_job_that_will_not_stop_loses_its_worker(pool, tmp_path):
     ticket.cancel()
     assert isinstance(ticket.future.exception(60), CancelledError)
     eventually(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_a_sweeps_waiting_job_goes_ahead_when_a_page_needs_it(pool, tmp_path):
+    pool.submit(until_released, tmp_path / "never", "first", background=True)
+    row = pool.submit(until_released, tmp_path / "never", "second", background=True)
+    assert row.status().note == "waiting for a worker"
+    pool.submit(until_released, tmp_path / "never", "second", visitor="page")
+    assert row.status().note != "waiting for a worker"
+
+
+def test_a_page_sees_progress_and_keeps_the_preview_of_a_job_that_it_stops(pool, tmp_path):
+    jobs = Jobs(pool)
+    call = "Solving", until_released, tmp_path / "never", "a"
+    jobs.need(*call)
+    eventually(jobs.poll)
+    assert jobs.progress()[:2] == (0.5, "Solving: waiting")
+    jobs.stop()
+    assert jobs.need(*call) == Outcome("preview of a", stopped=True)
+    eventually(lambda: pool.load() == 0)
 
 
 def test_a_newer_setting_replaces_an_older_job(pool, tmp_path):
