@@ -69,7 +69,7 @@ PROPORTION = Scale("proportion", 0.5, _angle, _proportion, "np.sin(np.clip(v, 0,
 class Means(NamedTuple):
     """Independent estimates, their errors and any guesses, all on the normal side of `scale`.
 
-    With `df`, the errors are known multiples of one estimated standard deviation.
+    With `df`, the errors are estimated: if `pooled`, as known multiples of one standard deviation.
     """
 
     labels: list[str]
@@ -78,3 +78,4 @@ class Means(NamedTuple):
     df: int | None = None
     guesses: Array | None = None
     scale: Scale = PLAIN
+    pooled: bool = True

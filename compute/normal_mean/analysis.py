@@ -240,13 +240,14 @@ def usable_df(df: int | None) -> int | None:
     return None if df is None else min(df, int(DF.high))
 
 
-def default_method(dim: int, df: int | None, alpha: float) -> tuple[str, dict[str, float]]:
+def default_method(dim: int, df: int | None, alpha: float, *, pooled: bool = True) -> tuple[str, dict[str, float]]:
     """The method for a user's table, and its parameters. It depends on the design alone, never on the estimates.
 
-    Its coverage is guaranteed, and none of its intervals is shorter than that mean's own z or t interval.
+    Its coverage is guaranteed, and none of its intervals is shorter than that mean's own z or t interval. Only the
+    standard set is safe, at the usual levels, where the errors are estimated apart, and not `pooled`.
     """
     sphere = METHODS["optimized-sphere"]
-    fits_df = df is None or (sphere.dfs is not None and sphere.dfs[0] <= df <= sphere.dfs[1])
+    fits_df = df is None or (pooled and sphere.dfs is not None and sphere.dfs[0] <= df <= sphere.dfs[1])
     if fits_df and sphere.dims[0] <= dim <= sphere.dims[1]:
         return sphere.name, {"least_radius": textbook.each(alpha, df)}
     # In so many dimensions the egg's narrowest shadow is well over one mean's interval.

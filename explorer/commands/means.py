@@ -39,7 +39,7 @@ def run(options: Namespace) -> None:
     vector = None
     if options.contains:
         vector = means.scale.forward(numbers_from("--contains", options.contains, len(means.labels)))
-    made = _joint_set(options, data, df) if kind == "projection" or asks_for_set else None
+    made = _joint_set(options, data, means) if kind == "projection" or asks_for_set else None
     found, volume = comparison.own, None
     if made is not None and kind == "projection":
         found, volume = data.intervals(made), kinds.volume_ratio(data, made)
@@ -47,6 +47,8 @@ def run(options: Namespace) -> None:
     if made is not None and vector is not None:
         result["contains"] = data.contains(made, vector)
     columns = _columns(means, data, found, comparison)
+    if made is not None and (unpooled := kinds.needs_pooling(made, means.pooled, made.method)):
+        said.append(unpooled)
     for sentence in (*said, CHOOSE_FIRST, *_warnings(made, found, comparison)):
         common.say(sentence)
     gain = comparison.gain(found, volume) if found else ""
@@ -79,9 +81,12 @@ def _read(options: Namespace) -> tuple[Means, Analysis, list[str]]:
     return means, data, said
 
 
-def _joint_set(options: Namespace, data: Analysis, df: int | None) -> ConfidenceSet:
+def _joint_set(options: Namespace, data: Analysis, means: Means) -> ConfidenceSet:
+    df = usable_df(means.df)
     require_joint_set(data)
-    method, parameters = (options.method, {}) if options.method else default_method(data.dim, df, options.alpha)
+    method, parameters = default_method(data.dim, df, options.alpha, pooled=means.pooled)
+    if options.method:
+        method, parameters = options.method, {}
     return confidence_set(method, data.dim, options.alpha, bound=options.bound, df=df, **parameters)
 
 

@@ -138,7 +138,7 @@ class MeansData:
             require_joint_set(analysis)
             sizes += f", |x| = {analysis.norm_x:.4f}"
             if page["data"] == "file":
-                self._suggest(analysis.dim, usable_df(df))
+                self._suggest(analysis.dim, usable_df(df), example.means.pooled)
         scene.note(f"{example.about} {aim}: {sizes}. {CHOOSE_FIRST}".strip())
         return data
 
@@ -152,10 +152,10 @@ class MeansData:
             last = self._loaded = Loaded(example, guess, analysis)
         return last
 
-    def _suggest(self, dim: int, df: int | None) -> None:
+    def _suggest(self, dim: int, df: int | None, pooled: bool) -> None:
         """A new table starts with the default method. Its least radius follows alpha until the user sets another."""
         page = self._page
-        method, parameters = default_method(dim, df, page["alpha"])
+        method, parameters = default_method(dim, df, page["alpha"], pooled=pooled)
         design = hash(self._own.content), dim, df
         if design != self._design:
             page.set("methods", ["standard", method])

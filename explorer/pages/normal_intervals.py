@@ -90,8 +90,9 @@ def _shadow(page: Page, scene: Scene, data: Loaded, comparison: Comparison, show
     if page["vector"].strip():
         sentences.append(_verdict(page, scene, data, made))
     scene.note(" ".join(sentences).strip(), "warning" if shown.short else "info")
-    if warning := comparison.too_short(found, title):
-        scene.note(warning, "warning")
+    for warning in (comparison.too_short(found, title), kinds.needs_pooling(made, data.example.means.pooled, title)):
+        if warning:
+            scene.note(warning, "warning")
     return Drawn(title, shown.style, found)
 
 

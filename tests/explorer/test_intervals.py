@@ -125,6 +125,25 @@ def test_ratios_are_drawn_as_ratios_on_a_log_axis():
     assert (picture.log_x, picture.series[-1].x) == (True, pytest.approx([4, 1]))
 
 
+@pytest.mark.parametrize(
+    ("rows", "pooled"),
+    [
+        ("1,1,10,4\n2,0.5,10,16\n3,1,10,4\n0,1,10,4", True),
+        ("1,1,10,4\n2,0.5,10,4\n3,1,10,4\n0,1,10,4", False),
+        ("1,1,10,4\n2,1,12,4\n3,1,10,4\n0,1,10,4", False),
+    ],
+)
+def test_a_set_that_shrinks_needs_a_pooled_variance(means, rows, pooled):
+    text = f"est,se,df,n\n{rows}\n"
+    assert means(text)[0]["method"] == ("optimized-sphere" if pooled else "standard")
+    assert ("one pooled variance" in means(text, "--method james-stein")[1]) != pooled
+    assert ("one pooled variance" in means(text, "--method standard --alpha 0.2")[1]) != pooled
+    if not pooled:
+        page = page_with(text)
+        page.scene()
+        assert page["methods"] == ("standard",)
+
+
 def test_a_pair_of_ratios_is_compared_by_their_ratio(means):
     result, _ = means(RATIOS, "--pairs --intervals each")
     (row,) = result["intervals"]

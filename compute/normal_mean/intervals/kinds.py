@@ -12,6 +12,7 @@ from compute.normal_mean.intervals.fab import FEWEST_MEANS, fab_intervals
 from compute.normal_mean.intervals.textbook import Intervals
 
 _ALIKE = 0.01  # ratios of widths this near 1 are called equal
+_SAFE_ALPHA = 0.05  # up to which the standard set is conservative for errors that are estimated apart
 _ROUNDING = 1e-6
 
 
@@ -119,3 +120,14 @@ def differ(analysis: Analysis, found: Intervals) -> NDArray[np.bool_] | None:
 def digits_needed(analysis: Analysis) -> int:
     """The significant digits in which every end is written to about a hundredth of its error."""
     return min(int(np.log10((np.abs(analysis.targets) / analysis.target_errors).max() + 10)) + 3, 17)
+
+
+def needs_pooling(made: ConfidenceSet, pooled: bool, method: str) -> str | None:
+    """A warning if a set that relies on one pooled variance is used with errors that may not come from one."""
+    if pooled or (made.method == "standard" and made.alpha <= _SAFE_ALPHA):
+        return None
+    return (
+        f"Warning: {method} keeps its coverage only if all the errors come from one pooled variance. If each was "
+        "estimated apart it can cover less than it claims: use Šidák's intervals, or the standard "
+        "set at 95% or more."
+    )

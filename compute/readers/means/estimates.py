@@ -22,6 +22,8 @@ _LARGEST_RATIO = 10  # typically above this, HR and RR are heart and breathing r
 _FEW = 30  # observations, under which an estimated error is noticeably not a known one
 _AGREEMENT = 0.05  # between an error and the one that its limits imply, beyond rounding
 _WIDEST_T = 2.2  # the t quantile on 2 degrees of freedom over the normal one, at 95%
+_POOLED_ROUNDING = 0.01  # between errors that come from one variance
+_FEWEST_APART = 3  # df: on fewer, a sum of independent squared t's has a longer tail than the F of a pooled variance
 _OTHER_LEVELS = (0.6827, 0.8, 0.9, 0.99)
 
 
@@ -283,8 +285,21 @@ def _means(sheet: Sheet, cast: Cast, errors: Array, df: Array | None, scale: Sca
         report.notes.append(f"The degrees of freedom differ or are not whole, so the least, {least}, is used for all.")
     if df is None:
         _warn_of_small_groups(sheet, cast)
+    pooled = least is None or (df is not None and df.max() == df.min() and _look_pooled(sheet, errors))
+    if least is not None and not pooled:
+        report.notes.append("The errors may each be estimated apart, so the default joint set is the standard one.")
+        if least < _FEWEST_APART:
+            report.warn("if the errors are estimated apart, a joint set on so few df covers less than it claims.")
     labels = row_labels(sheet, cast, or_numbers=ERROR not in cast)
-    return Means(labels, scale.forward(estimates), errors, least, scale=scale)
+    return Means(labels, scale.forward(estimates), errors, least, scale=scale, pooled=pooled)
+
+
+def _look_pooled(sheet: Sheet, errors: Array) -> bool:
+    """Whether the errors are all alike, or are so once the group sizes are allowed for."""
+    candidates = [errors]
+    if (size := sheet.best(SIZE)) is not None and len(sizes := sheet.table.sample(size)) == len(errors):
+        candidates.append(errors * np.sqrt(sizes.clip(1)))
+    return any(each.max() <= (1 + _POOLED_ROUNDING) * each.min() for each in candidates)
 
 
 def _warn_of_small_groups(sheet: Sheet, cast: Cast) -> None:
