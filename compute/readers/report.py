@@ -55,7 +55,7 @@ class Report:
     def account(self) -> list[str]:
         """Every sentence but the warnings."""
         chosen = "; ".join(f"{role} from {name}" for role, name in self.columns.items())
-        out = [f"Read {count_of(self.rows, 'row')} as {self.kind}: {chosen}."]
+        out = [f"The table was taken as {self.kind}.", f"Read {count_of(self.rows, 'row')}: {chosen}."]
         for reason, lines in self.left_out.items():
             out.append(f"Left out {count_of(len(lines), 'row')} ({first_few(sorted(lines))}): {reason}.")
         return out + self.notes

@@ -97,7 +97,7 @@ def test_any_statement_of_uncertainty_gives_the_same_errors(text):
 def test_ratios_are_read_as_logs(text):
     means, report = read(text)
     assert (means.scale, report.warnings) == (RATIO, [])
-    assert report.sentences()[0].startswith("Read 5 rows as ratios with")
+    assert report.sentences()[0].startswith("The table was taken as ratios with")
     assert (means.estimates, means.errors) == (pytest.approx(EST, abs=1e-5), pytest.approx(SE, abs=1e-5))
 
 
