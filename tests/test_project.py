@@ -85,8 +85,10 @@ def test_the_environment_file_and_the_pins_agree_with_pyproject():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert (listed[0], listed[-1]["pip"]) == ("python" + PROJECT["requires-python"], PROJECT["dependencies"])
     for purpose, extra in (("serve", []), ("test", PROJECT["optional-dependencies"]["test"])):
-        pins = dict(re.findall(r"^(\S+)==(\S+)", (ROOT / "requirements" / f"{purpose}.txt").read_text(), re.MULTILINE))
-        assert all(pins[need.name] in need.specifier for need in map(Requirement, PROJECT["dependencies"] + extra))
+        pins = [Requirement(line) for line in (ROOT / "requirements" / f"{purpose}.txt").read_text().splitlines()]
+        for need in map(Requirement, PROJECT["dependencies"] + extra):
+            versions = [str(pin.specifier).removeprefix("==") for pin in pins if pin.name == need.name]
+            assert any(version in need.specifier for version in versions), need
 
 
 def test_a_wheel_serves_from_outside_the_checkout(python, tmp_path):

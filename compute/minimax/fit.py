@@ -8,11 +8,10 @@ from scipy.special import chdtrc
 from compute._array import Array
 from compute.minimax.engines.base import Engine
 from compute.minimax.gaussian import is_gaussian
-from compute.minimax.space import Density
 
 
 class Fit(NamedTuple):
-    """`chi_square` is None unless the errors are Gaussian."""
+    """The best theta, and whether it is on the edge. `chi_square` is None unless the errors are Gaussian."""
 
     theta: Array
     on_boundary: bool
@@ -23,21 +22,23 @@ def fit(engine: Engine, x: Array) -> Fit:
     from scipy.optimize import minimize  # slow to import
 
     space, model = engine.space, engine.model
-    points = space.points(Density(1.0, 200, 5000))
-    start = space.unit(points[engine.log_densities(engine.features(points), engine.summarise(x[None])).argmax()])
+    found = engine.atlas.fit(engine.summarise(x[None]))
+    start, tile = found.unit[0], engine.atlas.tile_at(found.unit[0])
+    stride = tile.sides / np.maximum(tile.lengths, 1)  # about a standard error
 
     def cost(unit: Array) -> float:
         allowed = space.allows(unit[None])[0]
         return min(-float(model.log_density(space.theta(unit), x[None])[0]), 1e300) if allowed else 1e301
 
-    # A sine keeps the search in the cube and makes a best fit on its edge an ordinary minimum.
-    angles = np.arcsin((2 * start - 1).clip(-1, 1))
-    simplex = angles + np.vstack([np.zeros(space.count), 0.05 * np.eye(space.count)])
+    def folded(steps: Array) -> Array:
+        """Reflection keeps the search in the cube, and lets it settle on an edge."""
+        return 1 - np.abs(1 - np.abs(start + steps * stride) % 2)
+
+    simplex = 0.2 * np.vstack([np.zeros(space.count), np.eye(space.count)])
     options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-9, "maxfev": 1000 * space.count}
-    found = minimize(lambda a: cost((1 + np.sin(a)) / 2), angles, method="Nelder-Mead", options=options)
-    unit = (1 + np.sin(found.x)) / 2
-    theta = space.theta(unit)
-    nudges = np.diag(np.minimum(1e-5, 1e-3 * space.strides(theta[None])[0]))
+    unit = folded(minimize(lambda steps: cost(folded(steps)), simplex[0], method="Nelder-Mead", options=options).x)
+    unit = np.where(np.minimum(unit, 1 - unit) < 1e-6 * stride, unit.round(), unit)
+    theta, nudges = space.theta(unit), np.diag(1e-4 * stride)
     chi_square = None
     if is_gaussian(model.model):
         chi_square = float(np.square(model.model._whiten(x - model.model.mean(theta))).sum())

@@ -8,34 +8,104 @@ points of that grid which break the upper bound become atoms.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from compute._array import Array
+from compute._checks import ValueBounds
 from compute.jobs.progress import Progress
+from compute.minimax.board import Board
 from compute.minimax.engines.base import Engine, Prior, Risks
 from compute.minimax.model import TooLargeError
-from compute.minimax.space import Density
 
-_LEAST_LOG_WEIGHT = -23.0  # relative to the heaviest atom; it keeps the mixture positive near every null
-_ROUNDS = 3
+
+class Contest(Protocol):
+    """The statistician's side of a game: best replies, and their expected sizes."""
+
+    exact: bool
+    most_effort: int
+
+    def game(self, atoms: Array, effort: int) -> Risks: ...
+
+    def audit(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array: ...
+
+    def floor(self, theta: Array) -> Array: ...
+
+
+class JointContest:
+    """Each null is one theta, and a size is a volume of the parameter space."""
+
+    def __init__(self, engine: Engine, board: Board, alpha: float, seed: int) -> None:
+        self._engine, self._board, self._alpha, self._seed = engine, board, alpha, seed
+        self.exact, self.most_effort = engine.exact, 1 if engine.exact else engine.most_effort
+
+    def game(self, atoms: Array, effort: int) -> Risks:
+        return self._engine.game(atoms, self._board.nulls, self._alpha, effort, (self._seed, 1))
+
+    def audit(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array:
+        return self._engine.audit(prior, probes, self._board.nulls, self._alpha, effort, (self._seed, 2, *draw))
+
+    def floor(self, theta: Array) -> Array:
+        return self._engine.floor(theta, self._board.floor_nulls(), self._alpha, (self._seed, 0))
 
 
 class Solution(NamedTuple):
+    """`log_backing` is None unless the prior covers only part of the space: see `references.Backed`."""
+
     prior: Prior
     lower: float
     upper: float
     monte_carlo_error: float
     converged: bool
     history: list[tuple[float, float]]  # the bounds after each step
+    log_backing: float | None = None
+
+
+class Played:
+    """What a rule knows of the game behind it.
+
+    Attributes
+    ----------
+    prior
+        Its `points` and `weights`.
+    value_bounds
+        Brackets the game's value, in the units of a region's size: the worst expected size for `mes`, the worst
+        excess over the floor for `mr`, and the mean size for `average`.
+    monte_carlo_error
+        About how much noise each bound has.
+    converged
+        Whether they came within the gap that was asked for. The coverage does not depend on it.
+    """
+
+    def __init__(self, solution: Solution) -> None:
+        self.prior, self.value_bounds = solution.prior, ValueBounds(solution.lower, solution.upper)
+        self.monte_carlo_error, self.converged = solution.monte_carlo_error, solution.converged
+        self._solution = solution
+
+    def _outcome(self) -> str:
+        lower, upper = self.value_bounds
+        noise = f" (± {self.monte_carlo_error:.1g})" if self.monte_carlo_error else ""
+        if lower == upper:
+            part = "" if self.converged else ", over the flattest part of the space"
+            return f"Mean size {lower:.4g}{noise}{part}."
+        text = f"Value {lower:.4g} to {upper:.4g}{noise}"
+        if self.converged:
+            return f"{text}."
+        return f"{text}: a gap of {1 - lower / upper:.1%} is left, which does not affect the coverage."
 
 
 def climb(
-    risks: Risks, offsets: Array, logs: Array, gap: float, steps: int, report: Callable[[float, float, float], None]
+    risks: Risks,
+    offsets: Array,
+    logs: Array,
+    gap: float,
+    steps: int,
+    least: float,
+    report: Callable[[float, float, float], None],
 ) -> Array:
-    """The log weights that gave the smallest gap.
+    """The log weights that gave the smallest gap. None is more than -`least` below the greatest.
 
     An atom that overshoots loses its momentum and some of its own rate. A light atom has less momentum, and sinks
     more slowly: that hardly costs the lower bound, and steep tails would spoil the upper one in a large space.
@@ -63,28 +133,14 @@ def climb(
         momentum = min(step / (step + 3), 0.9) * agrees * heft**0.2
         velocity = (momentum * velocity + rate * shares * gradient).clip(-1.5, 1.5)
         last, logs = lower, logs + velocity
-        logs = np.maximum(logs - logs.max(), _LEAST_LOG_WEIGHT)
+        logs = np.maximum(logs - logs.max(), least)
     return best_logs
 
 
-def _probes(engine: Engine, atoms: Array) -> Array:
-    """The atoms, then the other points at which the upper bound is checked."""
-    space, density = engine.space, engine.plan.atoms
-    if space.count <= 2:
-        finer = space.points(density, refine=2)
-    else:
-        finer = space.points(Density(density.step / 2, 3 * density.least, 8 * density.most, density.widest))
-    known = {point.tobytes() for point in space.in_errors(atoms).round(6) + 0.0}
-    return np.vstack([atoms, finer[[point.tobytes() not in known for point in space.in_errors(finer).round(6) + 0.0]]])
-
-
-def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: int, progress: Progress) -> Solution:
+def solve_game(contest: Contest, board: Board, regret: bool, gap: float, progress: Progress) -> Solution:
+    probes, chosen = board.probes, np.arange(board.atoms)
     progress(0.0, "placing atoms")
-    count = engine.space.size(engine.plan.atoms)
-    engine.reserve(count * 40_000)  # far under the true need; it stops a hopeless size before any is allocated
-    atoms = engine.atoms()
-    probes, chosen = _probes(engine, atoms), np.arange(len(atoms))
-    offsets = engine.floor(probes, alpha, (seed, 0)) if criterion == "mr" else np.zeros(len(probes))
+    offsets = contest.floor(probes) if regret else np.zeros(len(probes))
     logs, effort = np.zeros(len(chosen)), 1
     history: list[tuple[float, float]] = []
     results: list[Solution] = []
@@ -93,37 +149,49 @@ def solve_game(engine: Engine, criterion: str, alpha: float, gap: float, seed: i
         history.append((lower, upper))
         apart = min(high - low for low, high in history) / size
         done = np.log(np.clip(apart, gap / 2, 1)) / np.log(gap / 2)
-        progress(0.7 * float(done), f"bounds {min(apart, 1):.1%} apart", partial(list, history))
+        progress(0.8 * float(done), f"bounds {min(apart, 1):.1%} apart", partial(list, history))
 
-    for attempt in range(_ROUNDS):
+    for attempt in range(board.rounds):
         try:
-            risks = engine.game(probes[chosen], alpha, effort, (seed, 1))
+            risks = contest.game(probes[chosen], effort)
         except TooLargeError:
             if not results:
                 raise
             break  # an earlier round's rule is valid, and `converged` says that its gap is wider
-        logs = climb(risks, offsets[chosen], logs, gap / 2, 1500 if engine.space.count == 1 else 150, report)
+        logs = climb(risks, offsets[chosen], logs, gap / 2, board.steps, board.least_log_weight, report)
         del risks  # its matrices are the solve's largest
         prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())
-        audits = []
-        for half in range(1 if engine.exact else 2):
-            progress(0.75, "checking the whole space on fresh draws", partial(list, history))
-            audits.append(engine.audit(prior, probes, alpha, effort, (seed, 2, attempt, half)))
-        payoffs = np.mean(audits, axis=0) - offsets
-        error = float(np.sqrt(np.mean(np.square(audits[0] - audits[-1])))) / 2
+        progress(0.85, "checking the whole space on fresh draws", partial(list, history))
+        sizes, error = _audited(contest, prior, probes, effort, attempt)
+        payoffs = sizes - offsets
         lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max())
         allowed = gap * (lower + float(prior.weights @ offsets[chosen]))
+        upper = max(upper, board.regret_beyond if regret else board.size_beyond)
         history.append((lower, upper))
-        results.append(Solution(prior, lower, upper, error, upper - lower <= allowed, history))
+        backing = board.log_backing(prior)
+        results.append(Solution(prior, lower, upper, error, upper - lower <= allowed, history, backing))
         at_atoms = float(payoffs[chosen].max())
         others = np.flatnonzero(payoffs > max(lower + allowed / 2, at_atoms))
         added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
         # A gap at the atoms themselves is the noise of the game's own draws, which no new atom can cure.
-        noisy = at_atoms - lower > 0.7 * allowed and not engine.exact and effort < engine.most_effort
+        noisy = at_atoms - lower > 0.7 * allowed and effort < contest.most_effort
         if upper - lower <= allowed or not (noisy or len(added)):
             break
-        places = engine.space.in_errors(probes)
-        beside = KDTree(places[chosen]).query(places[added])[1]
+        beside = KDTree(board.places[chosen]).query(board.places[added])[1]
         chosen, logs = np.append(chosen, added), np.append(logs, logs[beside] - 3)
-        effort *= 1 + noisy
+        effort *= 2 if noisy else 1
     return min(results, key=lambda result: result.upper - result.lower)
+
+
+def _audited(contest: Contest, prior: Prior, probes: Array, effort: int, attempt: int) -> tuple[Array, float]:
+    """The expected sizes at the probes on fresh draws, and their Monte Carlo error, from two halves."""
+    halves = [contest.audit(prior, probes, effort, (attempt, half)) for half in range(1 if contest.exact else 2)]
+    return np.mean(halves, axis=0), float(np.sqrt(np.mean(np.square(halves[0] - halves[-1])))) / 2
+
+
+def solve_average(contest: Contest, board: Board, prior: Prior, progress: Progress) -> Solution:
+    """No game is needed for a given prior: its value is the mean size of the best reply."""
+    progress(0.5, "measuring the mean size")
+    sizes, error = _audited(contest, prior, prior.points, 1, 0)
+    mean = float(prior.weights @ sizes)
+    return Solution(prior, mean, mean, error, board.whole, [(mean, mean)], board.log_backing(prior))

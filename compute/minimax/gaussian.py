@@ -1,8 +1,7 @@
 """Models with a known mean function and Gaussian errors. They all take the fast path."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,26 +10,41 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from compute._array import Array
 from compute._checks import finite_array, vectors
 from compute.errors import InputError
-from compute.minimax.model import SIZE, Model, ModelError, bounds_of, guarded
+from compute.minimax.model import SIZE, Model, ModelError, Parameters, bounds_of, chunks, guarded
 
 
 class GaussianModel(Model):
     """X ~ N(mean(theta), errors), where the errors are a `sigma` for each observation or a `covariance`.
 
-    `mean` takes thetas of shape (m, k) and returns (m, n). `constraint`, if given, takes the same and
-    says which rows are allowed.
+    Parameters
+    ----------
+    mean
+        Takes thetas of shape (m, k), and returns the expected data, of shape (m, n).
+    parameters
+        From each name to its (low, high), or (low, high, "log").
+    sigma, covariance
+        One of the two: a standard deviation for all observations or for each, or their covariance matrix.
+    constraint
+        Takes thetas of shape (m, k), and says which rows are allowed.
+
+    Examples
+    --------
+    >>> times = np.arange(3.0)
+    >>> line = GaussianModel(lambda t: t[:, :1] + t[:, 1:] * times, {"start": (0, 5), "slope": (0, 2)}, sigma=0.5)
+    >>> line.mean([1, 2])
+    array([1., 3., 5.])
     """
 
     def __init__(
         self,
         mean: Callable[[Array], ArrayLike],
-        parameters: Mapping[str, tuple[float, float]],
+        parameters: Parameters,
         *,
         sigma: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
-        constraint: Callable[[Array], Any] | None = None,
+        constraint: Callable[[Array], ArrayLike] | None = None,
     ) -> None:
-        self._count = len(bounds_of(parameters)[0])
+        self._count = len(bounds_of(parameters).names)
         self._mean, self.parameters, self.constraint = mean, dict(parameters), constraint
         if (sigma is None) == (covariance is None):
             raise InputError("give either sigma or covariance, and not both")
@@ -61,6 +75,10 @@ class GaussianModel(Model):
         scales = self._root.diagonal() if self._root.ndim == 2 else np.broadcast_to(self._root, white.shape[-1])
         return -np.square(white).sum(axis=-1) / 2 - np.log(scales * math.sqrt(2 * math.pi)).sum()
 
+    def _projected(self, theta: Array, projection: Array) -> Array:
+        """The means times a matrix, for which a subclass may have a shorter way."""
+        return np.vstack([self.mean(theta[part]) @ projection for part in chunks(len(theta), 2e5 / len(projection))])
+
     def _whiten(self, x: Array, transposed: bool = False) -> Array:
         if self._root.ndim < 2:
             return x / self._root
@@ -68,7 +86,7 @@ class GaussianModel(Model):
         return solve_triangular(self._root, columns, lower=True, trans=int(transposed)).T.reshape(x.shape)
 
 
-def is_gaussian(model: Any) -> bool:
+def is_gaussian(model: object) -> bool:
     """A subclass that simulates or scores data in a way of its own is not."""
     return isinstance(model, GaussianModel) and all(
         getattr(getattr(model, name), "__func__", None) is getattr(GaussianModel, name)
@@ -76,7 +94,7 @@ def is_gaussian(model: Any) -> bool:
     )
 
 
-def _factor(covariance: Any) -> Array:
+def _factor(covariance: ArrayLike | None) -> Array:
     matrix = finite_array("covariance", covariance)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"covariance must be a square matrix, not of shape {matrix.shape}")

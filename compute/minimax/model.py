@@ -1,20 +1,34 @@
 """What a model must provide, and the checks that turn a faulty one into a clear error."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from compute._array import Array
+from compute._array import Array, BoolArray
 from compute._checks import Number, finite_array, vectors
 from compute.errors import InputError
 
 MAX_PARAMETERS = 5
 SIZE = Number("size", "", 0, 1e12, whole=True)
+Parameters = Mapping[str, tuple[float, float] | tuple[float, float, str]]
+_CACHED_VALUES = 60_000  # of data in one call, so that the temporary arrays of a user's formula stay in the CPU's cache
+Seed = int | tuple[int, ...]
 
 
 class ModelError(InputError):
-    """The model broke the protocol, or is too large to solve."""
+    """The model broke the protocol, contradicts itself, or is too large to solve.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> try:
+    ...     minimax.solve(object())
+    ... except minimax.ModelError as error:
+    ...     print(error)
+    a model's parameters must be a dict of 1 to 5 names, each with (low, high)
+    """
 
 
 class TooLargeError(ModelError):
@@ -25,14 +39,28 @@ class Model:
     """A family of distributions for data x, indexed by theta in a bounded space.
 
     Set `parameters` to a dict from each name to its (low, high), and write `simulate` and `log_density`.
-    Any object with those three will do; it need not inherit from this class. Two methods are optional:
+    With (low, high, "log") a parameter is on a log scale: its share of a region's size is counted in decades.
+    Any object with those three will do; it need not inherit from this class. Three more are optional:
 
     - `constraint(theta)` takes an array (m, k) and says which rows are allowed;
     - `support()` lists every possible data set, as (m, n), for exact sums in place of simulation.
-      `log_density` must then be the whole log probability, with no term left out.
+      `log_density` must then be the whole log probability, with no term left out;
+    - `interests`, a dict from names to functions of theta, offers quantities to `solve(..., interest=name)`.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> class Waiting(minimax.Model):
+    ...     parameters = {"scale": (0.01, 100, "log")}
+    ...     def simulate(self, theta, size, rng):
+    ...         return rng.exponential(theta[0], (size, 1))
+    ...     def log_density(self, theta, x):
+    ...         return -x[:, 0] / theta[0] - np.log(theta[0])
+    >>> minimax.solve(Waiting(), "lr").contains([[1.0], [0.1]], [2.0])
+    array([ True, False])
     """
 
-    parameters: Mapping[str, tuple[float, float]]
+    parameters: Parameters
 
     def simulate(self, theta: Array, size: int, rng: np.random.Generator) -> Array:
         """`size` data sets at one theta of shape (k,), as (size, n). Draw from `rng` alone."""
@@ -43,7 +71,13 @@ class Model:
         raise NotImplementedError("the model has no log_density method")
 
 
-def guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def chunks(count: int, size: float) -> list[slice]:
+    step = max(int(size), 1)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def guarded(name: str, function: Callable[..., Any], *arguments: object) -> Array:
+    """Call a part of the user's model, and turn its failure into a ModelError."""
     try:
         with np.errstate(all="ignore"):
             return np.asarray(function(*arguments), dtype=float)
@@ -53,32 +87,47 @@ def guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise ModelError(f"the model's {name} failed: {type(error).__name__}: {str(error)[:200]}") from error
 
 
-def bounds_of(parameters: Any) -> tuple[tuple[str, ...], Array, Array]:
+class Bounds(NamedTuple):
+    names: tuple[str, ...]
+    low: Array
+    high: Array
+    log: BoolArray
+
+
+def bounds_of(parameters: object) -> Bounds:
     if not isinstance(parameters, Mapping) or not 1 <= len(parameters) <= MAX_PARAMETERS:
         raise ModelError(f"a model's parameters must be a dict of 1 to {MAX_PARAMETERS} names, each with (low, high)")
-    for name, pair in parameters.items():
-        ends = finite_array(f"the bounds of {name}", pair)
+    pairs, logs = [], []
+    for name, given in parameters.items():
+        scaled = isinstance(given, tuple | list) and len(given) == 3 and isinstance(given[2], str)
+        if scaled and given[2] != "log":
+            raise ModelError(f'the scale of {name} must be "log" or left out, not {given[2]!r}')
+        ends = finite_array(f"the bounds of {name}", given[:2] if scaled else given)
         if ends.shape != (2,) or not ends[0] < ends[1]:
-            raise ModelError(f"the parameter space is empty: {name} needs (low, high) with low < high, not {pair}")
-    low, high = np.array(list(parameters.values()), dtype=float).T
-    return tuple(map(str, parameters)), low, high
+            raise ModelError(f"the parameter space is empty: {name} needs (low, high) with low < high, not {given}")
+        if scaled and ends[0] <= 0:
+            raise ModelError(f"{name} is on a log scale, so its bounds must be positive, not {given}")
+        pairs.append(ends)
+        logs.append(scaled)
+    low, high = np.array(pairs).T
+    return Bounds(tuple(map(str, parameters)), low, high, np.array(logs))
 
 
 class Checked:
     """A model whose every answer is checked before it is used."""
 
     def __init__(self, model: Any) -> None:
-        self.names, self.low, self.high = bounds_of(getattr(model, "parameters", None))
+        self.names, self.low, self.high, self.log = bounds_of(getattr(model, "parameters", None))
         for needed in ("simulate", "log_density"):
             if not callable(getattr(model, needed, None)):
                 raise ModelError(f"the model has no {needed} method")
         self.model, self.count = model, len(self.names)
         self.length: int | None = None  # of a data set, known from the first simulation on
 
-    def allows(self, theta: Array) -> Any:
+    def allows(self, theta: Array) -> BoolArray:
         # A point computed to lie on the edge can round to just outside it.
-        slack = 1e-12 * np.maximum(np.abs(self.low), np.abs(self.high))
-        inside: Any = ((theta >= self.low - slack) & (theta <= self.high + slack)).all(axis=-1)
+        low, high = self.low - 1e-12 * np.abs(self.low), self.high + 1e-12 * np.abs(self.high)
+        inside = np.asarray(((theta >= low) & (theta <= high)).all(axis=-1))
         if getattr(self.model, "constraint", None) is not None and inside.any():
             answer = guarded("constraint", self.model.constraint, theta[inside])
             self._expect("constraint", answer, (int(inside.sum()),))
@@ -101,10 +150,16 @@ class Checked:
             raise ModelError(f"the model's log_density gave NaN or +infinity at {self.describe(theta)}")
         return values
 
-    def log_densities(self, thetas: Iterable[Array], x: Array) -> Array:
-        if hasattr(self.model, "_log_densities"):
-            return self.model._log_densities(np.asarray(thetas), x)
-        return np.array([self.log_density(theta, x) for theta in thetas])
+    def log_densities(self, thetas: Array, x: Array) -> Array:
+        """A row for each theta. A built-in class does them all at once; a subclass may have another density."""
+        if "_log_densities" in vars(type(self.model)):
+            return self.model._log_densities(thetas, x)
+        out = np.empty((len(thetas), len(x)))
+        for part in chunks(len(x), max(_CACHED_VALUES / x.shape[1], 256)):
+            some = x[part]
+            for row, theta in enumerate(thetas):
+                out[row, part] = self.log_density(theta, some)
+        return out
 
     def support(self) -> Array | None:
         if getattr(self.model, "support", None) is None:
@@ -113,32 +168,33 @@ class Checked:
         self._expect("support", x, (len(x) if x.ndim else "m", self.length))
         return x
 
-    def data(self, x: Any) -> Array:
+    def data(self, x: ArrayLike) -> Array:
         assert self.length is not None
         x = vectors("x", x, self.length)
         if hasattr(self.model, "_check_data"):
             self.model._check_data(x)
         return x
 
-    def one_data_set(self, x: Any) -> Array:
+    def one_data_set(self, x: ArrayLike) -> Array:
         x = self.data(x)
         if x.ndim != 1:
             raise InputError(f"x must be one data set, of shape ({self.length},), not {x.shape}")
         return x
 
-    def points(self, theta: Any) -> Array:
+    def points(self, theta: ArrayLike) -> Array:
         """The thetas of a caller who needs them to be in the space."""
         theta = vectors("theta", theta, self.count)
         rows = theta.reshape(-1, self.count)
-        for outside in rows[~self.allows(rows)]:
-            raise InputError(f"theta must be in the parameter space, and {self.describe(outside)} is not")
+        outside = rows[~self.allows(rows)]
+        if len(outside):
+            raise InputError(f"theta must be in the parameter space, and {self.describe(outside[0])} is not")
         return theta
 
     def describe(self, theta: Array) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.names, theta, strict=True))
 
     @staticmethod
-    def _expect(name: str, values: Array, shape: tuple[Any, ...]) -> None:
+    def _expect(name: str, values: Array, shape: tuple[int | str | None, ...]) -> None:
         if values.shape != shape:
             wanted = str(shape).replace("'", "")
             raise ModelError(f"the model's {name} must return shape {wanted}, not {values.shape}")

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compute._array import Array
+from compute._array import Array, SingleArray
 from compute._checks import ALPHA, SEED, Choice, Number, ValueBounds
-from compute.jobs.progress import silent
 from compute.minimax import calibrated
 from compute.minimax.engines.base import Engine, Prior
 from compute.minimax.game import Solution
+from compute.minimax.grids import Density
 from compute.minimax.rule import Rule
 from compute.minimax.solver import GAP, MEMORY_LIMIT, engine_for
-from compute.minimax.space import Density, sobol
+from compute.minimax.space import sobol
 
 
 class Diagnostic(NamedTuple):
@@ -55,7 +55,7 @@ class PaperGame:
         self._engine = engine = engine_for(model, Number("memory_limit", "", 0.001, 4096).check(memory_limit))
         if np.ndim(atoms) == 0:
             count = Number("atoms", "", 3, 1e5, whole=True).check(atoms)
-            self.atoms = engine.space.points(Density(1.0, round(1.1 * count), round(1.1 * count)))
+            self.atoms = engine.grids.points(Density(1.0, round(1.1 * count), round(1.1 * count)))
         else:
             self.atoms = engine.model.points(atoms).reshape(-1, engine.space.count)
         cap = Number("cap", "", len(self.atoms), 1e30).check(cap)
@@ -121,14 +121,11 @@ class PaperGame:
     def rule(self) -> Rule:
         """The Bayes rule for the prior so far, calibrated on fresh draws. Its bounds hold at the atoms only."""
         lower, upper = self.history[-1] if self.history else self.play()
-        engine, heaviest = self._engine, self.atoms[[self.prior.weights.argmax()]]
-        engine.reserve_regions()
-        table = calibrated.tabulate(engine, engine.mixture(self.prior), self._alpha, self._seed, heaviest, silent)
         # A rough figure: the spread of the nulls' own contributions, as if they were independent.
         parts = self._volumes * (np.sort(self._ratios @ self.prior.weights, axis=1) @ self._shares())
         error = float(parts.std() * math.sqrt(len(parts)) / self._ratios.shape[1])
         solution = Solution(self.prior, lower, upper, error, upper - lower <= 0.01 * upper, list(self.history))
-        return calibrated.MinimaxRule(engine, self._method, self._alpha, self._seed, solution, table)
+        return calibrated.BayesRule(self._engine, self._method, self._alpha, self._seed, solution)
 
 
 def _nulls(engine: Engine, count: int, seed: int) -> tuple[Array, Array]:
@@ -138,7 +135,7 @@ def _nulls(engine: Engine, count: int, seed: int) -> tuple[Array, Array]:
     return space.theta(unit[kept]), space.jacobian(unit[kept]) / (kept[-1] + 1)
 
 
-def _ratios(engine: Engine, atoms: Array, nulls: Array, draws: int, cap: float, seed: int) -> Any:
+def _ratios(engine: Engine, atoms: Array, nulls: Array, draws: int, cap: float, seed: int) -> SingleArray:
     rng, features = np.random.default_rng([seed, 2]), engine.features(atoms)
     out = np.empty((len(nulls), draws, len(atoms)), np.float32)
     for row, (null, own) in enumerate(zip(nulls, engine.features(nulls), strict=True)):

@@ -1,161 +1,173 @@
-"""A confidence region, read from a rule's margins on a grid: positive inside, negative outside."""
+"""A confidence region, as it is reported."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
 
-import contourpy
 import numpy as np
-from scipy import ndimage
+from numpy.typing import ArrayLike
 
-from compute._array import Array
+from compute._array import Array, BoolArray
+from compute._checks import finite_array, scalar_or_array, vectors
+from compute._summary import html_summary
 from compute.errors import InputError
-from compute.minimax.space import Grid, Space
+from compute.minimax.regions.limits import Limit
+from compute.minimax.regions.shapes import Piece, Shape
 
 
-class Piece(NamedTuple):
-    """One connected part. `extent` has a row (least, greatest) for each parameter.
+class Region:
+    """Every theta that a rule accepts for one data set, and little else. Make one with `rule.region`.
 
-    With two parameters `outlines` holds its closed outer edge and then any holes; otherwise it is empty.
+    Its size, ends, outlines, projections and `contains` all describe one set.
+
+    Attributes
+    ----------
+    pieces
+        Its connected parts, each with a `size`, `extent`, `touches_boundary` and, with two parameters, `outlines`.
+    limited_by
+        The edges of the parameter space that shape it, each as (name, "low" or "high") or "constraint". An edge
+        can do so without touching it. If one of them is only a range to scan, widen it: the answer will change.
+    reason
+        Why it is empty, or else None.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> region = minimax.solve(minimax.PoissonSignal(50, upper=30), "lr", 0.1).region([65])
+    >>> region.extent.round(2), region.touches_boundary
+    (array([[ 3.81, 26.78]]), False)
+    >>> region.limited_by
+    (('signal', 'low'), ('signal', 'high'))
     """
 
-    size: float
-    extent: Array
-    touches_boundary: bool
-    outlines: list[Array]
-
-
-@dataclass(frozen=True)
-class Region:
-    """The thetas that a rule accepts for one data set. An empty one has no extent, and gives a `reason`."""
-
-    pieces: list[Piece]
-    reason: str | None = None
-    _shadows: dict[tuple[int, int], list[list[Array]]] = field(default_factory=dict, repr=False)
+    def __init__(
+        self,
+        shape: Shape,
+        names: Sequence[str],
+        alpha: float,
+        limited_by: Sequence[Limit] = (),
+        reason: str | None = None,
+    ) -> None:
+        self._shape, self._names, self._alpha = shape, tuple(names), alpha
+        self.pieces: list[Piece] = shape.pieces
+        self.limited_by, self.reason = tuple(limited_by), reason
 
     @property
     def size(self) -> float:
-        """Its length, area or volume, in the units of the parameters."""
+        """Its length, area or volume, in the units of the parameters; on a log scale, in decades."""
         return float(sum(piece.size for piece in self.pieces))
 
     @property
     def empty(self) -> bool:
+        """Whether the rule rejects every theta."""
         return not self.pieces
 
     @property
     def touches_boundary(self) -> bool:
-        """Whether the edge of the parameter space, and not the data alone, limits it."""
+        """Whether it reaches the edge of the parameter space. See also `limited_by`."""
         return any(piece.touches_boundary for piece in self.pieces)
 
     @property
     def extent(self) -> Array | None:
+        """A row of least and greatest for each parameter: the hull of all its pieces. None if it is empty."""
         if self.empty:
             return None
         extents = np.array([piece.extent for piece in self.pieces])
         return np.column_stack([extents[..., 0].min(axis=0), extents[..., 1].max(axis=0)])
 
+    def contains(self, theta: ArrayLike) -> bool | BoolArray:
+        """Whether the region, as reported, holds theta.
+
+        Parameters
+        ----------
+        theta
+            Of shape (..., k). For an interval, plain values will do.
+
+        Returns
+        -------
+        bool or array of shape (...)
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> minimax.solve(minimax.Binomial(10), "lr").region([3]).contains([[0.05], [0.3]])
+        array([False,  True])
+        """
+        theta = as_points(theta, self._shape.count)
+        return scalar_or_array(self._shape.contains(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:-1]))
+
     def projection(self, first: int, second: int) -> list[list[Array]]:
-        """Its shadow on two parameters, given by position: polygons, each an outer edge and then its holes."""
-        if (first, second) in self._shadows:
-            return self._shadows[first, second]
-        if (second, first) in self._shadows:
-            return [[ring[:, ::-1] for ring in polygon] for polygon in self._shadows[second, first]]
-        raise InputError(f"first and second must be the positions of two parameters, not {first} and {second}")
+        """Its shadow on two parameters.
+
+        Parameters
+        ----------
+        first, second
+            Their positions, from 0.
+
+        Returns
+        -------
+        list
+            Polygons, each a list of closed rings: its outer edge, and then its holes.
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> plane = minimax.GaussianModel(lambda t: t, {"a": (-5, 5), "b": (-5, 5)}, sigma=1)
+        >>> ((ring,),) = minimax.solve(plane, "scr").region([0, 1]).projection(0, 1)
+        >>> ring.max(axis=0).round(1)
+        array([2.4, 3.4])
+        """
+        if first == second or not {first, second} <= set(range(self._shape.count)):
+            raise InputError(f"first and second must be the positions of two parameters, not {first} and {second}")
+        if first < second:
+            return self._shape.shadow(first, second)
+        return [[ring[:, ::-1] for ring in polygon] for polygon in self._shape.shadow(second, first)]
+
+    def _summary(self) -> tuple[str, dict[str, str], str]:
+        title = f"{100 * (1 - self._alpha):.4g}% region"
+        if self.extent is None:
+            return f"{title}: empty", {}, self.reason or ""
+        title += f" of size {self.size:.4g}" + (f", in {len(self.pieces)} pieces" if len(self.pieces) > 1 else "")
+        ends = {name: ends_text(*pair) for name, pair in zip(self._names, self.extent, strict=True)}
+        return title, ends, f"It is shaped by {limits_text(self.limited_by)}." if self.limited_by else ""
+
+    def __repr__(self) -> str:
+        title, ends, note = self._summary()
+        return "\n  ".join(filter(None, [title, *(f"{name}: {text}" for name, text in ends.items()), note]))
+
+    def _repr_html_(self) -> str:
+        return html_summary(*self._summary())
 
 
-def _area(ring: Array) -> float:
-    x, y = (ring - ring[0]).T
-    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
+def as_points(theta: ArrayLike, count: int) -> Array:
+    """Thetas of shape (..., count), where values of a single quantity may come without the last axis."""
+    theta = finite_array("theta", theta)
+    return vectors("theta", theta[..., None] if count == 1 and theta.shape[-1:] != (1,) else theta, count)
 
 
-def polygons_inside(x: Array, y: Array, margins: Array) -> list[list[Array]]:
-    """Where the margins on a grid are positive: each polygon is an outer edge and then its holes."""
-    filled: Any = contourpy.contour_generator(x, y, margins, fill_type="OuterOffset").filled(0, np.inf)
-    return [np.split(points, offsets[1:-1]) for points, offsets in zip(*filled, strict=True)]
+def ends_text(low: float, high: float) -> str:
+    """An interval to four digits, or more if it is narrow, rounded outward so that the text keeps its coverage."""
+    largest = max(abs(low), abs(high), 1e-300)
+    finest = np.floor(np.log10(max(high - low, 1e-12 * largest))) - 2
+
+    def rounded(end: float, outward: Callable[[float], float]) -> str:
+        step = 10.0 ** min(finest, np.floor(np.log10(abs(end))) - 3) if abs(end) > 1e-9 * largest else 10.0**finest
+        return f"{outward(round(end / step, 6)) * step + 0.0:.12g}"
+
+    return f"{rounded(low, np.floor)} to {rounded(high, np.ceil)}"
 
 
-def _span(axis: Array, margins: Array, start: int, stop: int) -> tuple[float, float]:
-    """The ends of the run of nodes from `start` to before `stop`, carried on to where the margin is 0."""
-
-    def end(inside: int, outside: int) -> float:
-        if not 0 <= outside < len(axis):
-            return float(axis[inside])
-        return float(np.interp(0, margins[[outside, inside]], axis[[outside, inside]]))
-
-    return end(start, start - 1), end(stop - 1, stop)
+def limits_advice(limits: Sequence[Limit], symbol: Callable[[str], str] = str) -> str:
+    """What a page or a command says of the edges that shape a region."""
+    return (
+        f"shaped by {limits_text(limits, symbol)}. "
+        "That is right for a real limit; if one is only a range to scan, widen it, and the answer will change."
+    )
 
 
-class Mapper:
-    def __init__(self, space: Space, grid: Grid) -> None:
-        self._space, self.grid = space, grid
-        self._edge = grid.valid & ~ndimage.binary_erosion(grid.valid)
-
-    @cached_property
-    def _nearest(self) -> Any:
-        return self.grid.fill(np.arange(self.grid.valid.sum())).astype(int)
-
-    @cached_property
-    def _volumes(self) -> Array:
-        volumes = self._space.jacobian(self._space.unit(self.grid.theta))
-        for index, axis in enumerate(self.grid.axes):
-            widths = np.convolve(np.diff(axis), [0.5, 0.5])
-            volumes = volumes * widths.reshape([-1 if i == index else 1 for i in range(volumes.ndim)])
-        return volumes
-
-    def _field(self, margins: Array) -> Array:
-        # Mirroring the margin across a constraint puts the edge half a step out, which is unbiased.
-        full = margins.clip(-1e3, 1e3)[self._nearest] + 1e-12
-        return np.where(self.grid.valid, full, -np.abs(full))
-
-    def region(self, margins: Array) -> Region:
-        full, theta, count = self._field(margins), self.grid.theta, self._space.count
-        if count == 2:
-            polygons = polygons_inside(theta[..., 0], theta[..., 1], full)
-            on_edge = theta[self._edge & (full > 0)]
-            return Region([self._planar(rings, on_edge) for rings in polygons], None, {(0, 1): polygons})
-        labels, _ = ndimage.label(full > 0, np.ones((3,) * count))
-        pieces = [self._solid(full, labels == i + 1, box) for i, box in enumerate(ndimage.find_objects(labels))]
-        shadows = {}
-        for second in range(count):
-            for first in range(second):
-                x, y = np.meshgrid(self._axis(first), self._axis(second), indexing="ij")
-                shadows[first, second] = polygons_inside(x, y, self._greatest(full, first, second))
-        return Region(pieces, None, shadows)
-
-    def size(self, margins: Array) -> float:
-        full = self._field(margins)
-        if self._space.count == 2:
-            polygons = polygons_inside(self.grid.theta[..., 0], self.grid.theta[..., 1], full)
-            return sum(_area(rings[0]) - sum(map(_area, rings[1:])) for rings in polygons)
-        return self.region(margins).size if self._space.count == 1 else float(self._shares(full).sum())
-
-    def _axis(self, index: int) -> Array:
-        return self.grid.theta[(0,) * index + (slice(None),) + (0,) * (self._space.count - index - 1)][:, index]
-
-    @staticmethod
-    def _greatest(full: Array, *kept: int) -> Array:
-        return full.max(axis=tuple(i for i in range(full.ndim) if i not in kept))
-
-    def _shares(self, full: Array) -> Array:
-        """Each node's volume, times the part of its cell that a plane with the margin's slope leaves inside."""
-        slope = np.sqrt(np.square(np.gradient(full)).sum(axis=0)) + 1e-300
-        return self._volumes * (0.5 + full.clip(-slope, slope) / slope).clip(0, 1)
-
-    def _planar(self, rings: list[Array], on_edge: Array) -> Piece:
-        extent = np.column_stack([rings[0].min(axis=0), rings[0].max(axis=0)])
-        # An accepted node on the space's edge is a corner of its own piece, or half a step from one.
-        steps = self._space.unit(np.vstack(rings))[:, None] - self._space.unit(on_edge)
-        reach = np.array([np.diff(axis).max() for axis in self.grid.axes]) * (0.6 if self._space.masked else 1e-6)
-        touches = bool((np.abs(steps) <= reach).all(axis=-1).any())
-        return Piece(_area(rings[0]) - sum(map(_area, rings[1:])), extent, touches, rings)
-
-    def _solid(self, full: Array, own: Any, box: tuple[slice, ...]) -> Piece:
-        alone = np.where(own | (full <= 0), full, -full)
-        extent = np.array(
-            [_span(self._axis(i), self._greatest(alone, i), part.start, part.stop) for i, part in enumerate(box)]
-        )
-        if full.ndim == 1:
-            size = float(np.ptp(extent))
-        else:
-            size = float(self._shares(full)[ndimage.maximum_filter(own, 3)].sum())
-        return Piece(size, extent, bool((own & self._edge).any()), [])
+def limits_text(limits: Sequence[Limit], symbol: Callable[[str], str] = str) -> str:
+    """Such as "the upper bound of signal and the constraint"."""
+    sides = {"low": "lower", "high": "upper"}
+    words = [
+        "the constraint" if isinstance(limit, str) else f"the {sides[limit[1]]} bound of {symbol(limit[0])}"
+        for limit in limits
+    ]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,133 +1,225 @@
-"""What every confidence rule for a general model can do, given its margin of acceptance."""
+"""What every confidence rule for a general model can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compute._array import Array
-from compute._checks import SEED, Number, broadcast, scalar_or_array, vectors
-from compute.minimax.engines.base import Engine, chunks
-from compute.minimax.fit import why_empty
-from compute.minimax.region import Mapper, Region
-from compute.minimax.space import Density
+from compute._array import Array, BoolArray, IntArray
+from compute._checks import ALPHA, SEED, Number, broadcast, scalar_or_array
+from compute._summary import html_summary
+from compute.jobs.progress import Progress, reporting
+from compute.minimax.engines.base import Engine
+from compute.minimax.methods import METHODS
+from compute.minimax.region import Region, as_points
 
 DRAWS = Number("draws", "Draws", 2, 10**7, whole=True)
-
-
-def _distinct(rows: Array, shape: tuple[int, ...]) -> tuple[Array, Any]:
-    """The distinct rows, and for each place of the broadcast `shape` which of them it holds."""
-    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]))
-    _, first, inverse = np.unique(flat.view(f"V{flat.itemsize * flat.shape[1]}")[:, 0], True, True)
-    return flat[first], np.broadcast_to(inverse.reshape(rows.shape[:-1]), shape).ravel()
+# From distinct thetas, the theta of each pair, summarised data sets and the data set of each pair.
+Pairs = Callable[[Array, IntArray, Array, IntArray], Array | BoolArray]
 
 
 class Rule(ABC):
-    """Turns a data set into a confidence region. Make one with `solve`."""
+    """Turns a data set into a confidence region. Make one with `solve`.
+
+    Attributes
+    ----------
+    model, method, alpha
+        As they were given to `solve`.
+    """
 
     def __init__(self, engine: Engine, method: str, alpha: float, seed: int) -> None:
         self._engine, self._model, self._seed = engine, engine.model, seed
         self.model, self.method, self.alpha = engine.model.model, method, alpha
+        self._names = engine.model.names  # of what the regions are for
+        self._progress: bool | Progress = False
 
     def __repr__(self) -> str:
         return f"<{self.method} rule for {type(self.model).__name__}, alpha={self.alpha:g}>"
 
-    @abstractmethod
-    def _features(self, theta: Array) -> Array:
-        """Whatever the margin needs to know of each theta, as a row."""
+    def _summary(self) -> dict[str, str]:
+        return {"For": ", ".join(self._names), "Guarantee": METHODS[self.method].guarantee}
 
-    def _summarise(self, data: Array) -> Any:
-        """The same for the engine's summaries of data sets."""
-        return data
+    def _repr_html_(self) -> str:
+        return html_summary(f"{METHODS[self.method].title}: a {100 * (1 - self.alpha):.4g}% rule", self._summary())
 
     @abstractmethod
-    def _margins(self, features: Array, summary: Any) -> Array:
-        """A row for each theta and a column for each data set; not negative where theta is accepted."""
+    def _allows(self, theta: Array) -> BoolArray: ...
 
-    def _settle(self, margins: Array, theta: Array, which: Any) -> Array:
-        """Sharpen the margins near 0, where each belongs to `theta[which]`."""
-        return margins
+    @abstractmethod
+    def _accepts(self, theta: Array, which: IntArray, data: Array, columns: IntArray) -> BoolArray: ...
 
-    def contains(self, theta: ArrayLike, x: ArrayLike) -> Any:
-        """Whether the region made from `x` (..., n) holds `theta` (..., k). False outside the parameter space."""
-        theta, x = vectors("theta", theta, self._model.count), self._model.data(x)
+    @abstractmethod
+    def _p_values(self, theta: Array, which: IntArray, data: Array, columns: IntArray) -> Array: ...
+
+    @abstractmethod
+    def _region(self, x: Array, alpha: float, progress: Progress) -> Region: ...
+
+    @abstractmethod
+    def _sizes(self, theta: Array, data: Array, each: bool) -> Array:
+        """The size of what is accepted for summarised data sets drawn at theta. Unless `each`, only their mean
+        need be right."""
+
+    def _target(self, theta: Array) -> Array:
+        """What a region should hold when theta is true."""
+        return theta
+
+    def _paired(self, function: Pairs, theta: ArrayLike, x: ArrayLike) -> Array:
+        """The function of every pair of a theta and a data set; 0 outside the parameter space."""
+        theta, x = as_points(theta, len(self._names)), self._model.data(x)
         shape = broadcast(theta=theta[..., 0], x=x[..., 0])[0].shape
         points, which = _distinct(theta, shape)
-        allowed = self._model.allows(points)
-        inside = allowed[which]
+        allowed = self._allows(points)
+        inside, out = allowed[which], np.zeros(len(which))
         if inside.any():
-            rows = x.reshape(-1, x.shape[-1])
-            columns = np.broadcast_to(np.arange(len(rows)).reshape(x.shape[:-1]), shape).ravel()[inside]
+            rows, columns = _distinct(x, shape)
             which = (np.cumsum(allowed) - 1)[which[inside]]
-            inside[inside] = self._accepts(points[allowed], which, self._engine.summarise(rows), columns)
-        return scalar_or_array(inside.reshape(shape))
+            out[inside] = function(points[allowed], which, self._engine.summarise(rows), columns[inside])
+        return out.reshape(shape)
 
-    def _accepts(self, theta: Array, which: Any, data: Array, columns: Any) -> Any:
-        features, summary = self._features(theta), self._summarise(data)
-        margins, order = np.empty(len(which)), np.argsort(which, kind="stable")
-        # Blocks of thetas against the data sets that they meet: a grid is one block, and pairs waste little.
-        each = max(32, 10**5 // len(data))
-        for block in np.split(order, np.searchsorted(which[order], np.arange(each, len(theta), each))):
-            for part in chunks(len(block), 10**5):
-                rows, row_of = np.unique(which[block[part]], return_inverse=True)
-                used, column_of = np.unique(columns[block[part]], return_inverse=True)
-                margins[block[part]] = self._margins(features[rows], summary[used])[row_of, column_of]
-        return self._settle(margins, theta, which) >= 0
+    def contains(self, theta: ArrayLike, x: ArrayLike) -> bool | BoolArray:
+        """Whether the rule accepts theta, given the data. It never does outside the parameter space.
 
-    def region(self, x: ArrayLike) -> Region:
-        """The region for one data set, traced on a grid about a fifth of a standard error fine."""
-        x = self._model.one_data_set(x)
-        region = self._mapper.region(next(self._grid_margins(x[None])))
-        return replace(region, reason=why_empty(self._engine, x)) if region.empty else region
+        Parameters
+        ----------
+        theta
+            Of shape (..., k); for a rule with an interest, values of that.
+        x
+            Data sets, of shape (..., n). The two broadcast together.
 
-    def expected_size(self, theta: ArrayLike, *, draws: int = 2048, seed: int = 0) -> Any:
-        """The mean size of the region when `theta` (..., k) is true, from draws that the solve never saw."""
-        volumes, features = self._quadrature
+        Returns
+        -------
+        bool or array
 
-        def sizes(data: Array, _: Array) -> Array:
-            summary = self._summarise(data)
-            parts = chunks(len(features), 4e5 / len(data))
-            return np.sum([volumes[p] @ (self._margins(features[p], summary) >= 0) for p in parts], axis=0)
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> minimax.solve(minimax.Binomial(10), "lr").contains([0.5], [[0], [4]])
+        array([False,  True])
+        """
+        return scalar_or_array(self._paired(self._accepts, theta, x) > 0)
 
-        return self._expect(sizes, theta, draws, seed)
+    def p_value(self, theta: ArrayLike, x: ArrayLike) -> float | Array:
+        """The chance, at theta, of data that the rule ranks as at least as extreme as x.
 
-    def coverage(self, theta: ArrayLike, *, draws: int = 2**15, seed: int = 0) -> Any:
-        """The chance that the region holds `theta` when it is true: exact over a support, else simulated."""
+        It is at most alpha exactly where the rule rejects, and 0 outside the parameter space. It is not the
+        chance that theta is true. A simulated one is raised by its Monte Carlo error, and stops at 0.0001.
 
-        def covered(data: Array, point: Array) -> Array:
-            return self._accepts(point[None], np.zeros(len(data), int), data, np.arange(len(data)))
+        Parameters
+        ----------
+        theta, x
+            As for `contains`.
 
-        return self._expect(covered, theta, draws, seed)
+        Returns
+        -------
+        float or array
 
-    def _expect(self, function: Any, theta: ArrayLike, draws: int, seed: int) -> Any:
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> round(minimax.solve(minimax.Binomial(10), "lr").p_value([0.5], [1]), 5)  # 22 / 1024
+        0.02148
+        """
+
+        def consistent(theta: Array, which: IntArray, data: Array, columns: IntArray) -> Array:
+            # The two take different routes, whose rounding must not make them disagree.
+            p, accepted = self._p_values(theta, which, data, columns), self._accepts(theta, which, data, columns)
+            return np.where(accepted, np.maximum(p, np.nextafter(self.alpha, 1)), np.minimum(p, self.alpha))
+
+        return scalar_or_array(self._paired(consistent, theta, x))
+
+    def region(self, x: ArrayLike, alpha: float | None = None) -> Region:
+        """The region for one data set: all that the rule accepts, and little else.
+
+        The rule is calibrated where the data point, the first time that they do, so later regions are quicker.
+
+        Parameters
+        ----------
+        x
+            One data set, of shape (n,).
+        alpha
+            Another level than the rule's own, for little more work. The region keeps that level, but a minimax
+            rule is the best only at its own.
+
+        Returns
+        -------
+        Region
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> rule = minimax.solve(minimax.BoundedNormalMean(-10, 10), "lr")
+        >>> rule.region([1]).extent.round(2), rule.region([1], alpha=0.3173).extent.round(1) + 0
+        (array([[-0.96,  2.96]]), array([[0., 2.]]))
+        """
+        x, alpha = self._model.one_data_set(x), self.alpha if alpha is None else ALPHA.check(alpha)
+        with reporting(self._progress, "Region") as progress:
+            return self._region(x, alpha, progress)
+
+    def expected_size(self, theta: ArrayLike, *, draws: int = 2048, seed: int = 0) -> float | Array:
+        """The mean size of what the rule accepts when theta is true.
+
+        Parameters
+        ----------
+        theta
+            Of shape (..., k), within the parameter space.
+        draws, seed
+            Of data sets that the solve never saw. A model with a support is summed exactly instead.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> round(minimax.solve(minimax.BoundedNormalMean(-10, 10), "lr").expected_size([0]), 1)
+        3.9
+        """
+        return self._expect(lambda point, data: self._sizes(point, data, each=False), theta, draws, seed)
+
+    def coverage(self, theta: ArrayLike, *, draws: int = 2**15, seed: int = 0) -> float | Array:
+        """The chance that the rule accepts the truth. A region holds all that is accepted, so it covers no less.
+
+        Parameters
+        ----------
+        theta, draws, seed
+            As for `expected_size`.
+
+        Returns
+        -------
+        float or array
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> round(minimax.solve(minimax.Binomial(10), "lr").coverage([0.5]), 5)  # 1 - 22 / 1024
+        0.97852
+        """
+        return self._expect(self._covers, theta, draws, seed)
+
+    def _covers(self, theta: Array, data: Array) -> BoolArray:
+        target = self._target(theta[None])
+        if not self._allows(target)[0]:
+            return np.zeros(len(data), bool)
+        return self._accepts(target, np.zeros(len(data), np.intp), data, np.arange(len(data)))
+
+    def _expect(
+        self, function: Callable[[Array, Array], ArrayLike], theta: ArrayLike, draws: int, seed: int
+    ) -> float | Array:
         theta, draws, seed = self._model.points(theta), DRAWS.check(draws), SEED.check(seed)
         out = []
         for point in theta.reshape(-1, self._model.count):
             data, weights = self._engine.draws(point, draws, (seed, 9))
-            out.append(weights @ function(data, point))
+            out.append(weights @ np.asarray(function(point, data)))
         return scalar_or_array(np.reshape(out, theta.shape[:-1]))
 
-    @cached_property
-    def _quadrature(self) -> tuple[Array, Array]:
-        step, least, most, widest = self._engine.plan.nulls
-        nodes, volumes = self._engine.space.quadrature(Density(step / 1.4, 2 * least, 2 * most, widest))
-        return volumes, self._features(nodes)
 
-    @cached_property
-    def _mapper(self) -> Mapper:
-        return Mapper(self._engine.space, self._engine.space.grid(self._engine.plan.region))
-
-    @cached_property
-    def _grid_features(self) -> Array:
-        return self._features(self._mapper.grid.points)
-
-    def _grid_margins(self, x: Array) -> Iterator[Array]:
-        for part in chunks(len(x), 2e6 / len(self._grid_features)):
-            yield from self._margins(self._grid_features, self._summarise(self._engine.summarise(x[part]))).T
-
-    def _sizes(self, x: Array) -> Array:
-        return np.array([self._mapper.size(margins) for margins in self._grid_margins(x)])
+def _distinct(rows: Array, shape: tuple[int, ...]) -> tuple[Array, IntArray]:
+    """The distinct rows, and for each place of the broadcast `shape` which of them it holds."""
+    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]))
+    places = np.arange(len(flat))
+    if flat.shape[1] <= 8:  # longer data sets hardly ever repeat
+        _, first, places = np.unique(flat.view(f"V{flat.itemsize * flat.shape[1]}")[:, 0], True, True)
+        flat = flat[first]
+    return flat, np.broadcast_to(places.reshape(rows.shape[:-1]), shape).ravel()

@@ -1,12 +1,12 @@
 """The paper's simulation study: several rules on the same data sets."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compute._array import Array
+from compute._array import Array, BoolArray
 from compute._checks import REPLICATIONS, SEED
 from compute.errors import InputError
 from compute.minimax.model import Checked
@@ -19,7 +19,7 @@ class Study(NamedTuple):
     """`sizes` and `covered` have a row for each rule and a column for each data set."""
 
     sizes: Array
-    covered: Any
+    covered: BoolArray
 
     @property
     def mean_size(self) -> Array:
@@ -46,13 +46,13 @@ def data_set(model: Checked, theta: Array, index: int, seed: int) -> Array:
     return _batch(model, theta, index // BATCH, seed)[index % BATCH]
 
 
-def judge(rule: Rule, theta: Array, number: int, seed: int) -> tuple[Array, Any]:
+def judge(rule: Rule, theta: Array, number: int, seed: int) -> tuple[Array, BoolArray]:
     """The size of each region of a batch, and whether it covers theta."""
-    x = _batch(rule._model, theta, number, seed)
-    return rule._sizes(x), rule.contains(theta, x)
+    data = rule._engine.summarise(_batch(rule._model, theta, number, seed))
+    return rule._sizes(theta, data, each=True), rule._covers(theta, data)
 
 
-def gather(batches: Sequence[Sequence[tuple[Array, Any]]], count: int) -> Study:
+def gather(batches: Sequence[Sequence[tuple[Array, BoolArray]]], count: int) -> Study:
     """From each rule's batches."""
     return Study(*(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1)))
 

@@ -1,16 +1,20 @@
 """Minimax expected size and regret for any model, beside their rivals."""
 
+from dataclasses import replace
 from typing import Any
 
 from compute._checks import ALPHA, Number
 from compute.errors import InputError
 from compute.minimax import tasks
-from compute.minimax.tasks import Problem, Source
+from compute.minimax.methods import CALIBRATED
+from compute.minimax.models.registry import MODELS
+from compute.minimax.tasks import Description, Problem, Source
 from explorer import cards
-from explorer.fields import Option, Several, Text, numbers_from
+from explorer.fields import Flag, Option, Several, Text, numbers_from
 from explorer.jobs import Jobs
 from explorer.pages import minimax_data
-from explorer.pages.minimax_views import Context, draw_regions, draw_sampling, draw_sizes
+from explorer.pages.minimax_regions import Context, draw_regions
+from explorer.pages.minimax_views import draw_sampling, draw_sizes
 from explorer.pages.page import Layout, SamplingPage
 from explorer.plots import minimax as plots
 from explorer.plots.minimax import TITLES
@@ -21,25 +25,36 @@ _INTRO = (
     r"and the prior $$\pi$$ is the one that makes the worst expected size, or regret, least."
 )
 _VIEWS = {"regions": "Regions", "sizes": "Size and regret", "sampling": "Sampling", "cards": "Method cards"}
+_INTEREST = Option(
+    "interest",
+    "Interval for",
+    {"": "all parameters together"},
+    help="One quantity, whose interval keeps its level whatever the other parameters are.",
+)
+_SIDES = {"both": "both ends", "upper": "an upper limit", "lower": "a lower limit"}
+_AT_MOST = {"successes": "trials", "x1": "n1", "x2": "n2"}  # a count, and the number of trials that it is out of
 
 
 class MinimaxPage(SamplingPage):
     name, title = "minimax", "Any model"
+    clickable = ("draw", "size", "floor", "regret")
 
     def __init__(self, jobs: Jobs, own_model: Source | None = None) -> None:
+        methods = ("lr",) if own_model else ("mes", "mr", "csq", "scr")
         super().__init__(
             jobs,
             [
-                Option("view", "View", _VIEWS),
+                Option("view", "View", _VIEWS, help="What to see of the chosen methods."),
                 *minimax_data.declared(own_model),
                 ALPHA,
-                Several(
-                    "methods", "Methods", TITLES, ("mes", "mr", "lr") if own_model else ("mes", "mr", "csq", "scr")
-                ),
-                Text("truth", "Truth (or click a plot)"),
-                Number("across", "Parameter across", 1, 5, 1, whole=True),
-                Number("up", "Parameter up", 1, 5, 2, whole=True),
-                Option("mapped", "Map of", TITLES),
+                Several("methods", "Methods", TITLES, methods, help="The rules to compare. Each has a card."),
+                _INTEREST,
+                Option("side", "Ends", _SIDES, help="A one-sided limit spends all of alpha on its own side."),
+                Flag("inner", "Also 68%", help="Draw each method's 68% region inside its own."),
+                Text("truth", "Truth (or click a plot)", help="The parameters that make simulated data, in order."),
+                Number("across", "Parameter across", 1, 5, 1, whole=True, help="Its position, counted from 1."),
+                Number("up", "Parameter up", 1, 5, 2, whole=True, help="Its position, counted from 1."),
+                Option("mapped", "Map of", TITLES, help="The method whose size and regret are mapped."),
             ],
         )
         self._data = minimax_data.ModelData(self, own_model)
@@ -47,27 +62,80 @@ class MinimaxPage(SamplingPage):
         self._pressed = False  # the best fit is against the edge
 
     def set(self, name: str, value: Any) -> None:
+        """A choice that would clash with another setting changes that one too, and says so."""
         if name == "model" and value != self[name]:
-            super().set("truth", "")
+            self.values |= {"truth": "", "interest": "", "side": "both"}
+        if name == "interest":
+            self._offer(value)
         super().set(name, value)
+        if name in self.errors:
+            return
+        for count, trials in _AT_MOST.items():
+            if name in (count, trials) and self[count] > self[trials]:
+                other = trials if name == count else count
+                super().set(other, self[name])
+                self.notify(f"{self.fields[other].label} is now {self[other]}: no more can succeed than are tried.")
+        if name in ("model", "interest") and self["model"] in MODELS:
+            self._drop_methods()
+
+    def _drop_methods(self) -> None:
+        """Untick those that cannot serve this model or interest."""
+        counts = self["model"] not in ("supernovae", "bounded-normal-mean")
+        kept = [m for m in self["methods"] if (m in CALIBRATED or not self["interest"]) and not (counts and m == "csq")]
+        if dropped := [TITLES[name] for name in self["methods"] if name not in kept]:
+            super().set("methods", kept or ["lr"])
+            self.notify(f"Unticked {', '.join(dropped)}, which cannot be used here.")
+
+    def restore(self, name: str, text: str) -> None:
+        if name == "interest":
+            self._offer(text)
+        super().restore(name, text)
+
+    def _offer(self, interest: object, known: tuple[str, ...] = ()) -> None:
+        """A model's interests are known only once a worker has loaded it, so until then any name is taken."""
+        names = [*known, interest] if isinstance(interest, str) and 0 < len(interest) < 100 else known
+        if known or interest not in self.fields["interest"].options:  # type: ignore[union-attr]
+            options = {**_INTEREST.options, **{name: plots.symbol(name) for name in names}}
+            self.fields["interest"] = replace(_INTEREST, options=options)
 
     def controls(self) -> Layout:
         view, count = self["view"], len(self._last.truth) if self._last else 0
         if view == "cards":
-            return ["view", "methods"]
-        out: Layout = ["view", "model", *["widen"] * self._pressed, *self._data.controls(), "alpha", "methods"]
-        out += ["across", "up"] * (count > 2) + ["mapped"] * (view == "sizes" and count > 1)
+            return ["methods"]
+        out: Layout = ["model", "widen"] if self._pressed else ["model"]
+        out += self._data.controls()
+        if view == "regions" and (count > 1 or self["interest"]):
+            out.append("interest")
+        if view == "regions" and (count == 1 or self["interest"]):
+            out.append("side")
+        out += ["alpha", "inner", "methods"] if view == "regions" else ["alpha", "methods"]
+        if count > 2:
+            out += ["across", "up"]
+        if view == "sizes" and count > 1:
+            out.append("mapped")
         if view == "sampling" or count > 2 or self["model"] == "file":
             out.append("truth")
         return [*out, *self.SAMPLING] if view == "sampling" else [*out, "seed"]
 
     def point(self, picture: str, x: float, y: float) -> None:
-        if self._last and picture in ("draw", "size", "floor", "regret"):
+        if self._last and picture in self.clickable:
             truth = list(self._last.truth)
             for index, value in zip(self._last.axes.pair, (x, y), strict=False):
                 truth[index] = value
             self.update({"truth": " ".join(f"{value:.5g}" for value in truth), "view": "sampling"})
             self.set("draws", self["draws"] or 500)
+
+    def _problem(self, source: Source, model: Description) -> Problem:
+        """The other views are of the whole of theta."""
+        self._offer(self["interest"], (*model.names, *model.interests))
+        problem, interest = Problem(source, self["alpha"], self["seed"]), self["interest"]
+        if not interest and len(model.names) == 1 and self["side"] != "both":
+            interest = model.names[0]
+        return (
+            problem._replace(interest=interest, side=self["side"])
+            if interest and self["view"] == "regions"
+            else problem
+        )
 
     def draw(self, scene: Scene) -> None:
         scene.intro, self._pressed = _INTRO, False
@@ -84,7 +152,7 @@ class MinimaxPage(SamplingPage):
         if max(pair) >= count or len(set(pair)) < len(pair):
             raise InputError(f"choose two different parameters to plot, from 1 to {count}: {', '.join(model.names)}")
         truth = numbers_from("the truth", self["truth"], count) if self["truth"].strip() else model.center
-        problem = Problem(chosen.source, self["alpha"], self["seed"])
+        problem = self._problem(chosen.source, model)
         solves = {name: self.jobs.need(TITLES[name], tasks.solve, problem, name) for name in self["methods"]}
         axes = plots.Axes(model, pair, (chosen.source, pair, self["methods"]))
         self._last = context = Context(chosen, problem, axes, truth, [name for name, o in solves.items() if o.done])

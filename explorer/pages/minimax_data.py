@@ -24,15 +24,32 @@ def declared(own_model: Source | None) -> list[Field]:
     models = {name: entry.title for name, entry in MODELS.items()}
     samples = {name: f"Fetch {sample.title}" for name, sample in published.SAMPLES.items()}
     return [
-        Option("model", "Model", ({"file": "Your model"} if own_model else {}) | models),
-        *(field for entry in MODELS.values() for field in (*entry.parameters, entry.observation) if field),
-        Option("sample", "Supernovae", {"simulated": "Simulated survey", **samples, "file": "Your own table"}),
-        Flag("edit_space", "Edit the parameter space"),
-        Text("where", "Keep rows with COLUMN=VALUE", private=True),
-        Number("min_z", "Least redshift", 0, 2, 0.0, log=True),
-        Number("offset", "Add to the moduli", -30, 30, 0.0),
-        Option("matrix_holds", "The matrix holds", {"": "automatic"} | {k: k for k in MATRIX_KINDS}, private=True),
-        Text("observations", "Observed values", private=True, longest=200_000),
+        Option("model", "Model", ({"file": "Your model"} if own_model else {}) | models, help="What made the data."),
+        *(field for entry in MODELS.values() for field in (*entry.parameters, *entry.observations)),
+        Option(
+            "sample",
+            "Supernovae",
+            {"simulated": "Simulated survey", **samples, "file": "Your own table"},
+            help="A published sample is downloaded once, and kept.",
+        ),
+        Flag("edit_space", "Edit the parameter space", help="Show the bounds within which the truth is sought."),
+        Text("where", "Keep rows with COLUMN=VALUE", private=True, help="Separate several conditions with semicolons."),
+        Number("min_z", "Least redshift", 0, 2, 0.0, log=True, help="Nearer supernovae are left out."),
+        Number("offset", "Add to the moduli", -30, 30, 0.0, help="In magnitudes: it sets the scale of H₀."),
+        Option(
+            "matrix_holds",
+            "The matrix holds",
+            {"": "automatic"} | {k: k for k in MATRIX_KINDS},
+            private=True,
+            help="Systematics are added to the table's errors; a total replaces them.",
+        ),
+        Text(
+            "observations",
+            "Observed values",
+            private=True,
+            longest=200_000,
+            help="One data set, separated by spaces or commas.",
+        ),
     ]
 
 
@@ -49,6 +66,13 @@ class Chosen(NamedTuple):
         if self.source.file:
             return "import runpy\n\nmodel = runpy.run_path('model.py')['model']  # the file that was served"
         if self.survey is None:
+            if self.source.name == "on-off":
+                settings = {
+                    "tau": settings["tau"],
+                    "upper": settings["upper_signal"],
+                    "background": (0, settings["upper_background"]),
+                }
+                return "model = " + snippets.call("minimax.OnOff", **settings)
             return "model = " + snippets.call(f"minimax.{MODELS[self.source.name].make.__name__}", **settings)
         return "model = " + snippets.call(
             "minimax.Supernovae", self.survey.redshift, **self.survey.errors, **supernovae.space_of(**settings)
@@ -62,9 +86,15 @@ class ModelData:
         self._matrix: bytes | None = None
         self._packed: tuple[Survey, tuple[bytes, bytes]] | None = None
         self._simulated = Survey(*supernovae.simulated_survey(), None)
-        page.tools["matrix"] = Upload("Covariance file (optional)", lambda content: setattr(self, "_matrix", content))
-        page.tools["no_matrix"] = Action("Remove the covariance", lambda: setattr(self, "_matrix", None))
-        page.tools["widen"] = Action("Widen the parameter space", self._widen)
+        page.tools["matrix"] = Upload(
+            "Covariance file (optional)",
+            lambda content: setattr(self, "_matrix", content),
+            "A matrix as text, .npy or .npz.",
+        )
+        page.tools["no_matrix"] = Action(
+            "Remove the covariance", lambda: setattr(self, "_matrix", None), "Use the table's own errors alone."
+        )
+        page.tools["widen"] = Action("Widen the parameter space", self._widen, "Give the best fit more room.")
 
     def _widen(self) -> None:
         page = self._page
@@ -79,14 +109,16 @@ class ModelData:
             return ["observations"]
         entry = MODELS[page["model"]]
         names = [field.name for field in entry.parameters]
-        if entry.observation:
-            return [*names, *[entry.observation.name] * (page["view"] == "regions")]
+        if entry.observations:
+            return [*names, *(field.name for field in entry.observations if page["view"] == "regions")]
         out: Layout = ["sample"]
         if page["sample"] == "file":
             out += self._own.controls()
             if self._own.content is not None:
-                out += ["where", "min_z", "offset", "matrix", *["matrix_holds", "no_matrix"] * bool(self._matrix)]
-        return [*out, "edit_space", *names * page["edit_space"]]
+                out += ["where", "min_z", "offset", "matrix"]
+                if self._matrix:
+                    out += ["matrix_holds", "no_matrix"]
+        return [*out, "edit_space", *(names if page["edit_space"] else [])]
 
     def load(self, scene: Scene) -> Chosen | None:
         page = self._page
@@ -95,8 +127,8 @@ class ModelData:
             return Chosen(self._own_model, None)
         entry = MODELS[page["model"]]
         source = Source(entry.name, tuple((field.name, page[field.name]) for field in entry.parameters))
-        if entry.observation:
-            return Chosen(source, (float(page[entry.observation.name]),))
+        if entry.observations:
+            return Chosen(source, tuple(float(page[field.name]) for field in entry.observations))
         survey, title = self._survey(scene)
         if survey is None:
             return None
@@ -109,12 +141,12 @@ class ModelData:
     def _survey(self, scene: Scene) -> tuple[Survey | None, str]:
         page, own = self._page, self._own
         if page["sample"] == "simulated":
-            truth = "Ωm = {:g} and H₀ = {:g}".format(*supernovae.SURVEY_TRUTH)
+            truth = "Ωₘ = {:g} and H₀ = {:g}".format(*supernovae.SURVEY_TRUTH)
             scene.note(f"These supernovae are simulated, at {truth}. Choose a real sample under Supernovae.")
             return self._simulated, "Simulated survey"
         if page["sample"] == "file":
 
-            def arguments() -> tuple[Any, ...]:
+            def arguments() -> tuple[object, ...]:
                 where = tuple(part for part in page["where"].split(";") if part.strip())
                 columns = map(own.column, ("redshift", "modulus", "error"))
                 options = SupernovaOptions._make(
@@ -131,6 +163,6 @@ class ModelData:
         if not found:
             return None, ""
         report, survey = found
-        offset = f"{sample.options.offset:+g} mag was added to every modulus." * bool(sample.options.offset)
-        scene.note(" ".join([*report.sentences(), offset]))
+        offset = sample.options.offset
+        own_data.show_report(scene, report, f"{offset:+g} mag was added to every modulus." if offset else "")
         return survey, sample.title

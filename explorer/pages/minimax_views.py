@@ -1,100 +1,29 @@
-"""The minimax page's three views: their pictures, tables and snippets."""
-
-from typing import Any, NamedTuple
+"""The minimax page's views of expected sizes and of repeated sampling: their pictures, tables and snippets."""
 
 import numpy as np
 
-from compute.minimax import solver, study, tasks
-from compute.minimax.fit import Fit
-from compute.minimax.region import Region
-from compute.minimax.tasks import Problem
+from compute._array import Array, BoolArray
+from compute.minimax import study, tasks
+from compute.minimax.methods import METHODS
 from explorer import snippets
-from explorer.fields import numbers_from
-from explorer.pages import minimax_data
+from explorer.pages.minimax_regions import Context, found_regions
 from explorer.pages.page import Page
 from explorer.plots import minimax as plots
 from explorer.plots import sampling
 from explorer.plots.minimax import TITLES
-from explorer.plots.picture import GUIDE, INK
-from explorer.scene import Column, Scene, Table
+from explorer.plots.picture import GUIDE
+from explorer.scene import GUARANTEE, METHOD, Column, Scene, Table
 
-
-class Context(NamedTuple):
-    chosen: minimax_data.Chosen
-    problem: Problem
-    axes: plots.Axes
-    truth: tuple[float, ...]
-    ready: list[str]  # the methods that are solved
-
-    def code(self, *lines: str) -> str:
-        arguments = f"alpha={self.problem.alpha!r}, seed={self.problem.seed}"
-        rules = {TITLES[name]: f"minimax.solve(model, {name!r}, {arguments})" for name in self.ready}
-        return snippets.script("minimax", self.chosen.code(), snippets.mapping("rules", rules), *lines)
-
-
-def _regions(page: Page, context: Context, x: Any) -> dict[str, Region]:
-    """By method, those that are ready."""
-    asked = context.ready if x else []
-    found = {name: page.jobs.result(TITLES[name], tasks.region, context.problem, name, x) for name in asked}
-    return {name: region for name, region in found.items() if region}
-
-
-def draw_regions(page: Page, scene: Scene, context: Context, solved: dict[str, tasks.Solved]) -> bool:
-    """Returns whether the supernovae's best fit is pressed against the edge of the space."""
-    chosen, axes, x = context.chosen, context.axes, context.chosen.x
-    typed = x is None and bool(page["observations"].strip())
-    if typed:
-        x = numbers_from("the observed values", page["observations"], axes.model.length)
-    elif x is None:
-        x = page.jobs.result("Data", tasks.data_set, chosen.source, context.truth, 0, page["seed"])
-        scene.note("These data are simulated at the truth. Type observed values to use your own.")
-    best = x and page.jobs.result("Best fit", tasks.best_fit, chosen.source, x)
-    if chosen.survey:
-        scene.pictures["data"] = plots.hubble(chosen.survey, best.theta if best else None, chosen.title)
-    elif x and len(x) > 1:
-        scene.pictures["data"] = plots.values(x, "Your data" if typed else "Simulated data")
-    regions = _regions(page, context, x)
-    scene.pictures["regions"] = plots.regions(axes, "Confidence regions (+ best fit)", regions)
-    games = [(TITLES[name], plots.STYLES[name], each) for name, each in solved.items() if len(each.history)]
-    scene.pictures["prior"] = plots.prior(axes, [(title, style, s.prior) for title, style, s in games if s.prior])
-    scene.pictures["bounds"] = plots.closing_bounds(games, context.problem)
-    if {"mes", "mr"} & set(page["methods"]):
-        for name in ("prior", "bounds"):
-            scene.pictures[name].message = "" if games else "Waiting for the game."
-    pressed = bool(best and best.on_boundary and chosen.survey)
-    if best:
-        scene.pictures["regions"].add("Best fit", *axes.place(best.theta), INK, "cross", 14)
-        _note_fit(scene, context, best, pressed)
-    scene.table = Table(
-        [Column("Method"), Column("Size", ".4g"), Column("Pieces", "d"), Column("Extent"), Column("Guarantee")]
-    )
-    for name, region in regions.items():
-        title, style = TITLES[name], plots.STYLES[name]
-        spans = [] if region.extent is None else [f"{low:.4g} to {high:.4g}" for low, high in region.extent]
-        extent = "; ".join(spans) or "empty"
-        extent += ", touching the edge" * region.touches_boundary
-        scene.table.add(title, region.size, len(region.pieces), extent, _guarantee(name, solved[name]), style=style)
-        if region.reason:
-            scene.note(f"{title}: {region.reason}", "warning")
-    scene.snippet = context.code(
-        f"x = {list(x or ())!r}",
-        'write(["Method", "Size", "Pieces"])',
-        "for name, rule in rules.items():",
-        "    region = rule.region(x)",
-        "    write([name, region.size, len(region.pieces)])",
-    )
-    return pressed
-
-
-def _note_fit(scene: Scene, context: Context, best: Fit, pressed: bool) -> None:
-    where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(context.axes.model.names, best.theta, strict=True))
-    if context.chosen.survey:
-        where += f", chi-square {best.chi_square:.2f}"
-    advice = (
-        " It is pressed against the edge, so the data prefer a point outside: widen the parameter "
-        "space, or check the offset."
-    )
-    scene.note(f"Best fit: {where}." + advice * pressed, "warning" if pressed else "info")
+_SIZE_COLUMNS = (
+    Column("Worst size plotted", ".4g", "The greatest expected size among the truths in the plot."),
+    Column("Worst regret plotted", ".4g", "The greatest excess over the floor among the truths in the plot."),
+)
+_STUDY_COLUMNS = (
+    Column("Mean size", ".4g", "Of the regions drawn so far."),
+    Column("Coverage", ".4g", "The share of those regions that hold the truth."),
+    Column("Wins", ".4g", "How often its region is the smallest of those that hold the truth."),
+    Column("Computed coverage", ".4g", "What that share tends to: an exact sum for counts, and otherwise simulated."),
+)
 
 
 def draw_sizes(page: Page, scene: Scene, context: Context) -> None:
@@ -113,23 +42,14 @@ def draw_sizes(page: Page, scene: Scene, context: Context) -> None:
         scene.pictures["regret"] = plots.size_curves(axes, "Regret: the excess over the floor", lines[1])
     else:
         name = page["mapped"] if page["mapped"] in page["methods"] else next(iter(page["methods"]), "mes")
-        scene.pictures["size"] = plots.size_map(axes, f"Expected size: {TITLES[name]}", sizes.get(name))
-        scene.pictures["floor"] = plots.size_map(axes, "The floor", floor)
-        scene.pictures["regret"] = plots.size_map(axes, f"Regret: {TITLES[name]}", regrets.get(name))
-    sliced = " The maps are slices through the truth." * (len(through) > 2)
+        scene.pictures |= plots.size_maps(axes, TITLES[name], sizes.get(name), floor)
+    sliced = " The maps are slices through the truth." if len(through) > 2 else ""
     scene.note(f"Click a plot to run the simulation study at that truth.{sliced}")
-    scene.table = Table(
-        [
-            Column("Method"),
-            Column("Worst size plotted", ".4g"),
-            Column("Worst regret plotted", ".4g"),
-            Column("Guarantee"),
-        ]
-    )
+    scene.table = Table([METHOD, *_SIZE_COLUMNS, GUARANTEE])
     for name, each in sizes.items():
         if np.isfinite(each.values).any():
             worst = np.nanmax(each.values), np.nanmax(regrets[name].values)
-            scene.table.add(TITLES[name], *worst, solver.METHODS[name].guarantee, style=plots.STYLES[name])
+            scene.table.add(TITLES[name], *worst, METHODS[name].guarantee, style=plots.STYLES[name])
     if floor:
         scene.snippet = context.code(
             f"theta = {snippets.literal(floor.theta[np.isfinite(floor.values)])}",
@@ -141,7 +61,7 @@ def draw_sizes(page: Page, scene: Scene, context: Context) -> None:
         )
 
 
-def _batches(page: Page, context: Context, name: str) -> list[Any] | None:
+def _batches(page: Page, context: Context, name: str) -> list[tuple[Array, BoolArray]] | None:
     """One batch at a time, so that a long study holds one place in the queue."""
     batches = []
     for number in range(-(-page["draws"] // study.BATCH)):
@@ -154,7 +74,7 @@ def _batches(page: Page, context: Context, name: str) -> list[Any] | None:
 
 def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
     count, truth, source = page["draws"], context.truth, context.chosen.source
-    picture = scene.pictures["draw"] = plots.regions(context.axes, "Click to set the truth (★)", {})
+    picture = scene.pictures["draw"] = plots.regions(context.axes, "The truth (★)", {})
     x = page.jobs.result("Data", tasks.data_set, source, truth, max(count - 1, 0), page["seed"])
     levels = {
         name: page.jobs.result(TITLES[name], tasks.coverage, context.problem, name, truth) for name in context.ready
@@ -162,16 +82,17 @@ def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
     batches = {name: _batches(page, context, name) for name in context.ready}
     names = [name for name in context.ready if levels[name] is not None and batches[name] is not None]
     result = study.gather([batches[name] or [] for name in names], count) if count and names else None
-    titles = ("Mean size", "Coverage", "Wins", "Computed coverage")
-    scene.table = Table([Column("Method"), *(Column(title, ".4g") for title in titles), Column("Guarantee")])
+    scene.table = Table([METHOD, *_STUDY_COLUMNS, GUARANTEE])
     runs = []
     for i, name in enumerate(names):
         own = (result.covered[i], result.sizes[i]) if result else (np.empty(0, bool), np.empty(0))
         runs.append(sampling.Run(TITLES[name], plots.STYLES[name], own[0], own[1], levels[name]))
         numbers = (result.mean_size[i], result.coverage[i], result.wins[i]) if result else (None,) * 3
-        scene.table.add(TITLES[name], *numbers, levels[name], solver.METHODS[name].guarantee, style=runs[-1].style)
+        scene.table.add(TITLES[name], *numbers, levels[name], METHODS[name].guarantee, style=runs[-1].style)
     if count:
-        picture = scene.pictures["draw"] = plots.regions(context.axes, f"Draw {count:,}", _regions(page, context, x))
+        latest = {name: found[0] for name, found in found_regions(page, context.problem, context.ready, x).items()}
+        picture = scene.pictures["draw"] = plots.regions(context.axes, f"Draw {count:,}", latest)
+    picture.hint = "click to set the truth"
     sampling.mark_truth(picture, *context.axes.place(truth), runs)
     frame = (context.axes.frame, context.problem, truth)
     scene.pictures["running"] = sampling.running_coverage(runs, frame)
@@ -182,17 +103,7 @@ def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
     scene.snippet = context.code(
         f"truth, seed = {list(truth)!r}, {page['seed']}",
         f"study = minimax.simulation_study(list(rules.values()), truth, replications={max(count, 1)}, seed=seed)",
-        f"write({['Method', *titles]!r})",
+        f"write({[column.title for column in scene.table.columns[:-1]]!r})",
         "for name, *row in zip(rules, study.mean_size, study.coverage, study.wins):",
         "    write([name, *row, rules[name].coverage(truth, seed=seed)])",
     )
-
-
-def _guarantee(name: str, solved: tasks.Solved) -> str:
-    text = solver.METHODS[name].guarantee
-    if len(solved.history):
-        lower, upper = solved.history[-1]
-        text += (
-            f" Value {lower:.4g} to {upper:.4g} (± {solved.error:.1g})" + ", not closed" * (not solved.converged) + "."
-        )
-    return text

@@ -68,7 +68,7 @@ def simulations(content: bytes | None, index: int, columns: tuple[str, ...], pro
     study, rows = _study(content, theta), []
     for (name, column), (what, printed) in zip(cells, labels, strict=True):
         if name == "floor":
-            ours = minimax.size_floor(_solved(content)[1][0].model, theta)
+            ours = float(minimax.size_floor(_solved(content)[1][0].model, theta))
             rows.append(compare(what, printed, ours, 0.002, Known(line["floor_size_recomputed"], 0.002, _QUADRATURE)))
             continue
         ours = {"size": study.mean_size, "coverage": study.coverage, "wins": study.wins}[column][METHODS.index(name)]

@@ -1,14 +1,19 @@
-"""What the solver and the rules ask of an engine."""
+"""What the atlas, the game and the rules ask of an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from compute._array import Array
-from compute.minimax.model import Checked, TooLargeError
-from compute.minimax.space import Density, Space
+from compute._array import Array, SingleArray
+from compute.minimax.atlas import Atlas, Fitted, Search
+from compute.minimax.engines.plans import Plan
+from compute.minimax.grids import Grids
+from compute.minimax.model import Checked, Seed, TooLargeError, chunks
+from compute.minimax.space import Quadrature, Space
+from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 
 class Prior(NamedTuple):
@@ -18,25 +23,15 @@ class Prior(NamedTuple):
     weights: Array
 
 
-class Plan(NamedTuple):
-    """The grids of a solve."""
+class Pool(NamedTuple):
+    """Summarised data sets that serve many thetas: the density at a theta, over `scale`, is a data set's weight.
 
-    atoms: Density
-    nulls: Density  # for the integral that is a set's size
-    table: Density  # of critical values
-    candidates: Density  # over which the likelihood is maximised
-    region: Density
+    Each row stands for `counts` draws; in a support, which has no Monte Carlo error, for infinitely many.
+    """
 
-
-class Reference(ABC):
-    """The density that each theta is tested against: a prior's mixture, or the greatest likelihood."""
-
-    @abstractmethod
-    def log_density(self, data: Array) -> Array: ...
-
-    @abstractmethod
-    def critical_values(self, theta: Array, level: float, seed: Any, *, final: bool) -> Array:
-        """Quantiles of the reference's log density less theta's. A `final` value depends on its theta alone."""
+    data: Array
+    log_scale: Array
+    counts: Array
 
 
 Risks = Callable[[Array], Array]  # from weights on the atoms to the best reply's expected size at each
@@ -46,29 +41,29 @@ class Engine(ABC):
     """Engines may summarise thetas (`features`) and data sets (`summarise`) in any way that suits them."""
 
     plan: Plan
-    smooth = False  # the statistic has a continuous law, so that a small error in c is small in coverage
     most_effort = 2  # the greatest multiple of its usual draws that a game may take
-    exact = False  # sums over a support, with no Monte Carlo error
+    support: Array | None = None
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
         self.model, self.space, self._memory_limit = model, space, memory_limit
+        self.atlas = Atlas(self)
 
-    def reserve(self, size: float, cause: str | None = None) -> None:
+    @property
+    def exact(self) -> bool:
+        """Whether it sums over a support, with no Monte Carlo error."""
+        return self.support is not None
+
+    @cached_property
+    def grids(self) -> Grids:
+        return Grids(self.space, self.distances, samples=512 if self.most_effort > 2 else 96)
+
+    def reserve(self, size: float, cause: str = "narrow the bounds") -> None:
         """Refuse, before allocating them, `size` bytes that would pass the limit."""
         if size > self._memory_limit * 2**30:
-            widths = " by ".join(f"{width:,.0f}" for width in self.space.widths)
-            cause = cause or f"its parameter space is {widths} standard errors across, so narrow the bounds"
             raise TooLargeError(
                 f"the model would need about {size / 2**30:.3g} GB of memory, "
                 f"over the limit of {self._memory_limit:g} GB: {cause}"
             )
-
-    def reserve_regions(self) -> None:
-        """The same for the grid on which a rule traces its regions."""
-        self.reserve(self.space.size(self.plan.region) * 800)
-
-    def atoms(self) -> Array:
-        return self.space.points(self.plan.atoms)
 
     def features(self, theta: Array) -> Array:
         return theta
@@ -76,44 +71,74 @@ class Engine(ABC):
     def summarise(self, x: Array) -> Array:
         return x
 
+    def at(self, unit: Array, data: Array) -> Array:
+        """Log densities at points of the unit cube."""
+        return self.log_densities(self.features(self.space.theta(unit)), data)
+
+    def weights(self, pool: Pool, theta: Array) -> Array:
+        """A row for each theta, which sums to 1."""
+        logs = self.log_densities(self.features(theta), pool.data) - pool.log_scale
+        weights = np.exp(np.maximum(logs - np.maximum(logs.max(axis=1, keepdims=True), IMPOSSIBLE), -55))
+        return weights / weights.sum(axis=1, keepdims=True)  # none is subnormal, which would slow every product
+
+    def dense(self, pool: Pool, theta: Array) -> SingleArray:
+        """The same weights for many thetas, in single precision."""
+        self.reserve(4 * len(theta) * len(pool.data))
+        matrix = np.empty((len(theta), len(pool.data)), np.float32)
+        for part in chunks(len(theta), 2e6 / len(pool.data)):
+            matrix[part] = self.weights(pool, theta[part])
+        return matrix
+
     @abstractmethod
     def log_densities(self, features: Array, data: Array) -> Array:
         """A row for each theta and a column for each data set, up to a term that is free of theta."""
 
     @abstractmethod
-    def draws(self, theta: Array, count: int, seed: Any) -> tuple[Array, Array]:
+    def distances(self, first: Array, second: Array) -> Array:
+        """In standard errors, between the rows of two arrays of thetas that are near each other."""
+
+    @abstractmethod
+    def survey(self, unit: Array, steps: Array, landmarks: Array) -> tuple[Array, float]:
+        """The information (m, k, k) at some points of a cell, from differences over `steps`.
+
+        Then the cell's radius: how many standard errors those points can lie from the nearest of its `landmarks`.
+        """
+
+    @abstractmethod
+    def summit(self, best: Array) -> Array:
+        """The log density from which distances to data sets are measured, given the greatest yet found."""
+
+    @abstractmethod
+    def fit(self, tiles: Sequence[Tile], data: Array, search: Search) -> Fitted:
+        """The best fit to each data set within these tiles."""
+
+    @abstractmethod
+    def simulated(self, theta: Array, count: int, seed: Seed) -> Array:
+        """`count` summarised data sets from each of the thetas, in their order."""
+
+    @abstractmethod
+    def draws(self, theta: Array, count: int, seed: Seed) -> tuple[Array, Array]:
         """Summarised data sets with weights, for an expectation at one theta."""
 
     @abstractmethod
-    def level(self, alpha: float) -> float:
-        """1 - alpha, raised by enough to outweigh the Monte Carlo error of a final critical value."""
+    def pool(self, sources: Array, count: int, seed: Seed) -> Pool:
+        """About `count` data sets from these thetas in equal shares, or the likely part of the support."""
 
     @abstractmethod
-    def mixture(self, prior: Prior) -> Reference: ...
+    def game(self, atoms: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Risks: ...
 
     @abstractmethod
-    def profile(self) -> Reference: ...
-
-    @abstractmethod
-    def game(self, atoms: Array, alpha: float, effort: int, seed: Any) -> Risks: ...
-
-    @abstractmethod
-    def audit(self, prior: Prior, probes: Array, alpha: float, effort: int, seed: Any) -> Array:
+    def audit(self, prior: Prior, probes: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Array:
         """The expected size of the prior's Bayes rule at each probe."""
 
     @abstractmethod
-    def floor(self, theta: Array, alpha: float, seed: Any) -> Array:
+    def floor(self, theta: Array, nulls: Quadrature, alpha: float, seed: Seed) -> Array:
         """The least expected size that any rule can have at each theta."""
-
-
-def chunks(count: int, size: float) -> list[slice]:
-    step = max(int(size), 1)
-    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def log_sum_exp(terms: Array) -> Array:
     """Over the first axis, in place; several times faster than SciPy's."""
-    top = np.maximum(terms.max(axis=0), -1e300)
+    top = np.maximum(terms.max(axis=0), IMPOSSIBLE)
     terms -= top
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(terms, out=terms).sum(axis=0))
+    np.maximum(terms, -700, out=terms)  # exponentials that underflow are slow
+    return top + np.log(np.exp(terms, out=terms).sum(axis=0))

@@ -1,11 +1,11 @@
 """The Neyman-Pearson step: accept the smallest ratios until they hold enough probability."""
 
-from typing import Any
-
 import numpy as np
 
-from compute._array import Array
+from compute._array import Array, IntArray
 from compute._kernel import kernel
+
+_BUCKETS = 2048
 
 
 @kernel
@@ -37,10 +37,48 @@ def threshold(values: Array, masses: Array, level: float) -> tuple[float, float]
 
 
 @kernel
-def row_thresholds(values: Array, masses: Array, level: float) -> Array:
-    out = np.empty(len(values))
-    for row in range(len(values)):
-        out[row] = threshold(values[row].copy(), masses.copy(), level)[0]
+def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, caution: float) -> Array:
+    """For each of the rising `tails`, the least of the values with no more than that much mass above it.
+
+    The mass is raised by `caution` standard errors, where a value stands for `counts` draws. What the masses lack
+    of 1, beyond their own noise, is counted as above. Only the buckets in which a quantile falls are sorted.
+    """
+    heaviest = masses.max()
+    used = np.flatnonzero(masses > 1e-9 * heaviest)
+    low, high, total, variance = np.inf, -np.inf, 0.0, 0.0
+    for i in used:
+        total += masses[i]
+        variance += masses[i] ** 2 / counts[i]
+        if masses[i] > 1e-4 * heaviest and abs(values[i]) < 1e6:
+            low, high = min(low, values[i]), max(high, values[i])
+    scale = (_BUCKETS - 1) / (high - low) if high - low > 1e-300 else 0.0
+    starts, buckets = np.zeros(_BUCKETS + 1, np.intp), np.zeros(len(used), np.intp)
+    sums, squares = np.zeros(_BUCKETS), np.zeros(_BUCKETS)
+    for j, i in enumerate(used):
+        bucket = int(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1)) if scale else 0
+        buckets[j] = bucket
+        starts[bucket + 1] += 1
+        sums[bucket] += masses[i]
+        squares[bucket] += masses[i] ** 2 / counts[i]
+    starts = np.cumsum(starts)
+    ends, members = starts[:-1].copy(), np.empty(len(used), np.intp)
+    for j, i in enumerate(used):
+        members[ends[buckets[j]]] = i
+        ends[buckets[j]] += 1
+    above, noise = max(1 - total - 4 * np.sqrt(variance), 0.0), 0.0
+    out, rung = np.full(len(tails), low if low < np.inf else 0.0), 0
+    for bucket in range(_BUCKETS):
+        if rung == len(tails):
+            break
+        if above + sums[bucket] + caution * np.sqrt(noise + squares[bucket]) <= tails[rung]:
+            above, noise = above + sums[bucket], noise + squares[bucket]
+            continue
+        inside = members[starts[bucket] : ends[bucket]]
+        for i in inside[np.argsort(-values[inside])]:
+            above, noise = above + masses[i], noise + masses[i] ** 2 / counts[i]
+            while rung < len(tails) and above + caution * np.sqrt(noise) > tails[rung]:
+                out[rung] = values[i]
+                rung += 1
     return out
 
 
@@ -57,11 +95,11 @@ def accept_rows(mixture: Array, inverse: Array, masses: Array, level: float) -> 
 
 @kernel
 def set_sizes(
-    starts: Any, columns: Any, densities: Any, rows: Any, volumes: Array, mixture: Array, level: float
+    starts: IntArray, columns: IntArray, densities: Array, volumes: Array, mixture: Array, level: float
 ) -> Array:
-    """The size of the best reply's set at each draw of a pool, from the given rows of sparse nulls."""
+    """The size of the best reply's set at each draw of a pool, from nulls in compressed rows."""
     sizes = np.zeros(len(mixture))
-    for row in rows:
+    for row in range(len(volumes)):
         where, masses = columns[starts[row] : starts[row + 1]], densities[starts[row] : starts[row + 1]]
         if len(where):
             ratio = mixture[where] / masses

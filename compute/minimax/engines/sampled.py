@@ -1,81 +1,57 @@
-"""The path for any model: one pool of data sets serves every null, through importance weights.
+"""The path for any model: one pool of data sets serves many thetas, through importance weights.
 
-The pool is drawn from the atoms in equal shares, so each density is bounded by a multiple of the pool's.
+A pool is drawn from its sources in equal shares, so each density near them is bounded by a multiple of the pool's.
 A model that lists its support has that as its pool, and then every sum is exact.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from compute._array import Array
-from compute.minimax.engines import quantile
-from compute.minimax.engines.base import Engine, Plan, Prior, Reference, Risks, chunks, log_sum_exp
-from compute.minimax.model import Checked, ModelError
-from compute.minimax.space import Density, Space
+from compute._array import Array, IntArray
+from compute.minimax.atlas import Fitted, Search
+from compute.minimax.engines import climbing, plans, quantile
+from compute.minimax.engines.base import Engine, Pool, Prior, Risks, log_sum_exp
+from compute.minimax.model import Checked, ModelError, Seed, chunks
+from compute.minimax.space import Quadrature, Space, reciprocal_widths
+from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _FAINT = 1e-9  # of a null's greatest weight in the pool
-_TIE = 1e-9  # statistics this close are one value of a discrete law, told apart only by rounding
-_PLANS = {
-    1: Plan(
-        Density(0.4, 17, 200, 1.5),
-        Density(0.2, 60, 400, 1.0),
-        Density(0.05, 201, 800, 0.7),
-        Density(0.1, 101, 600, 0.7),
-        Density(0.01, 1001, 5000, 0.5),
-    ),
-    2: Plan(
-        Density(1.0, 81, 700, 2.0),
-        Density(0.7, 300, 1400, 1.4),
-        Density(0.5, 441, 2000, 1.2),
-        Density(0.4, 441, 2500, 1.2),
-        Density(0.2, 3000, 12_000, 0.8),
-    ),
-    3: Plan(
-        Density(1.2, 125, 400, 3.0),
-        Density(0.8, 700, 1400, 1.8),
-        Density(0.8, 700, 3200, 1.8),
-        Density(0.6, 700, 3200, 1.8),
-        Density(0.3, 10_000, 20_000, 1.2),
-    ),
-}
-_EXACT_PLAN = Plan(
-    Density(0.1, 61, 400, 1.0),
-    Density(0.01, 1000, 3000, 0.5),
-    Density(0.02, 601, 2000, 0.5),
-    Density(0.005, 2001, 4000, 0.5),
-    Density(0.001, 8001, 16_000, 0.5),
-)
+_UNLIKELY = -32.0  # an outcome with a lower log probability at every source is left out of a pool
+_SURVEY_DRAWS = 32  # at each point of a tile, which gives its size to about a quarter
+_RADIUS_SAFETY = 1.4
+_LOST = 4.0  # stands for the change in a log density that becomes that of an impossible data set
+_MOST_VALUES = 2e7  # in a pool's data: 160 MB
+# Evaluations of the density for each null, in a game and in its audit; these leave about 0.3% of noise in a risk.
+_GAME_WORK, _AUDIT_WORK = 6e6, 1.2e7
 
 
-class _Pool(NamedTuple):
-    x: Array
-    log_scale: Array  # a density over this is an importance weight
+class SparseRows(NamedTuple):
+    """Each null's weights in a pool, in compressed rows."""
 
-    def weights(self, model: Checked, theta: Array) -> Array:
-        """A row for each theta, which sums to 1."""
-        logs = model.log_densities(theta, self.x) - self.log_scale
-        weights = np.exp(logs - np.maximum(logs.max(axis=1, keepdims=True), -1e300))
-        return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    starts: IntArray
+    columns: IntArray
+    weights: Array
 
 
 class SampledEngine(Engine):
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
         super().__init__(model, space, memory_limit)
         assert model.length is not None
-        self._length, self._support = model.length, model.support()
-        self.exact = self._support is not None
-        self.reserve(self._length * 8 * 40_000 * (not self.exact), f"a data set has {self._length:,} values")
-        self.plan = _EXACT_PLAN if self.exact and model.count == 1 else _PLANS[min(model.count, 3)]
-        self.smooth = True  # until a tie is seen
-        space.measure(self._distances, 96)
-        if self._support is not None:
-            self._check_support(self._support)
+        self._length, self.support = model.length, model.support()
+        self.plan = plans.sampled(model.count, self.exact)
+        self._ladder = cache(self._make_ladder)
+        if self.support is None:
+            self.reserve(self._length * 8 * 40_000, f"a data set has {self._length:,} values")
+        elif "_cache_key" not in vars(type(model.model)):  # a built-in model's is checked by the tests
+            self._check_support(self.support)
 
     def _check_support(self, support: Array) -> None:
         """Sums over it stand in for the model, so a missing term or data set would silently cost coverage."""
-        for theta in self.space.points(Density(1e9, 200, 200)):
+        for theta in self.space.spread_out(100):
             total = np.exp(np.minimum(self.model.log_density(theta, support), 50)).sum()
             if abs(total - 1) > 1e-5:
                 raise ModelError(
@@ -83,156 +59,137 @@ class SampledEngine(Engine):
                     "support must list every likely data set once, and log_density must leave no term out"
                 )
 
-    def _distances(self, first: Array, second: Array) -> Array:
+    def log_densities(self, features: Array, data: Array) -> Array:
+        return self.model.log_densities(features, data)
+
+    def own_log_density(self, theta: Array, x: Array) -> Array:
+        """Of data that were simulated at this theta."""
+        logs = self.model.log_density(theta, x)
+        if np.isinf(logs).any():
+            where = self.model.describe(theta)
+            raise ModelError(f"the model's log_density is -infinity for data that it simulated at {where}")
+        return logs
+
+    def distances(self, first: Array, second: Array) -> Array:
         """From the Hellinger affinity: Mahalanobis distance for a normal, and finite where supports differ."""
         out, rng = np.empty(len(first)), np.random.default_rng(0)
         for i, (a, b) in enumerate(zip(first, second, strict=True)):
             x = np.vstack([self.model.simulate(a, 200, rng), self.model.simulate(b, 200, rng)])
-            at_a, at_b = self.model.log_density(a, x), self.model.log_density(b, x)
-            if np.isinf(at_a[:200]).any() or np.isinf(at_b[200:]).any():
-                where = self.model.describe(a)
-                raise ModelError(f"the model's log_density is -infinity for data that it simulated at {where}")
-            self.smooth &= len(np.unique(at_a - at_b)) == len(x) and bool(np.isfinite(at_a - at_b).all())
+            at_a, at_b = np.maximum(self.model.log_densities(np.array([a, b]), x), IMPOSSIBLE)
             affinity = float(np.mean(1 / np.cosh(np.minimum(np.abs(at_a - at_b) / 2, 50))))
             out[i] = math.sqrt(-8 * math.log(min(affinity, 1.0)))
         return out
 
-    def log_densities(self, features: Array, data: Array) -> Array:
-        return self.model.log_densities(features, data)
+    def survey(self, unit: Array, steps: Array, landmarks: Array) -> tuple[Array, float]:
+        count, rng = unit.shape[1], np.random.default_rng(0)
+        below, above = self.space.neighbours(unit, steps)
+        sides = self.space.theta(np.concatenate([below, above], axis=1))
+        data, own, rises = [], [], []
+        for theta, around in zip(self.space.theta(unit), sides, strict=True):
+            data.append(self.model.simulate(theta, _SURVEY_DRAWS, rng))
+            own.append(self.own_log_density(theta, data[-1]))
+            changes = self.model.log_densities(around, data[-1]) - own[-1]
+            changes = np.where(np.isinf(changes), -_LOST, changes.clip(-1e100, 1e100))
+            rises.append(changes[count:] - changes[:count])
+        scores = np.array(rises) * reciprocal_widths(below, above)[..., None]
+        loss = (np.concatenate(own) - self.at(landmarks, np.vstack(data)).max(axis=0)).max()
+        return scores @ scores.transpose(0, 2, 1) / _SURVEY_DRAWS, _RADIUS_SAFETY * math.sqrt(2 * max(loss, 0.1))
 
-    def draws(self, theta: Array, count: int, seed: Any) -> tuple[Array, Array]:
-        if self._support is not None:
-            return self._support, _Pool(self._support, np.zeros(1)).weights(self.model, theta[None])[0]
-        return self.model.simulate(theta, count, np.random.default_rng(seed)), np.full(count, 1 / count)
+    def summit(self, best: Array) -> Array:
+        return best
 
-    @staticmethod
-    def final_draws(alpha: float) -> int:
-        return max(100_000, round(400 / alpha))
+    def _make_ladder(self, tile: Tile) -> climbing.Ladder:
+        return climbing.Ladder.make(tile, self.space.theta(tile.cloud), self.plan.net)
 
-    def level(self, alpha: float) -> float:
-        return 1 - alpha + (0 if self.exact else 2.5 * math.sqrt(alpha * (1 - alpha) / self.final_draws(alpha)))
+    def fit(self, tiles: Sequence[Tile], data: Array, search: Search) -> Fitted:
+        return climbing.climb(self.model, [self._ladder(tile) for tile in tiles], data, search)
 
-    def mixture(self, prior: Prior) -> Reference:
-        return _Reference(self, prior.points, np.log(prior.weights))
+    def simulated(self, theta: Array, count: int, seed: Seed) -> Array:
+        rng = np.random.default_rng(seed)
+        return np.vstack([self.model.simulate(point, count, rng) for point in theta])
 
-    def profile(self) -> Reference:
-        return _Reference(self, self.space.points(self.plan.candidates), None)
+    def draws(self, theta: Array, count: int, seed: Seed) -> tuple[Array, Array]:
+        if self.support is None:
+            return self.simulated(theta[None], count, seed), np.full(count, 1 / count)
+        logs = self.model.log_density(theta, self.support)
+        chances = np.exp(logs[logs > _UNLIKELY])
+        return self.support[logs > _UNLIKELY], chances / chances.sum()
 
-    def pool(self, evaluations: float, seed: Any) -> _Pool:
-        """As large as allows about this many evaluations of the density for each of the plan's nulls."""
-        if self._support is not None:
-            return _Pool(self._support, np.zeros(len(self._support)))
-        sources, rng = self.space.points(self.plan.atoms), np.random.default_rng(seed)
-        size = min(evaluations / self.space.size(self.plan.nulls), 600_000, 2e7 / self._length)
+    def pool(self, sources: Array, count: int, seed: Seed) -> Pool:
+        if self.support is not None:
+            likely = self.support[self._combined(sources, self.support) > _UNLIKELY]
+            return Pool(likely, np.zeros(len(likely)), np.full(len(likely), np.inf))
+        each = math.ceil(min(count, _MOST_VALUES / self._length) / len(sources))
+        data = self.simulated(sources, each, seed)
+        combined = self._combined(sources, data)
+        first, counts = self._distinct(data, combined, sources)
+        if len(first) > len(data) / 2:
+            return Pool(data, combined + math.log(each), np.ones(len(data)))
+        return Pool(data[first], combined[first] + np.log(each / counts), counts.astype(float))
+
+    def _distinct(self, data: Array, combined: Array, sources: Array) -> tuple[IntArray, IntArray]:
+        """A row for each outcome, and its count. Data sets with the same likelihood function are one outcome."""
+        probes = np.vstack([sources[[0, -1]], self.space.theta(self.space.sample[:2])])
+        ratios = np.maximum(self.log_densities(probes, data) - combined, -1e5)
+        signature = (np.sqrt([2, 3, 5, 7]) @ ratios).round(8)
+        # Where a theta rules data out, equal ratios at a few thetas say little about the others.
+        raw = data @ np.sqrt(np.arange(2, self._length + 2))
+        _, first, counts = np.unique(np.where((ratios > -1e5).all(axis=0), signature, raw), True, False, True)
+        return first, counts
+
+    def _combined(self, sources: Array, data: Array) -> Array:
+        """The log of the sum of the sources' densities."""
+        parts = chunks(len(data), max(2e6 / len(sources), 2000))
+        return np.concatenate([log_sum_exp(self.log_densities(sources, data[part])) for part in parts])
+
+    def _game_pool(self, sources: Array, nulls: Quadrature, work: float, seed: Seed) -> Pool:
         # In a large space each null meets few of the sources, so their shares must not dwindle.
-        least = min(evaluations / 2e5 * len(sources), 2e7 / self._length)
-        each = math.ceil(max(size, least, 10_000) / len(sources))
-        x = np.vstack([self.model.simulate(theta, each, rng) for theta in sources])
-        return _Pool(x, _Reference(self, sources, np.zeros(len(sources))).log_density(x))
+        count = max(min(work / len(nulls.points), 600_000), work / 2e5 * len(sources), 10_000)
+        return self.pool(sources, round(count), seed)
 
-    def _dense(self, pool: _Pool, theta: Array) -> Any:
-        self.reserve(4 * len(theta) * len(pool.x))
-        out = np.empty((len(theta), len(pool.x)), np.float32)
-        for part in chunks(len(theta), 1e6 / len(pool.x)):
-            weights = pool.weights(self.model, theta[part])
-            out[part] = weights * (weights > 1e-25)  # subnormal numbers would slow every product
-        return out
-
-    def _nulls(self, pool: _Pool) -> tuple[Any, Any, Any, Array]:
-        """Each null's weights, in compressed rows, and its volume."""
-        nulls, volumes = self.space.quadrature(self.plan.nulls)
-        counts, columns, densities = [0], [], []
-        for part in chunks(len(nulls), 1e6 / len(pool.x)):
-            for weights in pool.weights(self.model, nulls[part]):
-                columns.append(np.flatnonzero(weights > _FAINT * weights.max()).astype(np.int32))
-                densities.append(weights[columns[-1]].astype(np.float32))
+    def _sparse(self, pool: Pool, theta: Array) -> SparseRows:
+        counts, columns, weights = [0], [], []
+        for part in chunks(len(theta), 2e6 / len(pool.data)):
+            for row in self.weights(pool, theta[part]):
+                columns.append(np.flatnonzero(row > _FAINT * row.max()).astype(np.int32))
+                weights.append(row[columns[-1]].astype(np.float32))
                 counts.append(len(columns[-1]))
-            self.reserve(16 * np.mean(counts[1:]) * len(nulls))
-        return np.cumsum(counts), np.concatenate(columns), np.concatenate(densities), volumes
+            self.reserve(16 * np.mean(counts[1:]) * len(theta))
+        return SparseRows(np.cumsum(counts), np.concatenate(columns), np.concatenate(weights))
 
-    def game(self, atoms: Array, alpha: float, effort: int, seed: Any) -> Risks:
-        pool = self.pool(6e6 * effort, seed)
-        matrix, (*nulls, volumes) = self._dense(pool, atoms), self._nulls(pool)
+    def game(self, atoms: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Risks:
+        pool = self._game_pool(atoms, nulls, _GAME_WORK * effort, seed)
+        matrix, rows = self.dense(pool, atoms), self._sparse(pool, nulls.points)
 
         def risks(weights: Array) -> Array:
             mixture = (weights.astype(np.float32) @ matrix).astype(float)
-            sizes = quantile.set_sizes(*nulls, np.arange(len(volumes)), volumes, mixture, 1 - alpha)
+            sizes = quantile.set_sizes(*rows, nulls.volumes, mixture, 1 - alpha)
             return (matrix @ sizes.astype(np.float32)).astype(float)
 
         return risks
 
-    def audit(self, prior: Prior, probes: Array, alpha: float, effort: int, seed: Any) -> Array:
-        pool = self.pool(1.2e7 * effort, seed)
-        *nulls, volumes = self._nulls(pool)
-        logs = self.mixture(prior).log_density(pool.x) - pool.log_scale
-        sizes = quantile.set_sizes(*nulls, np.arange(len(volumes)), volumes, np.exp(logs - logs.max()), 1 - alpha)
-        return np.concatenate(
-            [pool.weights(self.model, probes[p]) @ sizes for p in chunks(len(probes), 1e6 / len(sizes))]
-        )
+    def audit(self, prior: Prior, probes: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Array:
+        pool = self._game_pool(prior.points, nulls, _AUDIT_WORK * effort, seed)
+        parts = chunks(len(prior.points), 2e6 / len(pool.data))
+        mixture = np.sum([prior.weights[part] @ self.weights(pool, prior.points[part]) for part in parts], axis=0)
+        sizes = quantile.set_sizes(*self._sparse(pool, nulls.points), nulls.volumes, mixture, 1 - alpha)
+        parts = chunks(len(probes), 2e6 / len(sizes))
+        return np.concatenate([self.weights(pool, probes[part]) @ sizes for part in parts])
 
-    def floor(self, theta: Array, alpha: float, seed: Any) -> Array:
+    def floor(self, theta: Array, nulls: Quadrature, alpha: float, seed: Seed) -> Array:
         """The risk of the Bayes rule for a point prior, from draws at that point and the nulls near it."""
-        nulls, volumes = self.space.quadrature(self.plan.nulls)
         if self.exact:
-            pool = self.pool(0, seed)
-            rows = self._nulls(pool)[:3]
-            every = np.arange(len(volumes))
-            truths = pool.weights(self.model, theta)
-            return np.array([at @ quantile.set_sizes(*rows, every, volumes, at, 1 - alpha) for at in truths])
-        count = int(np.clip(1e8 / (len(theta) * len(nulls)), 400, 200_000))
-        out = np.empty(len(theta))
-        for group in chunks(len(theta), min(2e5, 2e7 / self._length) / count):
-            x = [self.model.simulate(t, count, np.random.default_rng(seed)) for t in theta[group]]
-            own = np.array([self.model.log_density(t, draws) for t, draws in zip(theta[group], x, strict=True)])
-            out[group], stacked = 0, np.vstack(x)
-            for null, volume in zip(nulls, volumes, strict=True):
-                ratios = self.model.log_density(null, stacked).reshape(own.shape) - own
+            pool = self.pool(nulls.points[:: max(len(nulls.points) // 500, 1)], 0, seed)
+            rows = self._sparse(pool, nulls.points)
+            truths = (self.weights(pool, point[None])[0] for point in theta)
+            return np.array([at @ quantile.set_sizes(*rows, nulls.volumes, at, 1 - alpha) for at in truths])
+        count = int(np.clip(1e8 / (len(theta) * len(nulls.points)), 400, 200_000))
+        out = np.zeros(len(theta))
+        for group in chunks(len(theta), min(2e5, _MOST_VALUES / self._length) / count):
+            x = [self.model.simulate(point, count, np.random.default_rng(seed)) for point in theta[group]]
+            own = np.array([self.own_log_density(point, draws) for point, draws in zip(theta[group], x, strict=True)])
+            stacked = np.vstack(x)
+            for null, volume in zip(*nulls, strict=True):
+                ratios = self.log_densities(null[None], stacked).reshape(own.shape) - own
                 out[group] += volume * quantile.least_acceptance(ratios, alpha)
         return out
-
-
-class _Reference(Reference):
-    """A mixture over `points`, or with no weights their greatest likelihood."""
-
-    def __init__(self, engine: SampledEngine, points: Array, log_weights: Array | None) -> None:
-        self._engine, self._model, self._points, self._log_weights = engine, engine.model, points, log_weights
-
-    def _terms(self, x: Array, which: Any) -> Array:
-        terms = self._model.log_densities(self._points[which], x)
-        return terms if self._log_weights is None else terms + self._log_weights[which, None]
-
-    def _combine(self, terms: Array) -> Array:
-        return terms.max(axis=0) if self._log_weights is None else log_sum_exp(terms)
-
-    def log_density(self, data: Array, which: Any = slice(None)) -> Array:
-        parts = chunks(len(data), max(4e6 / len(self._points[which]), 2000))
-        return np.concatenate([self._combine(self._terms(data[part], which)) for part in parts])
-
-    def critical_values(self, theta: Array, level: float, seed: Any, *, final: bool) -> Array:
-        if final and not self._engine.exact:
-            return np.array([self._simulated(point, level, seed) for point in theta]) + _TIE
-        pool, out = self._engine.pool(4e7, seed), []
-        reference = self.log_density(pool.x) - pool.log_scale
-        for part in chunks(len(theta), 1e6 / len(pool.x)):
-            for logs in self._model.log_densities(theta[part], pool.x) - pool.log_scale:
-                used = logs > logs.max() - 40
-                if not used.any():
-                    raise ModelError("the model's support moves too fast for its parameter space: narrow the bounds")
-                masses = np.exp(logs[used] - logs.max())
-                out.append(quantile.threshold(reference[used] - logs[used], masses, level + 1e-12)[0])
-        return np.array(out) + _TIE
-
-    def _simulated(self, theta: Array, level: float, seed: Any) -> float:
-        rng = np.random.default_rng(seed)
-        terms = self._terms(self._model.simulate(theta, 1000, rng), slice(None))
-        slack = 2 if self._log_weights is None else 18
-        near = np.flatnonzero((terms >= self._combine(terms.copy()) - slack).any(axis=1))
-        kept = []
-        for _ in range(math.ceil(self._engine.final_draws(1 - level) / 20_000)):
-            x = self._model.simulate(theta, 20_000, rng)
-            values = self.log_density(x, near) - self._model.log_density(theta, x)
-            # The quantile lies among these. They get every atom, so that ties are those which `contains` sees.
-            high = np.argsort(values)[-math.ceil(20_000 * (1.2 * (1 - level) + 0.002)) :]
-            kept.append(self.log_density(x[high]) - self._model.log_density(theta, x[high]))
-        above = math.floor(20_000 * len(kept) * (1 - level))
-        return float(np.sort(np.concatenate(kept))[-above])

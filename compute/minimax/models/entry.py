@@ -1,7 +1,7 @@
 """What the registry knows of a model."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from compute._checks import Number
 
@@ -9,7 +9,7 @@ from compute._checks import Number
 class ModelEntry(NamedTuple):
     name: str
     title: str
-    make: Callable[..., Any]  # takes the parameters below by keyword
+    make: Callable[..., object]  # takes the parameters below by keyword
     parameters: tuple[Number, ...]
     citation: str
-    observation: Number | None = None  # for a model whose data are one number
+    observations: tuple[Number, ...] = ()  # for a model whose data are a few numbers

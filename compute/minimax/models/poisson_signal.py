@@ -1,24 +1,34 @@
 """A count of events: a signal on top of a known background."""
 
-import math
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlogy
 
 from compute._array import Array
 from compute._checks import Number, array_between, vectors
-from compute.errors import InputError
 from compute.minimax.model import SIZE, Model
+from compute.minimax.models.counts import check_counts, likely_counts, log_poisson
 from compute.minimax.models.entry import ModelEntry
 
-BACKGROUND = Number("background", "Background", 0, 1000, 3.0, log=True, help="The mean count with no signal.")
-UPPER = Number("upper", "Greatest signal", 0.1, 1000, 15.0, log=True)
+BACKGROUND = Number("background", "Background", 0, 1e6, 3.0, log=True, help="The mean count with no signal.")
+UPPER = Number("upper", "Greatest signal", 0.1, 1e5, 15.0, log=True, help="The top of the range of signals to scan.")
 
 
 class PoissonSignal(Model):
-    """X ~ Poisson(signal + background), with 0 <= signal <= upper."""
+    """X ~ Poisson(signal + background), with 0 <= signal <= upper.
+
+    Parameters
+    ----------
+    background
+        The mean count with no signal, from 0 to a million.
+    upper
+        The greatest signal. It is part of the model: a region that comes near it says so in `limited_by`.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> minimax.solve(minimax.PoissonSignal(background=3, upper=25), "lr", 0.1).region([6]).extent.round(2)
+    array([[0.15, 8.47]])
+    """
 
     def __init__(self, background: float = 3, upper: float = 15) -> None:
         self.background, self.parameters = BACKGROUND.check(background), {"signal": (0.0, UPPER.check(upper))}
@@ -28,24 +38,23 @@ class PoissonSignal(Model):
         return np.random.default_rng(rng).poisson(mean, (SIZE.check(size), 1)).astype(float)
 
     def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
-        counts = np.asarray(x, dtype=float)
-        return self._log_densities(np.reshape(theta, (1, 1)), counts.reshape(-1, 1))[0].reshape(counts.shape[:-1])
+        return log_poisson(np.asarray(x, dtype=float)[..., 0], max(np.asarray(theta).item() + self.background, 0))
 
     def support(self) -> Array:
         """Every count but those whose chance is under 1e-15."""
-        most = self.background + self.parameters["signal"][1]
-        least = max(math.floor(self.background - 9 * math.sqrt(self.background)), 0)
-        return np.arange(least, most + 9 * math.sqrt(most) + 16.0)[:, None]
+        return likely_counts(self.background, self.background + self.parameters["signal"][1])[:, None]
 
     def _log_densities(self, theta: Array, x: Array) -> Array:
-        mean = np.maximum(theta + self.background, 0)
-        return xlogy(x.T, mean) - mean - gammaln(x.T + 1)
+        return log_poisson(x.T, np.maximum(theta + self.background, 0))
+
+    def _best_fits(self, x: Array) -> tuple[Array, Array]:
+        signal = (x - self.background).clip(*self.parameters["signal"][:2])
+        return log_poisson(x, signal + self.background)[:, 0], signal
 
     def _check_data(self, x: Array) -> None:
-        for bad in x[(x < 0) | (x != x.round())]:
-            raise InputError(f"x must be a count: a whole number from 0 up, not {bad:g}")
+        check_counts(x)
 
-    def _cache_key(self) -> Any:
+    def _cache_key(self) -> object:
         return ["poisson-signal", self.background, self.parameters]
 
 
@@ -55,5 +64,5 @@ ENTRY = ModelEntry(
     PoissonSignal,
     (BACKGROUND, UPPER),
     "Feldman and Cousins (1998)",
-    Number("count", "Observed count", 0, 2500, 6, whole=True, log=True),
+    (Number("count", "Observed count", 0, 1.2e6, 6, whole=True, log=True, help="The number of events seen."),),
 )

@@ -1,5 +1,6 @@
 """Every built-in model, in the order in which pages list them."""
 
-from compute.minimax.models import bounded_normal_mean, poisson_signal, supernovae
+from compute.minimax.models import binomial, bounded_normal_mean, on_off, poisson_signal, supernovae, two_proportions
 
-MODELS = {entry.name: entry for entry in (supernovae.ENTRY, bounded_normal_mean.ENTRY, poisson_signal.ENTRY)}
+_MODULES = (supernovae, bounded_normal_mean, poisson_signal, binomial, two_proportions, on_off)
+MODELS = {module.ENTRY.name: module.ENTRY for module in _MODULES}

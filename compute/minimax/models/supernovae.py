@@ -1,14 +1,15 @@
 """The distance moduli of type Ia supernovae in a flat universe (Schafer and Stark, equation 37)."""
 
 import hashlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from compute._array import Array
+from compute._array import Array, BoolArray
 from compute._checks import Number, array_between
+from compute._limits import MAX_REDSHIFT
 from compute._quadrature import gauss
 from compute.errors import InputError
 from compute.minimax.gaussian import GaussianModel
@@ -16,7 +17,6 @@ from compute.minimax.models.entry import ModelEntry
 
 _LIGHT = 299_792.458  # km / s
 _TERMS = 28
-MAX_REDSHIFT = 20
 SURVEY_TRUTH = (0.3, 70.0)
 
 
@@ -37,18 +37,20 @@ class _Chart(NamedTuple):
     def jacobian(self, unit: Array) -> Array:
         return np.ptp(self.matter) * np.ptp(self.h0) / self.theta(unit)[..., 1] ** 2
 
-    def allows(self, theta: Array) -> Any:
+    def allows(self, theta: Array) -> BoolArray:
         return np.abs(self.unit(theta)[..., 0] - 0.5) <= 0.5 + 1e-12
 
 
-def _range(name: str, values: Any, low: float, high: float) -> tuple[float, float]:
+def _range(name: str, values: ArrayLike, low: float, high: float) -> tuple[float, float]:
     ends = array_between(name, values, low, high)
     if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise InputError(f"the parameter space is empty: {name} must be (low, high) with low < high, not {values}")
+        raise InputError(
+            f"the parameter space is empty: {name} must be (low, high) with low < high, not {ends.tolist()}"
+        )
     return float(ends[0]), float(ends[1])
 
 
-def distance_modulus(redshift: Array, omega_m: Any, h0: Any) -> Array:
+def distance_modulus(redshift: Array, omega_m: ArrayLike, h0: ArrayLike) -> Array:
     """Of shape (..., n), for parameters of shape (...). The integral is taken in log(1 + z), where it is gentle."""
     nodes, weights = gauss(24)
     span = np.log1p(redshift)
@@ -60,8 +62,19 @@ def distance_modulus(redshift: Array, omega_m: Any, h0: Any) -> Array:
 class Supernovae(GaussianModel):
     """theta = (omega_m, h0), and x holds a distance modulus for each redshift.
 
-    The parameter space is a range of `h0`, in km/s/Mpc, and a range of `omega_m_h0_squared`; the
-    defaults are the paper's.
+    Parameters
+    ----------
+    redshift
+        Of each supernova.
+    sigma, covariance
+        One of the two: the standard error of each modulus, or their covariance matrix.
+    h0, omega_m_h0_squared
+        The ranges that make the parameter space, with `h0` in km/s/Mpc. The defaults are Schafer and Stark's.
+
+    Examples
+    --------
+    >>> Supernovae([0.1, 1.0], sigma=0.2).mean([0.3, 70]).round(2)
+    array([38.32, 44.1 ])
     """
 
     def __init__(
@@ -91,14 +104,26 @@ class Supernovae(GaussianModel):
         moduli = np.array([distance_modulus(self.redshift, value, 1.0) for value in matter])
         self._series = np.vstack([chebyshev.chebfit(nodes, moduli, _TERMS - 1), np.full(len(self.redshift), -5.0)])
 
-    def _moduli(self, theta: Array) -> Array:
+    def _terms(self, theta: Array) -> tuple[Array, BoolArray]:
+        """Of the series, and the thetas that are beyond its range."""
         position = (np.log(theta[:, 0] + self._pole) - self._ends.mean()) / (np.ptp(self._ends) / 2)
-        means = np.column_stack([chebyshev.chebvander(position, _TERMS - 1), np.log10(theta[:, 1])]) @ self._series
-        for row in np.flatnonzero(np.abs(position) > 1 + 1e-9):
+        terms = np.column_stack([chebyshev.chebvander(position, _TERMS - 1), np.log10(theta[:, 1])])
+        return terms, np.abs(position) > 1 + 1e-9
+
+    def _moduli(self, theta: Array) -> Array:
+        terms, beyond = self._terms(theta)
+        means = terms @ self._series
+        for row in np.flatnonzero(beyond):
             means[row] = distance_modulus(self.redshift, *theta[row])
         return means
 
-    def _cache_key(self) -> Any:
+    def _projected(self, theta: Array, projection: Array) -> Array:
+        terms, beyond = self._terms(theta)
+        if beyond.any() or type(self) is not Supernovae:
+            return super()._projected(theta, projection)
+        return terms @ (self._series @ projection)
+
+    def _cache_key(self) -> object:
         digest = hashlib.sha256(self.redshift.tobytes() + self._root.tobytes()).hexdigest()
         return ["supernovae", self._chart, digest]
 
@@ -113,7 +138,7 @@ def simulated_survey(count: int = 182) -> tuple[Array, Array, Array]:
     return redshift, (distance_modulus(redshift, *SURVEY_TRUTH) + sigma * rng.standard_normal(count)).round(2), sigma
 
 
-def space_of(h0_low: float, h0_high: float, matter_low: float, matter_high: float) -> dict[str, Any]:
+def space_of(h0_low: float, h0_high: float, matter_low: float, matter_high: float) -> dict[str, tuple[float, float]]:
     return {"h0": (h0_low, h0_high), "omega_m_h0_squared": (matter_low, matter_high)}
 
 
@@ -127,10 +152,18 @@ ENTRY = ModelEntry(
     "Supernovae",
     _on_the_survey,
     (
-        Number("h0_low", "Least H₀", 20, 200, 60.0),
-        Number("h0_high", "Greatest H₀", 20, 200, 90.0),
-        Number("matter_low", "Least Ωm H₀²", 0, 20_000, 500.0, log=True),
-        Number("matter_high", "Greatest Ωm H₀²", 0, 20_000, 2500.0, log=True),
+        Number("h0_low", "Least H₀", 20, 200, 60.0, help="H₀ is taken to be at least this, in km/s/Mpc."),
+        Number("h0_high", "Greatest H₀", 20, 200, 90.0, help="H₀ is taken to be at most this, in km/s/Mpc."),
+        Number("matter_low", "Least Ωₘ H₀²", 0, 20_000, 500.0, log=True, help="The least density of matter allowed."),
+        Number(
+            "matter_high",
+            "Greatest Ωₘ H₀²",
+            0,
+            20_000,
+            2500.0,
+            log=True,
+            help="The greatest density of matter allowed.",
+        ),
     ),
     "Schafer and Stark (2009), section 6",
 )

@@ -64,9 +64,9 @@ def test_black_boxes_of_more_parameters_keep_their_coverage(count):
     rule = minimax.solve(BlackBox(count, 1.5), "mes")
     assert all(0.9495 <= simulated_coverage(rule, [theta] * count) <= 0.955 for theta in (0, 0.77, 1.5))
     points = np.random.default_rng(0).uniform(-1.5, 1.5, (20_000, count))
-    region, features = rule.region(np.ones(count)), rule._features(points)
-    share = np.mean(rule._margins(features, rule._summarise(np.ones((1, count)))) >= 0)
-    assert region.size == pytest.approx(share * 3**count, rel=0.1)
+    region, accepted = rule.region(np.ones(count)), rule.contains(points, np.ones(count))
+    assert region.contains(points[accepted]).all()
+    assert region.size == pytest.approx(accepted.mean() * 3**count, rel=0.1)
     assert region.projection(1, 0)
 
 
@@ -162,7 +162,8 @@ def test_a_seed_repeats_whatever_the_number_of_threads(monkeypatch):
         ({"parameters": {"m": (1, 1)}}, "space is empty"),
         ({"constraint": lambda theta: theta[:, 0] > 9}, "space is empty"),
         ({"parameters": dict.fromkeys("abcdef", (0, 1))}, "1 to 5"),
-        ({"parameters": dict.fromkeys("abc", (0, 1000))}, "over the limit of 2 GB"),
+        ({"parameters": {"m": (0, 1, "log")}}, "must be positive"),
+        ({"parameters": {"m": (1, 2, "ln")}}, 'must be "log" or left out'),
     ],
 )
 def test_a_faulty_model_gets_a_clear_error(change, message):

@@ -1,0 +1,54 @@
+"""A check that a model's `simulate` draws from the density that its `log_density` gives.
+
+For any two thetas a and b and any k > 0, the mean of f_b / (f_b + k f_a) over data drawn at a equals that of
+f_a / (f_b + k f_a) over data drawn at b: both are the integral of f_a f_b / (f_b + k f_a). As k grows this says
+that likelihood ratios average 1, and for nearby thetas that the score has the right mean and variance. Unlike
+those, its terms are bounded, and it holds where the two thetas allow different data.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from compute._array import Array
+from compute.minimax.engines.sampled import SampledEngine
+from compute.minimax.model import ModelError
+
+_PLACES = 5
+_DRAWS = 20_000  # enough to see a standard deviation that is wrong by about 4%
+_APART = 1.5  # standard errors between the two thetas
+_LOG_FACTORS = (-2.0, 0.0, 2.0)
+_ALARM = 5.5  # standard errors; a sound model passes all the comparisons but for a chance of about 1e-6
+
+
+def check(engine: SampledEngine) -> None:
+    """Raise ModelError, naming the theta, if the two disagree."""
+    space, rng = engine.space, np.random.default_rng(0)
+    for unit in space.sample[:_PLACES]:
+        tile = engine.atlas.tile_at(unit)
+        steps = tile.sides * np.minimum(_APART / np.maximum(tile.lengths, 1e-9), 0.4)
+        below, above = (side[0] for side in space.neighbours(unit[None], steps))
+        for axis in range(space.count):
+            other = above[axis] if above[axis, axis] > unit[axis] else below[axis]
+            _compare(engine, space.theta(unit), space.theta(other), axis, rng)
+
+
+def _compare(engine: SampledEngine, first: Array, second: Array, axis: int, rng: np.random.Generator) -> None:
+    model = engine.model
+    count = int(np.clip(2e6 / (model.length or 1), 1000, _DRAWS))
+    log_ratios = []  # of the other theta to the one that made the data
+    for own, other in ((first, second), (second, first)):
+        x = model.simulate(own, count, rng)
+        log_ratios.append(model.log_densities(other[None], x)[0] - engine.own_log_density(own, x))
+    for log_factor in _LOG_FACTORS:
+        left, right = expit(log_ratios[0] - log_factor), expit(log_ratios[1] + log_factor) / math.exp(log_factor)
+        # Outcomes too rare to have been drawn could move either mean by a few times its greatest term over the count.
+        error = math.sqrt((left.var() + right.var()) / count) + max(1, math.exp(-log_factor)) / count
+        surprise = abs(left.mean() - right.mean()) / error
+        if surprise > _ALARM:
+            raise ModelError(
+                f"the model's simulate and log_density disagree at {model.describe(first)}: likelihood ratios in "
+                f"{model.names[axis]} are {surprise:.0f} standard errors from what they must average. "
+                "Check that both have the same spread, and that log_density keeps every term that depends on theta"
+            )

@@ -1,0 +1,123 @@
+"""Best fits of a black box to many data sets, by a climb through ever finer nets.
+
+The model takes one theta at a time but many data sets, so each point of a net is evaluated once, for just those
+data sets whose climb passes it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.spatial import KDTree
+
+from compute._array import Array, BoolArray, IntArray
+from compute.minimax.atlas import Fitted, Search
+from compute.minimax.model import Checked
+from compute.minimax.tiles import IMPOSSIBLE, Tile, farthest_first
+
+_RATIO = 2.2  # between the spacings of two nets; near this a climb looks at the fewest points
+_ROUGH = 1.3  # standard errors between the points of the last net of a rough search
+_SAMPLED, _RUN = 25, 41  # one in so many draws is tried in every tile, and speaks for a run of so many such
+_TOP = 5  # points in the coarsest net, at most
+
+
+class Ladder(NamedTuple):
+    """A tile's points, coarsest first. Net i ends at `ends[i]`, and its points are `spacings[i]` apart.
+
+    `parents[i]` lists, for each point that net i adds, the points of the net before it that lead there.
+    """
+
+    unit: Array
+    theta: Array
+    ends: list[int]
+    spacings: list[float]
+    parents: list[list[list[int]]]
+
+    @classmethod
+    def make(cls, tile: Tile, theta: Array, finest: float) -> "Ladder":
+        places = tile.places(tile.cloud)
+        order, gaps = farthest_first(places, 0.85 * finest, len(places))
+        # Where the likelihood is nearly flat, the corners are still its likeliest maxima.
+        corners = np.setdiff1d(np.arange(min(len(tile.points), 9) if tile.lengths.min() < 1 else 0), order)
+        order, gaps = np.insert(order, 1, corners), np.insert(gaps, 1, np.full(len(corners), np.inf))
+        places = places[order]
+        spacings = [max(gaps[-1] if np.isfinite(gaps[-1]) else 0.0, 0.85 * finest)]
+        while (np.isfinite(gaps) & (gaps >= _RATIO * spacings[0])).sum() >= _TOP - 1:
+            spacings.insert(0, _RATIO * spacings[0])
+        ends = [int((gaps >= spacing).sum()) for spacing in spacings[:-1]] + [len(order)]
+        parents: list[list[list[int]]] = [[]]
+        for before, end, spacing in zip(ends, ends[1:], spacings, strict=False):
+            parents.append(list(KDTree(places[:before]).query_ball_point(places[before:end], 1.001 * spacing)))
+        return cls(tile.cloud[order], theta[order], ends, spacings, parents)
+
+
+class _Climb:
+    """The data sets that are still climbing in one tile, each with its best point there."""
+
+    def __init__(self, model: Checked, ladder: Ladder, data: Array, rows: IntArray) -> None:
+        self._model, self.ladder, self._data = model, ladder, data
+        logs = model.log_densities(ladder.theta[: ladder.ends[0]], data[rows])
+        self.rows = rows
+        self.logs, self.points = np.maximum(logs.max(axis=0), IMPOSSIBLE), logs.argmax(axis=0)
+        self.level = 0
+
+    @property
+    def spacing(self) -> float:
+        return self.ladder.spacings[self.level]
+
+    def hopeful(self, best: Array) -> BoolArray:
+        return best[self.rows] - self.logs <= 0.5 * self.spacing**2 + 0.3 * self.spacing
+
+    def step(self, best: Array) -> None:
+        """Go on to the next net, with the data sets whose best fit could still be in this tile."""
+        hopeful = self.hopeful(best)
+        order = np.flatnonzero(hopeful)[np.argsort(self.points[hopeful], kind="stable")]
+        self.rows, self.logs, self.points = self.rows[order], self.logs[order], self.points[order]
+        first = self.ladder.ends[self.level]
+        starts = np.searchsorted(self.points, np.arange(first + 1))
+        self.level += 1
+        data, everyone = self._data[self.rows], np.arange(len(self.rows))
+        for point, parents in enumerate(self.ladder.parents[self.level], first):
+            groups = [everyone[starts[i] : starts[i + 1]] for i in parents if starts[i] < starts[i + 1]]
+            if groups:
+                self._try(point, np.concatenate(groups), data)
+
+    def _try(self, point: int, which: IntArray, data: Array) -> None:
+        logs = self._model.log_densities(self.ladder.theta[point : point + 1], data.take(which, axis=0))[0]
+        better = logs > self.logs[which]
+        self.logs[which[better]], self.points[which[better]] = logs[better], point
+
+
+def _worth_trying(model: Checked, ladders: Sequence[Ladder], data: Array) -> list[IntArray]:
+    """For each tile, the runs of a pool of which a sample has any hope there."""
+    sample = np.arange(0, len(data), _SAMPLED)
+    climbs = [_Climb(model, ladder, data, sample) for ladder in ladders]
+    best = np.zeros(len(data))
+    best[sample] = np.max([each.logs for each in climbs], axis=0)
+    near = (maximum_filter1d(each.hopeful(best - 2), _RUN) for each in climbs)
+    return [np.flatnonzero(np.repeat(each, _SAMPLED)[: len(data)]) for each in near]
+
+
+def climb(model: Checked, ladders: Sequence[Ladder], data: Array, search: Search) -> Fitted:
+    best = Fitted(np.full(len(data), IMPOSSIBLE), np.tile(ladders[0].unit[0], (len(data), 1)))
+
+    def record(each: _Climb) -> None:
+        better = each.logs > best.logs[each.rows]
+        best.logs[each.rows[better]] = each.logs[better]
+        best.unit[each.rows[better]] = each.ladder.unit[each.points[better]]
+
+    rows = _worth_trying(model, ladders, data) if search is Search.POOL else [np.arange(len(data))] * len(ladders)
+    climbs = [_Climb(model, ladder, data, some) for ladder, some in zip(ladders, rows, strict=True) if len(some)]
+    enough = _ROUGH if search is Search.ROUGH else 0.0
+    for each in climbs:
+        record(each)
+    while climbs := [
+        each for each in climbs if each.spacing > max(enough, each.ladder.spacings[-1]) and len(each.rows)
+    ]:
+        widest = max(each.spacing for each in climbs)
+        for each in climbs:
+            if each.spacing > widest / _RATIO:
+                each.step(best.logs)
+                record(each)
+    return best

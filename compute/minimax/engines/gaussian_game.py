@@ -1,0 +1,145 @@
+"""The sums of the game, for Gaussian errors.
+
+Every null uses the same quasi-random errors z, and the likelihood ratio of atom j to null l factorises:
+
+    f_j / f_l at (mu_l + z) = exp(-|mu_j - mu_l|^2 / 2) exp(z . mu_j) / exp(z . mu_l).
+
+So the paper's n x q x p ratios are never stored: sums over them are two matrix products. Nulls are taken
+in small groups about a local origin, which keeps the exponentials in range and distant atoms out.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import chdtri, ndtr, ndtri
+
+from compute._array import Array, IntArray
+from compute.jobs.threads import spread
+from compute.minimax.engines import quantile
+from compute.minimax.engines.base import Risks, log_sum_exp
+from compute.minimax.model import Seed, chunks
+from compute.minimax.space import sobol
+
+_REACH = 6.5  # a null is hardly ever accepted when the truth is this many standard errors away
+_GROUP = 160  # nulls: more share their atoms' exponentials, and fewer meet fewer atoms
+_WIDEST_GROUP = 16  # standard errors, so that no exponential overflows
+
+
+class Errors(NamedTuple):
+    """Normal errors (rank, count), and their weights."""
+
+    z: Array
+    masses: Array
+
+
+@lru_cache(maxsize=16)
+def errors(count: int, rank: int, wide: int, alpha: float, seed: Seed) -> Errors:
+    """Widened in the first `wide` directions, to fill the critical tail."""
+    z, scale = ndtri(sobol(count, rank, seed)).T.copy(), max(1.25, 0.85 * math.sqrt(chdtri(wide, alpha) / wide))
+    weights = np.exp(-(scale**2 - 1) * np.square(z[:wide]).sum(axis=0) / 2)
+    z[:wide] *= scale
+    return Errors(z, weights / weights.sum())
+
+
+def groups(means: Array, most: int, rows: IntArray | None = None) -> list[IntArray]:
+    """The rows of means that lie close together."""
+    rows = np.arange(len(means)) if rows is None else rows
+    spans = np.ptp(means[rows], axis=0)
+    if len(rows) <= most and np.linalg.norm(spans) <= _WIDEST_GROUP:
+        return [rows]
+    halves = np.array_split(rows[np.argsort(means[rows, spans.argmax()], kind="stable")], 2)
+    return [group for half in halves for group in groups(means, most, half)]
+
+
+class Ratios(NamedTuple):
+    """The factors of the likelihood ratios between a group of nulls and the atoms `near` them."""
+
+    near: IntArray
+    coupling: Array  # (nulls, atoms)
+    tilts: Array  # (atoms, draws)
+    inverse: Array  # (nulls, draws)
+
+    @classmethod
+    def make(cls, nulls: Array, atoms: Array, near: IntArray, z: Array) -> "Ratios":
+        origin = nulls.mean(axis=0)
+        coupling = np.exp(-cdist(nulls, atoms[near], "sqeuclidean") / 2)
+        return cls(near, coupling, np.exp((atoms[near] - origin) @ z), np.exp((origin - nulls) @ z))
+
+    def mixture(self, weights: Array) -> Array:
+        """The mixture's density at each null's draws, up to the factor `inverse`."""
+        return (self.coupling * weights[self.near]) @ self.tilts
+
+    def accepted(self, weights: Array, masses: Array, level: float) -> Array:
+        mixture = self.mixture(weights)
+        quantile.accept_rows(mixture, self.inverse, masses, level)
+        return mixture
+
+    def risks(self, accepted: Array, volumes: Array) -> Array:
+        return volumes @ (self.coupling * (accepted @ self.tilts.T))
+
+
+def _within_reach(nulls: Array, atoms: Array) -> IntArray:
+    middle = nulls.mean(axis=0)
+    close = np.flatnonzero(np.linalg.norm(atoms - middle, axis=1) <= _REACH + _WIDEST_GROUP)
+    return close[cdist(nulls, atoms[close]).min(axis=0) <= _REACH]
+
+
+def weighty(nulls: Array, atoms: Array, weights: Array, faint: float) -> IntArray:
+    """Every atom that could matter for data up to 3.7 standard errors from one of the nulls.
+
+    Those that hold under exp(-`faint`) of the mixture are left out. Beside a prior that is nearly one point
+    the statistic is almost flat, and very faint atoms move the coverage.
+    """
+    distance = cdist(atoms, nulls)
+    terms = np.log(weights)[:, None] - distance**2 / 2
+    return np.flatnonzero((terms + 3.7 * distance >= log_sum_exp(terms.copy()) - faint).any(axis=1))
+
+
+def game(
+    atoms: Array, nulls: Array, volumes: Array, draws: Errors, alpha: float, reserve: Callable[[float], None]
+) -> Risks:
+    rows = groups(nulls, _GROUP)
+    nears = [_within_reach(nulls[group], atoms) for group in rows]
+    reserve(8 * len(draws.masses) * (len(nulls) + sum(map(len, nears))))
+    ratios = spread(lambda i: Ratios.make(nulls[rows[i]], atoms, nears[i], draws.z), range(len(rows)))
+
+    def risks(weights: Array) -> Array:
+        def part(i: int) -> Array:
+            return ratios[i].risks(ratios[i].accepted(weights, draws.masses, 1 - alpha), volumes[rows[i]])
+
+        parts = np.concatenate(spread(part, range(len(rows))))
+        return np.bincount(np.concatenate(nears), parts, len(atoms)).astype(float)
+
+    return risks
+
+
+def audit(
+    atoms: Array, weights: Array, probes: Array, nulls: Array, volumes: Array, draws: Errors, alpha: float
+) -> Array:
+    def part(rows: IntArray) -> Array:
+        ratios = Ratios.make(nulls[rows], atoms, weighty(nulls[rows], atoms, weights, 7), draws.z)
+        accepted = ratios.accepted(weights, draws.masses, 1 - alpha)
+        near, out = _within_reach(nulls[rows], probes), np.zeros(len(probes))
+        for some in chunks(len(near), 4e6 / len(draws.masses)):
+            out[near[some]] = Ratios.make(nulls[rows], probes, near[some], draws.z).risks(accepted, volumes[rows])
+        return out
+
+    return np.sum(spread(part, groups(nulls, _GROUP)), axis=0)
+
+
+def floor(targets: Array, nulls: Array, volumes: Array, alpha: float) -> Array:
+    """The integral of Phi(z - distance)."""
+    z, out = -ndtri(alpha), np.empty(len(targets))
+
+    def part(rows: IntArray) -> None:
+        middle = targets[rows].mean(axis=0)
+        reach = np.linalg.norm(targets[rows] - middle, axis=1).max() + z + 4.5
+        near = np.linalg.norm(nulls - middle, axis=1) <= reach
+        out[rows] = ndtr(z - cdist(targets[rows], nulls[near])) @ volumes[near]
+
+    spread(part, groups(targets, 48))
+    return out

@@ -1,0 +1,1 @@
+"""Intervals for one quantity, when the other parameters are a nuisance."""

@@ -1,0 +1,103 @@
+"""The number of successes in some trials, and two classical exact intervals for their chance."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv
+
+from compute._array import Array
+from compute._checks import Number, array_between, vectors
+from compute.minimax.model import SIZE, Model
+from compute.minimax.models.counts import check_counts, log_binomial, log_binomials
+from compute.minimax.models.entry import ModelEntry
+
+TRIALS = Number("trials", "Trials", 1, 100_000, 10, whole=True, log=True, help="The number of independent trials.")
+
+
+class Binomial(Model):
+    """X ~ Binomial(trials, p), with theta = (p,) from 0 to 1.
+
+    Parameters
+    ----------
+    trials
+        From 1 to 100,000.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> minimax.solve(minimax.Binomial(10), "lr").region([3]).extent.round(3)
+    array([[0.087, 0.619]])
+    """
+
+    _natural_limits = (("p", "low"), ("p", "high"))
+
+    def __init__(self, trials: int = 10) -> None:
+        self.trials, self.parameters = TRIALS.check(trials), {"p": (0.0, 1.0)}
+
+    def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
+        chance = array_between("theta", vectors("theta", theta, 1), 0, 1)
+        return np.random.default_rng(rng).binomial(self.trials, chance, (SIZE.check(size), 1)).astype(float)
+
+    def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
+        return log_binomial(np.asarray(x, dtype=float), self.trials, np.asarray(theta)).sum(axis=-1)
+
+    def support(self) -> Array:
+        """Every count."""
+        return np.arange(self.trials + 1.0)[:, None]
+
+    def _log_densities(self, theta: Array, x: Array) -> Array:
+        return log_binomials(theta, x, np.array([self.trials]))
+
+    def _best_fits(self, x: Array) -> tuple[Array, Array]:
+        return self.log_density(x / self.trials, x), x / self.trials
+
+    def _check_data(self, x: Array) -> None:
+        check_counts(x, self.trials)
+
+    def _cache_key(self) -> object:
+        return ["binomial", self.trials]
+
+
+def clopper_pearson(successes: int, trials: int, alpha: float) -> tuple[float, float]:
+    """Each end misses with a chance of at most alpha / 2."""
+    low = betaincinv(successes, trials - successes + 1, alpha / 2) if successes else 0.0
+    high = betaincinv(successes + 1, trials - successes, 1 - alpha / 2) if successes < trials else 1.0
+    return float(low), float(high)
+
+
+def _acceptability(successes: int, trials: int, chances: Array) -> Array:
+    """Blaker's p-value below the estimate: the data's upper tail, and the largest lower tail that is no larger."""
+    from scipy.stats import binom  # slow to import
+
+    upper = binom.sf(successes - 1, trials, chances)
+    count = binom.ppf(upper.clip(0, 1), trials, chances)
+    count -= binom.cdf(count, trials, chances) > upper
+    return upper + binom.cdf(count, trials, chances)
+
+
+def blaker(successes: int, trials: int, alpha: float) -> tuple[float, float]:
+    """The hull of Blaker's (2000) set, which lies within Clopper and Pearson's interval."""
+
+    def lowest(count: int) -> float:
+        if not count:
+            return 0.0
+        low, high = (
+            clopper_pearson(count, trials, alpha)[0],
+            float(betaincinv(count, trials - count + 1, alpha)) + 1e-12,
+        )
+        for _ in range(3):  # the p-value is not monotone, so look for its first rise above alpha
+            chances = np.linspace(low, high, 2001)
+            first = max(int(np.argmax(_acceptability(count, trials, chances) > alpha)), 1)
+            low, high = chances[first - 1], chances[first]
+        return float(low)
+
+    return lowest(successes), 1 - lowest(trials - successes)
+
+
+ENTRY = ModelEntry(
+    "binomial",
+    "One proportion",
+    Binomial,
+    (TRIALS,),
+    "Clopper and Pearson (1934); Blaker (2000)",
+    (Number("successes", "Successes", 0, 100_000, 3, whole=True, log=True, help="How many of the trials succeeded."),),
+)

@@ -1,0 +1,96 @@
+"""Successes in two independent groups."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compute._array import Array
+from compute._checks import Number, array_between, vectors
+from compute.minimax.interest.quantity import Ratio
+from compute.minimax.model import SIZE, Model
+from compute.minimax.models.counts import check_counts, log_binomial, log_binomials
+from compute.minimax.models.entry import ModelEntry
+
+N1 = Number("n1", "Trials in group 1", 1, 500, 10, whole=True, log=True, help="The size of the first group.")
+N2 = Number("n2", "Trials in group 2", 1, 500, 10, whole=True, log=True, help="The size of the second group.")
+RATIO_BOUNDS = (1e-3, 1e3)
+_TINY = 1e-14  # added to a chance, so that 0 over 0 is 1
+
+
+def _difference(theta: Array) -> Array:
+    return theta[..., 0] - theta[..., 1]
+
+
+def _ratio(theta: Array) -> Array:
+    return (theta[..., 0] + _TINY) / (theta[..., 1] + _TINY)
+
+
+def _odds_ratio(theta: Array) -> Array:
+    return _ratio(theta) / _ratio(1 - theta)
+
+
+class TwoProportions(Model):
+    """Two binomial counts, with theta = (p1, p2) and x = the two counts.
+
+    It offers the interests "difference" (p1 - p2), "ratio" (p1 / p2) and "odds-ratio". The two ratios are bounded
+    by 0.001 and 1000, and their lengths are counted in decades. An end at one of those bounds is open in effect,
+    and `limited_by` names it.
+
+    Parameters
+    ----------
+    n1, n2
+        The trials in each group, from 1 to 500.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> rule = minimax.solve(minimax.TwoProportions(10, 10), "lr", interest="difference")
+    >>> rule.contains(0, [[9, 2], [6, 4]])
+    array([False,  True])
+    """
+
+    _natural_limits = (("p1", "low"), ("p1", "high"), ("p2", "low"), ("p2", "high"))
+
+    def __init__(self, n1: int = 10, n2: int = 10) -> None:
+        self.trials = np.array([N1.check(n1), N2.check(n2)])
+        self.parameters = {"p1": (0.0, 1.0), "p2": (0.0, 1.0)}
+        self.interests = {
+            "difference": _difference,
+            "ratio": Ratio(_ratio, RATIO_BOUNDS),
+            "odds-ratio": Ratio(_odds_ratio, RATIO_BOUNDS),
+        }
+
+    def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
+        chances = array_between("theta", vectors("theta", theta, 2), 0, 1)
+        return np.random.default_rng(rng).binomial(self.trials, chances, (SIZE.check(size), 2)).astype(float)
+
+    def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
+        return log_binomial(np.asarray(x, dtype=float), self.trials, np.asarray(theta)).sum(axis=-1)
+
+    def support(self) -> Array:
+        """Every pair of counts."""
+        return np.indices(self.trials + 1, dtype=float).reshape(2, -1).T.copy()
+
+    def _log_densities(self, theta: Array, x: Array) -> Array:
+        return log_binomials(theta, x, self.trials)
+
+    def _best_fits(self, x: Array) -> tuple[Array, Array]:
+        return self.log_density(x / self.trials, x), x / self.trials
+
+    def _check_data(self, x: Array) -> None:
+        check_counts(x, self.trials)
+
+    def _cache_key(self) -> object:
+        return ["two-proportions", self.trials.tolist()]
+
+
+ENTRY = ModelEntry(
+    "two-proportions",
+    "Two proportions",
+    TwoProportions,
+    (N1, N2),
+    "Wang (2010)",
+    (
+        Number("x1", "Successes in group 1", 0, 500, 7, whole=True, log=True, help="The count in the first group."),
+        Number("x2", "Successes in group 2", 0, 500, 2, whole=True, log=True, help="The count in the second group."),
+    ),
+)

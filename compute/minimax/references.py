@@ -1,0 +1,116 @@
+"""The densities that a theta is tested against: a prior's mixture, the greatest likelihood, or both."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from compute._array import Array, IntArray
+from compute.minimax.atlas import Search
+from compute.minimax.engines.base import Engine, Prior, log_sum_exp
+from compute.minimax.model import chunks
+from compute.minimax.tiles import IMPOSSIBLE, Tile
+
+_MOST_CHOICES = 1e5  # distinct fits that one theta's data may choose among
+_FAINT = 11.0  # an atom with under exp(-11) of the mixture at a hundred data sets is left out for their fellows
+_RUN = 2000  # consecutive data sets of a pool, which come from one or two sources
+
+
+class Reference(ABC):
+    """A rule's statistic is this log density of the data, less theta's."""
+
+    fits = True  # whether it needs the data's best fits
+
+    @abstractmethod
+    def log_density(self, data: Array) -> Array: ...
+
+    @abstractmethod
+    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
+        """The same more quickly, for many draws in the order of their sources, whose best fits lie in `tiles`."""
+
+    @abstractmethod
+    def roughly(self, data: Array, best: Array) -> Array:
+        """The same for such draws, given about their greatest log likelihoods."""
+
+    @abstractmethod
+    def ceiling(self, alpha: float) -> float:
+        """No critical value is above this, by Markov's inequality."""
+
+
+class Profile(Reference):
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def log_density(self, data: Array) -> Array:
+        return self._engine.atlas.fit(data).logs
+
+    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
+        return self._engine.fit(tiles, data, Search.POOL).logs
+
+    def roughly(self, data: Array, best: Array) -> Array:
+        return best
+
+    def ceiling(self, alpha: float) -> float:
+        return math.log(_MOST_CHOICES / alpha)
+
+
+class Mixture(Reference):
+    fits = False
+
+    def __init__(self, engine: Engine, prior: Prior) -> None:
+        self._engine, self.weights, self.features = engine, prior.weights, engine.features(prior.points)
+
+    def _terms(self, data: Array, atoms: IntArray | slice) -> Array:
+        terms = self._engine.log_densities(self.features[atoms], data)
+        terms += np.log(self.weights[atoms, None])
+        return terms
+
+    def log_density(self, data: Array) -> Array:
+        parts = chunks(len(data), max(1e6 / len(self.weights), 1000))
+        return np.concatenate([log_sum_exp(self._terms(data[part], slice(None))) for part in parts])
+
+    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
+        runs = chunks(len(data), _RUN)
+        if len(self.weights) < 50:
+            return self.log_density(data)
+        terms = np.maximum(self._terms(data[:: _RUN // 100], slice(None)), IMPOSSIBLE)
+        weighty = terms >= log_sum_exp(terms.copy()) - _FAINT
+        atoms = [np.flatnonzero(weighty[:, 100 * i : 100 * (i + 1)].any(axis=1)) for i in range(len(runs))]
+        return np.concatenate(
+            [log_sum_exp(self._terms(data[run], near)) for run, near in zip(runs, atoms, strict=True)]
+        )
+
+    def roughly(self, data: Array, best: Array) -> Array:
+        return self.of_pool(data, ())
+
+    def ceiling(self, alpha: float) -> float:
+        return -math.log(alpha)
+
+
+class Backed(Reference):
+    """A mixture on part of the space, carried on over the rest by Jeffreys's prior.
+
+    Under that prior the density of the data is nearly a constant times their greatest likelihood. So away from
+    the mixture's atoms this gives the likelihood ratio rule.
+    """
+
+    def __init__(self, engine: Engine, prior: Prior, log_factor: float) -> None:
+        self._mixture, self._profile, self._log_factor = Mixture(engine, prior), Profile(engine), log_factor
+
+    def log_density(self, data: Array) -> Array:
+        return np.maximum(self._mixture.log_density(data), self._profile.log_density(data) + self._log_factor)
+
+    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
+        rest = self._profile.of_pool(data, tiles) + self._log_factor
+        return np.maximum(self._mixture.of_pool(data, tiles), rest)
+
+    def roughly(self, data: Array, best: Array) -> Array:
+        return np.maximum(self._mixture.of_pool(data, ()), best + self._log_factor)
+
+    def ceiling(self, alpha: float) -> float:
+        return max(self._mixture.ceiling(alpha / 2), self._profile.ceiling(alpha / 2) + self._log_factor)
+
+
+def reference_for(engine: Engine, prior: Prior, log_backing: float | None) -> Reference:
+    return Mixture(engine, prior) if log_backing is None else Backed(engine, prior, log_backing)

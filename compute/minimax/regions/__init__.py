@@ -1,0 +1,1 @@
+"""From a rule and one data set to the set that is reported."""

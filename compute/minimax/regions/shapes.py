@@ -1,0 +1,235 @@
+"""The kept cells as one set: intervals, polygons, or with three parameters and more the cells themselves."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from compute._array import Array, BoolArray, IntArray
+from compute._kernel import kernel
+from compute.minimax.regions import outlines
+from compute.minimax.regions.tracing import Cells
+from compute.minimax.space import Space, lattice, pattern
+
+_CRUMB = 1e-4  # of a region's size
+_VOXELS = 200_000  # on which the pieces of a solid are told apart
+
+
+class Piece(NamedTuple):
+    """One connected part. `extent` has a row (least, greatest) for each parameter.
+
+    With two parameters `outlines` holds its closed outer edge and then any holes; otherwise it is empty.
+    """
+
+    size: float
+    extent: Array
+    touches_boundary: bool
+    outlines: list[Array]
+
+
+class Shape(ABC):
+    """`contacts` are points of the unit cube at which it meets the edge of the space."""
+
+    count: int
+    pieces: list[Piece]
+    contacts: Array
+
+    @abstractmethod
+    def contains(self, theta: Array) -> BoolArray:
+        """For rows of thetas."""
+
+    def shadow(self, first: int, second: int) -> list[list[Array]]:
+        """On two parameters, the first before the second."""
+        raise NotImplementedError
+
+
+class Intervals(Shape):
+    """Sizes are the lengths in `scaled`, which has the same shape as `ends`: a row for each piece."""
+
+    count = 1
+
+    def __init__(self, ends: Array, scaled: Array, touching: BoolArray, contacts: Array) -> None:
+        self._ends, self.contacts = ends, contacts
+        lengths = scaled[:, 1] - scaled[:, 0]
+        self.pieces = [Piece(float(lengths[i]), ends[i : i + 1], bool(touching[i]), []) for i in range(len(ends))]
+
+    @classmethod
+    def of_cells(cls, space: Space, cells: Cells) -> "Intervals":
+        low, high = (side[:, 0] for side in cells.reach)
+        # The bounds of two cells that meet at the edge of the accepted set need not agree to the last digit.
+        unit = runs(low, high, 1e-6 * float((high - low).sum()))
+        nudge = 1e-5 * np.ptp(unit, axis=1, keepdims=True) * [-1, 1]
+        on_edge = ~space.allows(unit[..., None] + nudge[..., None] * space.masked) | (unit == 0) | (unit == 1)
+        ends = space.theta(unit[..., None])
+        return cls(ends[..., 0], space.scaled(ends)[..., 0], on_edge.any(axis=1), unit[on_edge][:, None])
+
+    def contains(self, theta: Array) -> BoolArray:
+        return ((theta >= self._ends[:, 0]) & (theta <= self._ends[:, 1])).sum(axis=1) > 0
+
+
+Ends = TypeVar("Ends", Array, IntArray)
+
+
+def runs(low: Ends, high: Ends, gap: float = 0.0) -> Ends:
+    """The union of intervals, as a row for each piece, with gaps up to `gap` filled."""
+    if not len(low):
+        return np.empty((0, 2), low.dtype)
+    order = np.argsort(low)
+    low, high = low[order], np.maximum.accumulate(high[order])
+    starts = np.flatnonzero(np.append(True, low[1:] > high[:-1] + gap))
+    return np.column_stack([low[starts], high[np.append(starts[1:], len(low)) - 1]])
+
+
+class Polygons(Shape):
+    count = 2
+
+    def __init__(self, space: Space, cells: Cells) -> None:
+        rectangles = outlines.Rectangles(cells.low, cells.high, cells.top, cells.slope)
+        if space.masked:
+            polygons, trimmed = outlines.trimmed_union(space, rectangles)
+        else:
+            polygons, trimmed = outlines.union(rectangles), np.empty(0, object)
+        polygons = _without_crumbs(polygons, cells)
+        self.pieces, self._polygons, contacts = [], [], [np.empty((0, 2))]
+        edge = shapely.point_on_surface(trimmed)
+        for polygon in sorted(polygons, key=lambda polygon: polygon.bounds):
+            corners = shapely.get_coordinates(polygon)
+            met = np.vstack([corners[((corners == 0) | (corners == 1)).any(axis=1)], _within(polygon, edge)])
+            contacts.append(met)
+            self._polygons.append(outlines.in_theta(space, polygon))
+            rings = outlines.rings_of(self._polygons[-1])
+            size = float(shapely.transform(self._polygons[-1], space.scaled).area)
+            extent = np.column_stack([rings[0].min(axis=0), rings[0].max(axis=0)])
+            self.pieces.append(Piece(size, extent, bool(len(met)), rings))
+        self.contacts = np.vstack(contacts)
+
+    def contains(self, theta: Array) -> BoolArray:
+        inside = np.zeros(len(theta), bool)
+        for polygon in self._polygons:
+            shapely.prepare(polygon)
+            inside |= shapely.intersects_xy(polygon, *theta.T)
+        return inside
+
+    def shadow(self, first: int, second: int) -> list[list[Array]]:
+        return [piece.outlines for piece in self.pieces]
+
+
+def _within(polygon: shapely.Polygon, points: Array) -> Array:
+    shapely.prepare(polygon)
+    return shapely.get_coordinates(points[shapely.intersects(polygon, points)])
+
+
+def _without_crumbs(polygons: list[shapely.Polygon], cells: Cells) -> list[shapely.Polygon]:
+    """A cell's allowance can leave a speck at a corner that its neighbours have shown to be rejected."""
+    total = sum(polygon.area for polygon in polygons)
+    sure = cells.where(cells.witness | (cells.slope == 0).all(axis=1))
+
+    def is_crumb(polygon: shapely.Polygon) -> bool:
+        inner = shapely.get_coordinates(polygon.point_on_surface())
+        return polygon.area < _CRUMB * total and not ((sure.low <= inner) & (inner <= sure.high)).all(axis=1).any()
+
+    return [polygon for polygon in polygons if not is_crumb(polygon)]
+
+
+@kernel
+def _in_cells(unit: Array, low: Array, high: Array, top: Array, slope: Array) -> BoolArray:
+    inside = np.zeros(len(unit), np.bool_)
+    for row in range(len(unit)):
+        for cell in range(len(low)):
+            height = top[cell]
+            for axis in range(unit.shape[1]):
+                place, start, end = unit[row, axis], low[cell, axis], high[cell, axis]
+                if place < start or place > end:
+                    height = -1.0
+                    break
+                height += slope[cell, axis] * (2 * place - start - end) / (end - start)
+            if height >= 0:
+                inside[row] = True
+                break
+    return inside
+
+
+class Solid(Shape):
+    """It keeps the space for its constraint, which a copy sent to another process does without."""
+
+    def __init__(self, space: Space, cells: Cells) -> None:
+        self.count, self._space, self._cells = space.count, space, cells
+        self.shadow = cache(self._shadow)  # type: ignore[method-assign]
+        least, most = cells.reach
+        offsets = 2 * pattern(64, self.count) - 1
+        inside = cells.top[:, None] + cells.slope @ offsets.T >= 0
+        on_edge = ((least == 0) | (most == 1)).any(axis=1)
+        contacts = [np.where(least == 0, 0.0, np.where(most == 1, 1.0, (least + most) / 2))[on_edge]]
+        if space.masked:
+            inside &= space.allows(_points(cells.low, cells.high, offsets))
+            cut = ~space.allows(_points(least, most, 2 * lattice([2] * self.count) - 1)).all(axis=1)
+            contacts.append(((least + most) / 2)[cut])
+            on_edge |= cut
+        self.contacts = np.vstack(contacts)
+        sizes = inside.mean(axis=1) * cells.volumes * space.jacobian(cells.low)
+        labels = _components(least, most) if len(least) else np.empty(0, np.intp)
+        self.pieces = []
+        for label in np.unique(labels):
+            own = labels == label
+            extent = space.theta(np.array([least[own].min(axis=0), most[own].max(axis=0)])).T
+            self.pieces.append(Piece(float(sizes[own].sum()), extent, bool(on_edge[own].any()), []))
+
+    def contains(self, theta: Array) -> BoolArray:
+        cells, inside = self._cells, self._space.model.allows(theta)
+        unit = self._space.unit(theta[inside]).clip(0, 1)
+        inside[inside] = _in_cells(unit, cells.low, cells.high, cells.top, np.ascontiguousarray(cells.slope))
+        return inside
+
+    def _shadow(self, first: int, second: int) -> list[list[Array]]:
+        cells, axes = self._cells, [first, second]
+        top = cells.top + np.abs(np.delete(cells.slope, axes, axis=1)).sum(axis=1)
+        flat = outlines.Rectangles(cells.low[:, axes], cells.high[:, axes], top, cells.slope[:, axes])
+        whole = top >= np.abs(flat.slope).sum(axis=1)
+        core = shapely.MultiPolygon(outlines.union(outlines.Rectangles(*(column[whole] for column in flat))))
+        shapely.prepare(core)
+        needed = whole | ~shapely.covers(core, shapely.box(*flat.low.T, *flat.high.T))
+        polygons = outlines.union(outlines.Rectangles(*(column[needed] for column in flat)))
+        return [outlines.rings_of(outlines.in_theta(self._space, each, (first, second))) for each in polygons]
+
+    def __reduce__(self) -> tuple[type["Shadows"], tuple[object, ...]]:
+        shadows = {pair: self.shadow(*pair) for pair in combinations(range(self.count), 2)}
+        return Shadows, (self.count, self.pieces, shadows)
+
+
+class Shadows(Shape):
+    """What is sent of a solid to another process, which may not have the model."""
+
+    def __init__(self, count: int, pieces: list[Piece], shadows: dict[tuple[int, int], list[list[Array]]]) -> None:
+        self.count, self.pieces, self._shadows = count, pieces, shadows
+
+    def contains(self, theta: Array) -> BoolArray:
+        raise NotImplementedError("a pickled region of three or more parameters keeps only its pieces and projections")
+
+    def shadow(self, first: int, second: int) -> list[list[Array]]:
+        return self._shadows[first, second]
+
+
+def _points(low: Array, high: Array, offsets: Array) -> Array:
+    return (low[:, None] * (1 - offsets) + high[:, None] * (1 + offsets)) / 2
+
+
+def _components(low: Array, high: Array) -> IntArray:
+    """A label for each box, shared by those that touch on a grid over them all."""
+    count = low.shape[1]
+    side = round(_VOXELS ** (1 / count))
+    origin, span = low.min(axis=0), np.maximum(high.max(axis=0) - low.min(axis=0), 1e-300)
+    first, last = (((ends - origin) / span * side).astype(np.intp).clip(0, side - 1) for ends in (low, high))
+    filled = np.zeros((side,) * count, bool)
+    for ends in np.unique(np.hstack([first, last + 1]), axis=0).tolist():
+        filled[tuple(map(slice, ends[:count], ends[count:]))] = True
+    return ndimage.label(filled, np.ones((3,) * count))[0][tuple(first.T)]
+
+
+def shape_of(space: Space, cells: Cells) -> Shape:
+    if space.count == 1:
+        return Intervals.of_cells(space, cells)
+    return Polygons(space, cells) if space.count == 2 else Solid(space, cells)

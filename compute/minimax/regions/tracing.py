@@ -1,0 +1,226 @@
+"""Cutting the parameter space into cells until what a rule accepts is known closely enough.
+
+A cell is dropped only when a bound shows that it holds no accepted theta. Those still in doubt at the end are kept,
+so the region errs outward.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from compute._array import Array, BoolArray, IntArray
+from compute.jobs.progress import Progress
+from compute.minimax.space import Space, lattice, mesh, pattern
+
+_THINNEST = 2.0**-48
+_MOST_ROUNDS = 60
+_SHARPENING_ROUNDS = 8  # after the budget is spent, for the cells that set the region's ends
+
+
+class Effort(NamedTuple):
+    """The share of a region's size that may be left in doubt, and the most cells to look at in reaching it."""
+
+    doubt: float
+    cells: int
+
+
+class Verdict(NamedTuple):
+    """What is known of each cell. With u from -1 to 1 across it, all that is accepted has top + slope . u >= 0.
+
+    `doubt` is the share of the cell that is kept but may be rejected. `blame` (cells, k) says along which axes
+    a cut would lessen it. A `witness` holds a point that is accepted. A `vague` cell has none, and too loose a bound
+    to be kept for good, however small it is.
+    """
+
+    top: Array
+    slope: Array
+    doubt: Array
+    blame: Array
+    witness: BoolArray
+    vague: BoolArray
+
+
+class Cells(NamedTuple):
+    """Boxes of the unit cube with their verdicts. `part` is the position of the judge of each."""
+
+    low: Array
+    high: Array
+    part: IntArray
+    top: Array
+    slope: Array
+    doubt: Array
+    blame: Array
+    witness: BoolArray
+    vague: BoolArray
+
+    def where(self, rows: BoolArray | IntArray) -> "Cells":
+        return Cells._make(column[rows] for column in self)
+
+    @property
+    def volumes(self) -> Array:
+        return (self.high - self.low).prod(axis=1)
+
+    @property
+    def reach(self) -> tuple[Array, Array]:
+        """The least and greatest of each coordinate over the part that is kept."""
+        steep = np.abs(self.slope)
+        spare = self.top[:, None] + steep.sum(axis=1, keepdims=True) - steep
+        cut = (
+            np.where(steep > spare, (1 - spare / np.maximum(steep, 1e-300)).clip(0, 2), 0) * (self.high - self.low) / 2
+        )
+        return self.low + cut * (self.slope > 0), self.high - cut * (self.slope < 0)
+
+
+Judge = Callable[[Array, Array], Verdict]  # from the cells' low and high corners
+
+
+class Part(NamedTuple):
+    """A box, the number of cells along each of its sides to begin with, and who judges them."""
+
+    low: Array
+    sides: Array
+    counts: IntArray
+    judge: Judge
+
+
+def kept_share(top: Array, slope: Array) -> Array:
+    """Roughly, the share of a cell in which top + slope . u >= 0."""
+    steep = np.abs(slope).sum(axis=1)
+    return np.where(steep > 0, (0.5 + top.clip(-steep, steep) / (2 * np.maximum(steep, 1e-300))), top >= 0)
+
+
+def first_cells(part: Part) -> tuple[Array, Array]:
+    steps = part.sides / part.counts
+    low = part.low + steps * mesh(map(np.arange, part.counts)).reshape(-1, len(steps))
+    return low, low + steps
+
+
+def halved(low: Array, high: Array, axes: BoolArray) -> tuple[Array, Array, IntArray]:
+    """The cells that come of cutting each along its own axes, and the row of the parent of each."""
+    parents = np.arange(len(low))
+    for axis in range(low.shape[1]):
+        cut = np.flatnonzero(axes[parents, axis])
+        upper_low, upper_high, high = low[cut], high[cut], high.copy()
+        high[cut, axis] = upper_low[:, axis] = (low[cut, axis] + high[cut, axis]) / 2
+        low, high, parents = (
+            np.vstack([low, upper_low]),
+            np.vstack([high, upper_high]),
+            np.append(parents, parents[cut]),
+        )
+    return low, high, parents
+
+
+class Stencil(NamedTuple):
+    """The same points in many cells. `points[rows]` is (cells, points a cell, k), each within the space.
+
+    A cell is `cut` if the constraint moved any of its points, and `outside` is the share of it that is ruled out.
+    """
+
+    points: Array
+    rows: IntArray
+    cut: BoolArray
+    outside: Array
+
+    @classmethod
+    def make(cls, space: Space, low: Array, high: Array, offsets: Array) -> "Stencil":
+        """`offsets` run from -1 to 1 across a cell."""
+        points = (low[:, None] * (1 - offsets) + high[:, None] * (1 + offsets)) / 2
+        cut, outside = np.zeros(len(low), bool), np.zeros(len(low))
+        if space.masked:
+            ruled_out = ~space.allows(points)
+            cut = np.any(ruled_out, axis=1).astype(bool)
+            if cut.any():
+                probes, allowed = _probes(space, low[cut], high[cut])
+                cell, which = np.nonzero(ruled_out[cut])
+                gaps = np.square((probes[cell] - points[cut][cell, which, None]) / (high - low)[cut][cell, None])
+                nearest = np.where(allowed[cell], gaps.sum(axis=2), np.inf).argmin(axis=1)
+                points[ruled_out] = space.pull(points[ruled_out], probes[cell, nearest], halvings=12)
+                outside[cut] = 1 - allowed.mean(axis=1)
+        rows = np.ascontiguousarray(points.reshape(-1, low.shape[1]))
+        _, first, index = np.unique(rows.view(f"V{rows.itemsize * rows.shape[1]}")[:, 0], True, True)
+        return cls(rows[first], index.reshape(points.shape[:2]), cut, outside)
+
+
+def _probes(space: Space, low: Array, high: Array) -> tuple[Array, BoolArray]:
+    """Points in and just around each cell, so that the tip of a wedge is seen, and which of them are allowed."""
+    count = low.shape[1]
+    shares = lattice([11] * count) if count <= 2 else np.vstack([lattice([2] * count), pattern(32, count)])
+    rim = 0.125 if count <= 2 else 0.0
+    probes = (low[:, None] + (high - low)[:, None] * (shares * (1 + 2 * rim) - rim)).clip(0, 1)
+    return probes, space.allows(probes)
+
+
+def _judged(space: Space, parts: Sequence[Part], low: Array, high: Array, part: IntArray) -> list[Cells]:
+    """Those of the cells that may hold an accepted theta."""
+    if space.masked:
+        inside = space.allows((low + high) / 2)
+        inside[~inside] = _probes(space, low[~inside], high[~inside])[1].any(axis=1)
+        low, high, part = low[inside], high[inside], part[inside]
+    found = []
+    for number in np.unique(part):
+        rows = part == number
+        cells = Cells(low[rows], high[rows], part[rows], *parts[number].judge(low[rows], high[rows]))
+        found.append(cells.where(cells.top + np.abs(cells.slope).sum(axis=1) >= 0))
+    return found
+
+
+def _joined(groups: Sequence[Cells], count: int) -> Cells:
+    box, flag, number = np.empty((0, count)), np.empty(0, bool), np.empty(0)
+    nothing = Cells(box, box, np.empty(0, np.intp), number, box, number, box, flag, flag)
+    return Cells(*map(np.concatenate, zip(nothing, *groups, strict=True)))
+
+
+def _outermost(cells: Cells) -> BoolArray:
+    """The doubtful cells that set the region's ends, or nearly."""
+    chosen = np.zeros(len(cells.low), bool)
+    least, most = cells.reach
+    for column in np.hstack([least, -most]).T:
+        chosen[np.argsort(column)[:6]] = True
+    return chosen & (cells.doubt > 0)
+
+
+def glance(space: Space, part: Part) -> Cells:
+    """Coarse cells that hold all that the part accepts."""
+    low, high = first_cells(part)
+    found = []
+    for _attempt in range(3):
+        cells = _joined(_judged(space, [part], low, high, np.zeros(len(low), np.intp)), space.count)
+        found.append(cells.where(cells.witness))
+        cells = cells.where(~cells.witness)
+        if not 0 < len(cells.low) < 100:
+            break
+        low, high, _ = halved(cells.low, cells.high, cells.blame >= 0.3 * cells.blame.max(axis=1, keepdims=True))
+    return _joined([*found, cells], space.count)
+
+
+def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progress) -> Cells:
+    """The cells that are kept."""
+    starts = [first_cells(part) for part in parts]
+    groups = []
+    for number, (low, high) in enumerate(starts):
+        groups += _judged(space, parts, low, high, np.full(len(low), number))
+    cells, left, sharpened = _joined(groups, space.count), effort.cells, 0
+    for _ in range(_MOST_ROUNDS):
+        divisible = cells.high - cells.low > _THINNEST
+        kept = cells.volumes * kept_share(cells.top, cells.slope)
+        doubts = cells.volumes * cells.doubt * divisible.any(axis=1)
+        progress(1 - 0.1 * max(left, 0) / effort.cells, "tracing the region")
+        chosen = cells.vague & (kept > 1e-6 * kept.sum()) & (doubts > 0)
+        if doubts.sum() > effort.doubt * kept.sum():
+            order = np.argsort(-doubts)
+            chosen[order[: np.searchsorted(np.cumsum(doubts[order]), 0.9 * doubts.sum()) + 1]] = True
+        rows = np.flatnonzero(chosen)
+        chosen[rows[np.argsort(-doubts[rows])][max(left, 0) >> min(space.count, 3) :]] = False
+        if not chosen.any() or left < effort.cells / 50:
+            if sharpened == _SHARPENING_ROUNDS or space.count < 3 or not len(cells.low):
+                break
+            chosen, sharpened = _outermost(cells), sharpened + 1
+        parents = cells.where(chosen)
+        blame = (parents.blame + 1e-300) * divisible[chosen]
+        # At most three cuts at once, which keeps five parameters within the budget.
+        axes = (blame >= 0.3 * blame.max(axis=1, keepdims=True)) & ((-blame).argsort(axis=1).argsort(axis=1) < 3)
+        low, high, rows = halved(parents.low, parents.high, axes)
+        cells = _joined([cells.where(~chosen), *_judged(space, parts, low, high, parents.part[rows])], space.count)
+        left -= len(low)
+    return cells

@@ -1,0 +1,54 @@
+"""Solved games in the disk cache: what names a model there, and the checks on what comes back."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from compute.jobs import cache
+from compute.minimax.engines.base import Engine, Prior
+from compute.minimax.game import Solution
+
+_PROBES, _DRAWS = 16, 8
+
+
+def fingerprint(engine: Engine) -> str:
+    """A digest of what a model does, which changes with the files and modules that it reads as well as its own."""
+    model, space = engine.model, engine.space
+    theta = np.vstack([space.theta(space.sample[:_PROBES]), space.spread_out(9)])
+    rng = np.random.default_rng(0)
+    x = np.vstack([model.simulate(point, _DRAWS, rng) for point in theta])
+    support = np.empty(0) if engine.support is None else engine.support
+    digest = hashlib.sha256(repr(model.names).encode())
+    for part in (model.low, model.high, model.log, space.sample, x, model.log_densities(theta, x), support):
+        digest.update(np.ascontiguousarray(part, dtype=float).tobytes())
+    return digest.hexdigest()
+
+
+def model_key(engine: Engine, label: object) -> object:
+    """None for a model that is not kept. A built-in class has a key of its own, which a subclass does not inherit."""
+    model = engine.model.model
+    if "_cache_key" in vars(type(model)):
+        return model._cache_key()
+    return None if label is None else [label, fingerprint(engine)]
+
+
+def _written(solution: Solution) -> dict[str, Any]:
+    fields = solution._asdict()
+    return fields | {"prior": {name: part.tolist() for name, part in solution.prior._asdict().items()}}
+
+
+def _read(engine: Engine, fields: Any) -> Solution | None:
+    """None unless it is a solution for a space like this one."""
+    try:
+        prior = Prior(**{name: np.array(part, dtype=float) for name, part in fields["prior"].items()})
+        solution = Solution(**fields | {"prior": prior})
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return None
+    fits = prior.weights.ndim == 1 and prior.points.shape == (len(prior.weights), engine.space.count)
+    return solution if fits and (prior.weights > 0).all() and engine.model.allows(prior.points).all() else None
+
+
+def remembered(engine: Engine, key: list[object], solve: Callable[[], Solution]) -> Solution:
+    return _read(engine, cache.remember(key, lambda: _written(solve()))) or solve()

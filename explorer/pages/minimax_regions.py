@@ -1,0 +1,194 @@
+"""The minimax page's view of one data set: regions for all of theta, or intervals for one quantity."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from compute.minimax import tasks
+from compute.minimax.fit import Fit
+from compute.minimax.methods import METHODS
+from compute.minimax.region import Region, ends_text, limits_advice
+from compute.minimax.tasks import APPROXIMATE, PROJECTION, CoverageCurve, Problem
+from compute.readers.supernovae import misfit_warning
+from explorer import snippets
+from explorer.fields import numbers_from
+from explorer.pages import minimax_data
+from explorer.pages.page import Page
+from explorer.plots import minimax as plots
+from explorer.plots.minimax import STYLES, TITLES, Outlined
+from explorer.plots.picture import GUIDE, INK, Picture, style_at
+from explorer.scene import GUARANTEE, METHOD, Column, Scene, Table
+
+_NAMES = TITLES | {PROJECTION: "Projected region", APPROXIMATE: "Chi-square approximation"}
+_GUARANTEES = {name: info.guarantee for name, info in METHODS.items()} | {
+    PROJECTION: "The shadow of the likelihood ratio region for all parameters: safe, but longer than it need be.",
+    APPROXIMATE: "The usual profile likelihood interval. No guarantee: right only in large samples.",
+}
+_CLASSICAL = {
+    "Clopper–Pearson": (style_at(3), "Exact, and each end alone misses with a chance of at most α / 2."),
+    "Blaker": (style_at(5), "Exact, and never longer than Clopper and Pearson's."),
+}
+_COLUMNS = (
+    Column("Size", ".4g", "The region's length, area or volume. On a log scale it is counted in decades."),
+    Column("Pieces", "d", "How many separate parts it has."),
+    Column("Extent", help="Its ends along each parameter, rounded outward; for an interval in pieces, those too."),
+)
+_LISTED_PIECES = 4
+Data = tuple[float, ...]
+
+
+class Context(NamedTuple):
+    chosen: minimax_data.Chosen
+    problem: Problem
+    axes: plots.Axes
+    truth: tuple[float, ...]
+    ready: list[str]  # the methods that are solved
+
+    def code(self, *lines: str) -> str:
+        arguments = f"alpha={self.problem.alpha!r}, seed={self.problem.seed}"
+        if self.problem.interest:
+            arguments += f", interest={self.problem.interest!r}, side={self.problem.side!r}"
+        rules = {TITLES[name]: f"minimax.solve(model, {name!r}, {arguments})" for name in self.ready}
+        return snippets.script("minimax", self.chosen.code(), snippets.mapping("rules", rules), *lines)
+
+
+def found_regions(
+    page: Page, problem: Problem, methods: Sequence[str], x: Data | None, inner: bool = False
+) -> dict[str, list[Region]]:
+    """By method, those that are ready: at the page's level, and then at the inner one."""
+    found = {name: page.jobs.result(_NAMES[name], tasks.regions, problem, name, x, inner) for name in methods if x}
+    return {name: regions for name, regions in found.items() if regions}
+
+
+def _data(page: Page, scene: Scene, context: Context) -> Data | None:
+    chosen = context.chosen
+    if chosen.x is not None:
+        return chosen.x
+    if page["observations"].strip():
+        x, title = numbers_from("the observed values", page["observations"], context.axes.model.length), "Your data"
+    else:
+        x, title = (
+            page.jobs.result("Data", tasks.data_set, chosen.source, context.truth, 0, page["seed"]),
+            "Simulated data",
+        )
+        scene.note("These data are simulated at the truth. Type observed values to use your own.")
+    if x and len(x) > 1:
+        scene.pictures["data"] = plots.values(x, title)
+    return x
+
+
+def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str, tasks.Solved]) -> bool:
+    """Returns whether the supernovae's best fit is pressed against the edge of the space."""
+    chosen, problem, x = context.chosen, context.problem, _data(page, scene, context)
+    best: Fit | None = page.jobs.result("Best fit", tasks.best_fit, chosen.source, x) if x else None
+    if chosen.survey and not problem.interest:
+        scene.pictures["data"] = plots.hubble(chosen.survey, best.theta if best else None, chosen.title)
+    pressed = bool(best and best.on_boundary and chosen.survey)
+    if best:
+        _note_fit(scene, context, best, pressed)
+    methods, has_nuisance = list(context.ready), bool(problem.interest) and len(context.truth) > 1
+    if has_nuisance:
+        methods += [PROJECTION, APPROXIMATE] if problem.side == "both" else [APPROXIMATE]
+    found = found_regions(page, problem, methods, x, page["inner"] and problem.alpha < tasks.INNER_ALPHA)
+    listed = [Outlined(_NAMES[name], STYLES[name], *regions) for name, regions in found.items()]
+    guarantees = [f"{_GUARANTEES[name]} {solved.get(name, tasks.Solved()).outcome}".strip() for name in found]
+    if chosen.source.name == "binomial" and found and not problem.interest:
+        classical = page.jobs.result(
+            "Blaker", tasks.classical_intervals, page["trials"], page["successes"], problem.alpha
+        )
+        for title, region in (classical or {}).items():
+            listed.append(Outlined(title, _CLASSICAL[title][0], region))
+            guarantees.append(_CLASSICAL[title][1])
+    if problem.interest:
+        _draw_intervals(page, scene, context, listed)
+        if has_nuisance and best:
+            through = context.truth if page["truth"].strip() else tuple(best.theta.tolist())
+            _draw_coverage(page, scene, context, list(found), through)
+    else:
+        scene.pictures["regions"] = plots.outlines(context.axes, "Confidence regions (+ best fit)", listed)
+        if best:
+            scene.pictures["regions"].add("Best fit", *context.axes.place(best.theta), INK, "cross", 14)
+    _draw_games(page, scene, context, solved)
+    _tabulate(scene, listed, guarantees)
+    scene.snippet = context.code(
+        f"x = {list(x or ())!r}",
+        'write(["Method", "Size", "Pieces"])',
+        "for name, rule in rules.items():",
+        "    region = rule.region(x)",
+        "    write([name, region.size, len(region.pieces)])",
+    )
+    return pressed
+
+
+def _draw_intervals(page: Page, scene: Scene, context: Context, listed: Sequence[Outlined]) -> None:
+    interest = page.jobs.result("The interest", tasks.describe_interest, context.problem)
+    if interest:
+        axes = plots.Axes(interest, (0,), (context.problem, page["methods"]))
+        scene.pictures["regions"] = plots.outlines(axes, f"Intervals for {plots.symbol(interest.names[0])}", listed)
+
+
+def _draw_coverage(page: Page, scene: Scene, context: Context, methods: Sequence[str], through: Data) -> None:
+    problem = context.problem
+    asked = {name: page.jobs.result(_NAMES[name], tasks.nuisance_coverage, problem, name, through) for name in methods}
+    curves: dict[str, CoverageCurve] = {name: curve for name, curve in asked.items() if curve}
+    picture = Picture("Coverage as the nuisance moves", y_label="coverage", frame=(problem, through), legend=True)
+    picture.help = "The chance that each interval holds the interest, at truths that differ only in the nuisance."
+    scene.pictures["nuisance"] = picture
+    for name, curve in curves.items():
+        picture.add(_NAMES[name], curve.places, curve.coverage, STYLES[name])
+    if curves:
+        curve = next(iter(curves.values()))
+        picture.x_label = plots.symbol(context.axes.model.names[curve.axis])
+        picture.title = f"Coverage at {plots.symbol(problem.interest or '')} = {curve.value:.3g}"
+        picture.title += "" if curve.exact else " (simulated, ± 0.001)"
+        picture.add("Promised", curve.places[[0, -1]], 1 - problem.alpha, GUIDE, size=1.5)
+
+
+def _draw_games(page: Page, scene: Scene, context: Context, solved: Mapping[str, tasks.Solved]) -> None:
+    if not {"mes", "mr"} & set(page["methods"]):
+        return
+    games = [(TITLES[name], STYLES[name], each) for name, each in solved.items() if len(each.history)]
+    scene.pictures["prior"] = plots.prior(
+        context.axes, [(title, style, s.prior) for title, style, s in games if s.prior]
+    )
+    scene.pictures["bounds"] = plots.closing_bounds(games, context.problem)
+    for name in ("prior", "bounds"):
+        scene.pictures[name].message = "" if games else "Waiting for the game."
+
+
+def _extent(region: Region) -> str:
+    if region.extent is None:
+        return "empty"
+    text = "; ".join(ends_text(*ends) for ends in region.extent)
+    if len(region.extent) == 1 and len(region.pieces) > 1:
+        pieces = [ends_text(*piece.extent[0]) for piece in region.pieces[:_LISTED_PIECES]]
+        text += f", the hull of {', '.join(pieces)}" + (" and more" if len(region.pieces) > _LISTED_PIECES else "")
+    return f"{text}, touching the edge" if region.touches_boundary else text
+
+
+def _tabulate(scene: Scene, listed: Sequence[Outlined], guarantees: Sequence[str]) -> None:
+    scene.table = Table([METHOD, *_COLUMNS, GUARANTEE])
+    shaped: dict[str, list[str]] = {}
+    for (title, style, region, _), guarantee in zip(listed, guarantees, strict=True):
+        scene.table.add(title, region.size, len(region.pieces), _extent(region), guarantee, style=style)
+        if region.reason:
+            scene.note(f"{title}: {region.reason}", "warning")
+        if region.limited_by:
+            shaped.setdefault(limits_advice(region.limited_by, plots.symbol), []).append(title)
+    for advice, titles in shaped.items():
+        scene.note(f"{', '.join(titles)}: {advice}")
+
+
+def _note_fit(scene: Scene, context: Context, best: Fit, pressed: bool) -> None:
+    names, survey = context.axes.model.names, context.chosen.survey
+    text = "Best fit: " + ", ".join(
+        f"{plots.symbol(name)} = {value:.4g}" for name, value in zip(names, best.theta, strict=True)
+    )
+    text += f", chi-square {best.chi_square:.2f}." if survey else "."
+    if pressed:
+        text += (
+            " It is pressed against the edge, so the data prefer a point outside: widen the parameter "
+            "space, or check the offset."
+        )
+    scene.note(text, "warning" if pressed else "info")
+    if survey and (warning := misfit_warning(best.chi_square, len(survey.redshift))):
+        scene.note(warning, "warning")
