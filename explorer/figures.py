@@ -12,19 +12,22 @@ from typing import Any, TypeVar
 
 import holoviews as hv
 import numpy as np
+from numpy.typing import ArrayLike
 
 from compute._checks import Number
 from compute.errors import InputError
+from compute.minimax import tasks
+from compute.minimax.rule import Rule
 from compute.normal_mean import curves
 from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.registry import METHODS
 from compute.normal_mean.settings import MAX_NORM
-from explorer.plots import files, forest, normal, stored
+from explorer.plots import files, forest, minimax, normal, stored
 from explorer.plots.naming import told_apart
 from explorer.plots.overlay import overlay
 
-__all__ = ["coverage", "expected_volume", "inclusion", "intervals", "radius_ratio", "redraw", "save", "sets"]
+__all__ = ["coverage", "expected_volume", "inclusion", "intervals", "radius_ratio", "redraw", "regions", "save", "sets"]
 
 Sets = ConfidenceSet | Iterable[ConfidenceSet]
 _Item = TypeVar("_Item")
@@ -163,6 +166,47 @@ def inclusion(sets: Sets, gamma: float = 3.0) -> hv.Overlay:
     """
     shown, _ = _shown(sets)
     return overlay(normal.inclusion(shown, _distance("gamma", gamma), None))
+
+
+def regions(
+    rules: Rule | Iterable[Rule], x: ArrayLike, *, parameters: Sequence[str] | None = None, whole: bool = False
+) -> hv.Overlay:
+    """The regions that rules for one model give for one data set.
+
+    Parameters
+    ----------
+    rules : Rule or iterable of them
+        From `compute.minimax.solve`. They may differ in method and in alpha.
+    x : array_like
+        The data.
+    parameters : pair of str, optional
+        The names of the parameters across and up. By default they are the first two; the regions are projected on them.
+    whole : bool
+        Whether to show the whole parameter space, even if the regions are small in it.
+
+    Returns
+    -------
+    holoviews.Overlay
+        Outlines, or with one parameter a row of intervals for each rule.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> rule = minimax.solve(minimax.BoundedNormalMean(-3, 3), "scr")
+    >>> regions(rule, [0.0]).Curve.Score["x"][:2].round(2).tolist()
+    [-1.96, 1.96]
+    """
+    listed = _several("rules", rules, Rule)
+    model, *others = map(tasks.description_of, listed)
+    if any(other.names != model.names for other in others):
+        raise InputError("rules must all be for the same parameters")
+    axes = minimax.Axes(model, _pair(model.names, parameters), None)
+    looks = told_apart(
+        [(minimax.TITLES[rule.method], minimax.STYLES[rule.method], {"alpha": rule.alpha}) for rule in listed]
+    )
+    found = [minimax.Outlined(*look, rule.region(x)) for look, rule in zip(looks, listed, strict=True)]
+    picture = minimax.outlines(axes, "Confidence regions", found)
+    return overlay(picture.whole() if whole else picture)
 
 
 def intervals(

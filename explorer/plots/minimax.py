@@ -50,7 +50,7 @@ class Axes(NamedTuple):
         """The parameter space, empty. With one parameter, `other` labels the y axis."""
         names = [self.model.names[i] for i in self.pair]
         labels = [symbol(name) + _UNITS.get(name, "") for name in names]
-        logs = [getattr(self.model, "log", [False] * 9)[i] for i in self.pair]
+        logs = [self.model.log[i] for i in self.pair]
         picture = Picture(title, labels[0], other, self.frame, log_x=logs[0], help=help)
         extent = self.model.space.extent
         assert extent is not None

@@ -5,12 +5,15 @@ import runpy
 from pathlib import Path
 
 import holoviews as hv
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 import shapely
 from matplotlib.colors import to_hex
 from PIL import Image
 
+from compute import minimax
 from compute.errors import InputError
 from compute.normal_mean import Analysis, confidence_set
 from explorer import export, figures
@@ -229,3 +232,27 @@ def test_a_log_axis_leaves_out_what_it_cannot_show():
     picture.add("curve", [0, 1, 100], [1, 2, 3], INK)
     assert picture.in_data_units(picture.ranges())[0] == pytest.approx((10**-0.08, 10**2.08))
     assert hv.render(overlay.overlay(picture), backend="matplotlib").axes[0].get_xscale() == "log"
+
+
+def test_regions_are_the_rules_own_on_the_parameters_asked_for():
+    model = minimax.GaussianModel(lambda theta: theta, {"a": (-9, 9), "b": (0, 40)}, sigma=1)
+    rules = [minimax.solve(model, "scr", alpha) for alpha in (0.05, 0.32)]
+    figure = figures.regions(rules, [1, 20], parameters=["b", "a"])
+    for alpha in (0.05, 0.32):
+        b, a = curve(figure, f"Score (alpha = {alpha})").array().T
+        np.testing.assert_allclose(np.hypot(a - 1, b - 20), np.sqrt(-2 * np.log(alpha)), rtol=0.03)
+    assert hv.render(figure, backend="bokeh").x_range.end < 24
+    assert hv.render(figures.regions(rules, [1, 20], whole=True), backend="bokeh").y_range.end >= 40
+    with pytest.raises(InputError, match="parameters must list 2 of a, b"):
+        figures.regions(rules, [1, 20], parameters=["a", "c"])
+
+
+def test_the_example_notebook_shows_summaries_and_figures(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    notebook = nbformat.read(ROOT / "docs" / "figures.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    results = [out.data for cell in notebook.cells for out in cell.get("outputs", ()) if "execution_count" in out]
+    summaries = [data["text/html"] for data in results if not data["text/plain"].startswith((":Overlay", ":Layout"))]
+    assert (len(summaries), len(results)) == (4, 9)
+    assert all(40 < len(html) < 2000 for html in summaries)
+    assert "North" in (tmp_path / "intervals.svg").read_text(encoding="utf-8")
