@@ -91,7 +91,13 @@ def _add_means(commands: _Commands) -> None:
 def _add_supernovae(commands: _Commands) -> None:
     roles = {"redshift": "redshifts", "modulus": "distance moduli", "error": "their standard errors"}
     nova = _reader(commands, "supernovae", "confidence regions for omega_m and H0", roles)
-    nova.add_argument("--method", action="append", help="mes, mr, lr, csq, mle or scr; repeat it for several")
+    nova.add_argument("--method", action="append", help="mes, mr, average, lr, csq, mle or scr; repeat it for several")
+    nova.add_argument(
+        "--interest", choices=("omega_m", "h0"), help="give an interval for this one alone; by default lr"
+    )
+    nova.add_argument(
+        "--side", choices=("both", "upper", "lower"), default="both", help="of the interval of --interest"
+    )
     nova.add_argument("--alpha", type=float, default=0.05)
     nova.add_argument("--covariance", metavar="F", help="the covariance matrix, as text, xlsx, .npy or .npz")
     nova.add_argument(

@@ -57,6 +57,17 @@ def test_every_supernova_file_opens_as_distributed(confset, real_data, monkeypat
         assert value is None or result["best_fit"][key] == pytest.approx(value, abs=digit)
 
 
+def test_an_interval_for_one_parameter_is_that_of_the_profile(confset, real_data, gold):
+    options = "--where quality=Gold --min-z 0.0233 --offset -0.32 --interest omega_m"
+    result = confset("supernovae", real_data / "supernovae" / "SN.txt", *options.split())
+    assert (list(result["regions"]), result["interest"], "h0" in result["regions"]["lr"]) == (["lr"], "omega_m", False)
+    model, weights = minimax.Supernovae(gold.redshift, gold.sigma), gold.sigma**-2
+    for end in result["regions"]["lr"]["omega_m"]:
+        residuals = gold.modulus - model.mean([end, 70])  # h0 only shifts them all
+        chi_square = weights @ (residuals - weights @ residuals / weights.sum()) ** 2
+        assert chi_square - result["best_fit"]["chi_square"] == pytest.approx(3.84, abs=0.25)
+
+
 def test_a_fit_outside_the_space_is_explained(tmp_path, capsys):
     model = minimax.Supernovae([0.05, 0.3, 0.8, 1.2], 0.1)
     rows = zip(model.redshift, model.mean([0.3, 50]), strict=True)
@@ -85,6 +96,7 @@ def test_pumps(confset, real_data):
         ("reliability m.csv", "no column of failures"),
         ("reliability r.csv", "give --mission-time"),
         ("supernovae m.csv", "no column of redshifts"),
+        ("supernovae m.csv --side upper", "--side needs --interest"),
         ("sweep m.csv --out x.csv", "not valid TOML"),
         ("sweep m.csv --out x.txt", "must end in .csv or .parquet"),
         ("serve --model absent.py", "no model file"),
