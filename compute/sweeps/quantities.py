@@ -15,7 +15,6 @@ from compute.jobs.progress import Progress, silent
 from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
 from compute.minimax.rule import Rule
-from compute.minimax.space import Density
 from compute.normal_mean import CoverageWarning, registry, volume_floor
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families import minimax as ball_games
@@ -70,14 +69,13 @@ def _egg(made: ConfidenceSet) -> TsengBrown:
 def _spread(rule: Rule) -> Array:
     """Where a model's worst cases are sought: a grid that holds the corners."""
     count = _EXACT_GRID if rule._engine.exact else _SIMULATED_GRID
-    return rule._engine.space.points(Density(1.0, count, count))
+    return rule._engine.space.spread_out(count)
 
 
 def _worst_regret(rule: Rule) -> float:
     points = _spread(rule)
-    return float(
-        (rule.expected_size(points, seed=rule._seed) - rule._engine.floor(points, rule.alpha, rule._seed)).max()
-    )
+    floors = solver.floor_at(rule._engine, points, rule.alpha, rule._seed)
+    return float((rule.expected_size(points, seed=rule._seed) - floors).max())
 
 
 OF_SETS: dict[str, Callable[[ConfidenceSet], float]] = {
