@@ -16,7 +16,7 @@ from benchmarks.baselines import coverage_by_double_integral
 from benchmarks.figures import Figure, against, duration, peak_megabytes, timed, uncached
 from compute.jobs.threads import one_blas_thread
 from compute.normal_mean import confidence_set
-from explorer.visit import Visit
+from explorer.pages.visit import Visit
 
 _SLSQP_STEPS = 10
 _PAPER_VARIABLES = 13

@@ -14,7 +14,7 @@ from compute.sweeps import run
 from compute.sweeps.quantities import compute_row
 from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import Spec
-from explorer.warm_up import compile_kernels
+from explorer.work.warm_up import compile_kernels
 
 
 def _machine_gain() -> float:

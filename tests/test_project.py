@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from benchmarks import served
 from benchmarks.served import ROOT
 from compute import minimax, normal_mean, reliability, sweeps
-from explorer.visit import Visit
+from explorer.pages.visit import Visit
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 BLOCK = re.compile(r"^(`{3,})(\w+) ?(\S*)\n(.*?)^\1$", re.DOTALL | re.MULTILINE)
@@ -55,7 +55,7 @@ def test_a_new_method_is_one_file_and_one_registry_line(python, tmp_path):
     listed = registry.read_text().replace("import berger,", "import half_stein, berger,")
     registry.write_text(listed.replace("minimax.MES,", "half_stein.HALF_STEIN, minimax.MES,"))
     assert " passed" in python("-m", "pytest", "-q", "test_contract.py", "-k", "half-stein")
-    shown = "from explorer.visit import Visit; v = Visit(); v.page.set('methods', ['half-stein']); "
+    shown = "from explorer.pages.visit import Visit; v = Visit(); v.page.set('methods', ['half-stein']); "
     assert "Half Stein" in python("-c", shown + "print(v.scene().table.rows)")
 
 

@@ -20,7 +20,7 @@ from compute.normal_mean.intervals.textbook import Intervals
 from compute.normal_mean.settings import DIM
 from compute.readers.means import MeansColumns, read_means
 from explorer.commands import common
-from explorer.fields import number_from, numbers_from
+from explorer.settings.fields import number_from, numbers_from
 
 _HEADER = ("label", "estimate", "center", "lower", "upper")
 

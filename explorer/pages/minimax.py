@@ -9,16 +9,16 @@ from compute.minimax import tasks
 from compute.minimax.methods import CALIBRATED
 from compute.minimax.models.registry import MODELS
 from compute.minimax.tasks import Description, Problem, Source
-from explorer import cards
-from explorer.fields import Flag, Option, Several, Text, numbers_from
-from explorer.jobs import Jobs
+from explorer.content import cards
 from explorer.pages import minimax_data
 from explorer.pages.minimax_regions import Context, draw_regions
 from explorer.pages.minimax_views import draw_sampling, draw_sizes
 from explorer.pages.page import Layout, SamplingPage
 from explorer.plots import minimax as plots
 from explorer.plots.minimax import TITLES
-from explorer.scene import Scene
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Flag, Option, Several, Text, numbers_from
+from explorer.work.jobs import Jobs
 
 _INTRO = (
     r"Each $$\theta$$ is tested against a mixture $$\textstyle\int f_\eta(x)\,\pi(d\eta)$$, "

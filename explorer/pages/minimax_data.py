@@ -11,11 +11,11 @@ from compute.minimax.tasks import Source
 from compute.readers import published
 from compute.readers.supernovae import MATRIX_KINDS, SupernovaOptions, Survey, read_supernovae
 from compute.readers.table import Dialect
-from explorer import snippets
-from explorer.fields import Action, Field, Flag, Option, Text, Upload
+from explorer.exports import snippets
 from explorer.pages import own_data
 from explorer.pages.page import Layout, Page
-from explorer.scene import Scene
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Action, Field, Flag, Option, Text, Upload
 
 _WIDE = {"h0_low": 50.0, "h0_high": 100.0, "matter_low": 100.0, "matter_high": 5000.0}
 

@@ -9,14 +9,14 @@ from compute.minimax.methods import METHODS
 from compute.minimax.region import Region, ends_text, limits_advice
 from compute.minimax.tasks import APPROXIMATE, PROJECTION, CoverageCurve, Problem
 from compute.readers.supernovae import misfit_warning
-from explorer import snippets
-from explorer.fields import numbers_from
+from explorer.exports import snippets
 from explorer.pages import minimax_data
 from explorer.pages.page import Page
 from explorer.plots import minimax as plots
 from explorer.plots.minimax import STYLES, TITLES, Outlined
 from explorer.plots.picture import GUIDE, INK, Picture, style_at
-from explorer.scene import GUARANTEE, METHOD, Column, Scene, Table
+from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
+from explorer.settings.fields import numbers_from
 
 _NAMES = TITLES | {PROJECTION: "Projected region", APPROXIMATE: "Chi-square approximation"}
 _GUARANTEES = {name: info.guarantee for name, info in METHODS.items()} | {

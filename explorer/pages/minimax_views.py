@@ -5,14 +5,14 @@ import numpy as np
 from compute._array import Array, BoolArray
 from compute.minimax import study, tasks
 from compute.minimax.methods import METHODS
-from explorer import snippets
+from explorer.exports import snippets
 from explorer.pages.minimax_regions import Context, found_regions
 from explorer.pages.page import Page
 from explorer.plots import minimax as plots
 from explorer.plots import sampling
 from explorer.plots.minimax import TITLES
 from explorer.plots.picture import GUIDE
-from explorer.scene import GUARANTEE, METHOD, Column, Scene, Table
+from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
 
 _SIZE_COLUMNS = (
     Column("Worst size plotted", ".4g", "The greatest expected size among the truths in the plot."),

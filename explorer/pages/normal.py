@@ -15,17 +15,17 @@ from compute.normal_mean.designed import DesignedSet
 from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
 from compute.normal_mean.settings import BOUND, DF, DIM
-from explorer import cards
-from explorer.fields import Action, Download, Field, Flag, Option, Several, Upload
-from explorer.jobs import Jobs, Outcome
+from explorer.content import cards
 from explorer.pages import normal_data
 from explorer.pages.normal_choices import Choices
 from explorer.pages.normal_views import OPENED, Common, draw_sampling, draw_sets, sets_code
 from explorer.pages.page import Layout, SamplingPage, Settings
 from explorer.plots import normal as plots
 from explorer.plots.picture import INK, Style
-from explorer.scene import Scene
-from explorer.warm_up import compile_kernels
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Action, Download, Field, Flag, Option, Several, Upload
+from explorer.work.jobs import Jobs, Outcome
+from explorer.work.warm_up import compile_kernels
 
 _INTRO = (
     r"One observation $$X \sim N_p(\theta, I)$$. A $$1-\alpha$$ set holds $$\theta$$ with at least that chance, "

@@ -9,16 +9,16 @@ from compute.normal_mean.analysis import CHOOSE_FIRST, Analysis, default_method,
 from compute.normal_mean.intervals import kinds
 from compute.normal_mean.intervals.kinds import KINDS
 from compute.normal_mean.settings import DIM
-from explorer import examples
-from explorer.examples import MeansExample
-from explorer.fields import Field, Flag, Option, Text, numbers_from
+from explorer.content import examples
+from explorer.content.examples import MeansExample
 from explorer.pages import normal_intervals
 from explorer.pages.normal_intervals import Loaded
 from explorer.pages.normal_table import MeansTable
 from explorer.pages.page import Layout, Page
 from explorer.plots.forest import MAX_ROWS
 from explorer.plots.normal import Shown
-from explorer.scene import Scene
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Field, Flag, Option, Text, numbers_from
 
 FIELDS: list[Field] = [
     Option(

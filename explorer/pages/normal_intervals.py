@@ -12,14 +12,14 @@ from compute.normal_mean import ConfidenceSet
 from compute.normal_mean.analysis import Analysis, target_labels, usable_df
 from compute.normal_mean.intervals import kinds
 from compute.normal_mean.intervals.kinds import KINDS, Comparison
-from explorer import snippets
-from explorer.examples import MeansExample
-from explorer.fields import numbers_from
+from explorer.content.examples import MeansExample
+from explorer.exports import snippets
 from explorer.pages.page import Page
 from explorer.plots import forest
 from explorer.plots.forest import Drawn
 from explorer.plots.normal import Shown
-from explorer.scene import METHOD, Column, Scene, Table
+from explorer.plots.scene import METHOD, Column, Scene, Table
+from explorer.settings.fields import numbers_from
 
 _INTRO = "How large is each mean, and which differ? The band behind each interval is the textbook's."
 _QUICK = 500  # up to so many means, intervals take less time than sending a job does

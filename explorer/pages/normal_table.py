@@ -2,10 +2,10 @@
 
 from compute.estimates import Means
 from compute.readers.means import KINDS, LAYOUTS, MeansColumns, read_means
-from explorer.fields import Option, Text
 from explorer.pages.own_data import AUTOMATIC, OwnData
 from explorer.pages.page import Layout, Page
-from explorer.scene import Scene
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Option, Text
 
 _ROLES = {
     "label": "Label or group",

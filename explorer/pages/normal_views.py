@@ -11,12 +11,12 @@ from compute.normal_mean import curves, registry
 from compute.normal_mean.families.minimax import Minimax
 from compute.normal_mean.families.tseng_brown import TsengBrown
 from compute.normal_mean.sampling import Draws
-from explorer import snippets
+from explorer.exports import snippets
 from explorer.pages.page import Page
 from explorer.plots import normal as plots
 from explorer.plots import sampling
 from explorer.plots.picture import Picture
-from explorer.scene import GUARANTEE, METHOD, Column, Scene, Table
+from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
 
 OPENED = "Opened design"
 _OF_SETS = (

@@ -11,9 +11,9 @@ from compute.jobs.progress import Progress, silent
 from compute.readers import source
 from compute.readers.report import AmbiguityError, Choice
 from compute.readers.table import Dialect, Report
-from explorer.fields import Action, Option, Text, Upload, number_from
 from explorer.pages.page import Layout, Page
-from explorer.scene import Scene
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Action, Option, Text, Upload, number_from
 
 NOT_IN_LINK = "Your data stays in this tab: it is not in the link, and nobody else can see it."
 AUTOMATIC = {"": "automatic"}

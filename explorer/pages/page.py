@@ -7,10 +7,10 @@ from typing import Any
 
 from compute._checks import SEED, Number
 from compute.errors import InputError, explain
-from explorer import fields, links
-from explorer.fields import Action, Download, Field, Upload
-from explorer.jobs import Jobs
-from explorer.scene import Note, Scene
+from explorer.plots.scene import Note, Scene
+from explorer.settings import fields, links
+from explorer.settings.fields import Action, Download, Field, Upload
+from explorer.work.jobs import Jobs
 
 VIEW = "view"
 MAX_DRAWS = 10_000

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from explorer import snippets
-from explorer.fields import Action, Option
-from explorer.jobs import Jobs
+from explorer.exports import snippets
 from explorer.pages.page import Layout, Page
 from explorer.papers import catalogue
 from explorer.papers.comparison import UNEXPLAINED, Row
 from explorer.plots.picture import ALARM, GUIDE, Picture, style_at
-from explorer.scene import Column, Scene, Table
+from explorer.plots.scene import Column, Scene, Table
+from explorer.settings.fields import Action, Option
+from explorer.work.jobs import Jobs
 
 _AT_ONCE = 4  # parts of a table in the queue
 _SYMBOLS = {"norm_x": "|x|", "dim": "p"}

@@ -11,13 +11,14 @@ from compute.readers.components import ComponentColumns, Components, read_compon
 from compute.reliability import rows, simulation, survey
 from compute.reliability.sets import CONFIDENCE, FAMILIES, SPLIT
 from compute.reliability.system import CHOOSE_FIRST, MISSION_TIME, System
-from explorer import cards, examples, snippets
-from explorer.fields import Action, Field, Option, Text, number_from, numbers_from, to_text
-from explorer.jobs import Jobs
+from explorer.content import cards, examples
+from explorer.exports import snippets
 from explorer.pages.own_data import OwnData
 from explorer.pages.page import Layout, Page
 from explorer.plots import reliability as plots
-from explorer.scene import Column, Editor, Scene, Table
+from explorer.plots.scene import Column, Editor, Scene, Table
+from explorer.settings.fields import Action, Field, Option, Text, number_from, numbers_from, to_text
+from explorer.work.jobs import Jobs
 
 _INTRO = (
     r"Counts $$d_i \sim \mathrm{Poisson}(\lambda_i)$$. The least reliability over a confidence set for all the "

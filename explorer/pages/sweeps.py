@@ -13,16 +13,16 @@ from compute.normal_mean.registry import METHODS
 from compute.sweeps import quantities, results
 from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import FORMAT_VERSION, Spec, settings_of
-from explorer import snippets
-from explorer.assets import ASSETS
-from explorer.fields import Action, Download, Field, Flag, Option, Several, Text, Upload
-from explorer.jobs import Jobs
+from explorer.content.assets import ASSETS
+from explorer.exports import snippets
 from explorer.pages import sweeps_words as words
 from explorer.pages.page import Layout, Page
 from explorer.pages.sweeps_ranges import compact, parse
 from explorer.plots import sweeps as plots
 from explorer.plots.picture import Picture
-from explorer.scene import Scene, Table
+from explorer.plots.scene import Scene, Table
+from explorer.settings.fields import Action, Download, Field, Flag, Option, Several, Text, Upload
+from explorer.work.jobs import Jobs
 
 MAX_PAGE_ROWS = 10_000
 _INTRO = (

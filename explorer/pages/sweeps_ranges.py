@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from compute.errors import InputError
-from explorer.fields import number_from, to_text
+from explorer.settings.fields import number_from, to_text
 
 
 def parse(name: str, text: str) -> Any:

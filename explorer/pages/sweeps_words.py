@@ -5,8 +5,8 @@ from compute.minimax import solver
 from compute.minimax.models.registry import MODELS
 from compute.normal_mean.registry import METHODS
 from compute.sweeps.spec import settings_of
+from explorer.plots.scene import Column
 from explorer.plots.sweeps import LOG_PREFIX
-from explorer.scene import Column
 
 
 def _settings() -> dict[str, Number | Choice]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from compute import reliability
 from compute.jobs.progress import Progress, silent
 from compute.readers import published as samples
-from explorer import examples
-from explorer.assets import ASSETS
+from explorer.content import examples
+from explorer.content.assets import ASSETS
 from explorer.papers import schafer_stark, spheres, tseng_brown
 from explorer.papers.comparison import Known, Part, Row, compare
 

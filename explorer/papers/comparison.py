@@ -4,7 +4,7 @@ import csv
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from explorer.assets import ASSETS
+from explorer.content.assets import ASSETS
 
 UNEXPLAINED = "UNEXPLAINED"
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from compute._checks import Number
-from explorer import fields
-from explorer.fields import Field, Flag, Option, Several
 from explorer.pages.page import VIEW, Page, Settings
+from explorer.settings import fields
+from explorer.settings.fields import Field, Flag, Option, Several
 
 Spec = dict[str, Any]  # JSON
 _MANTISSAS = (1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)

@@ -12,7 +12,7 @@ from panel.custom import Child, JSComponent
 from panel.layout import Column
 from panel.pane import Markdown
 
-from explorer.assets import ASSETS
+from explorer.content.assets import ASSETS
 
 TITLE = "Confidence Set Explorer"
 

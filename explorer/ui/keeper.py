@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from explorer.visit import PAGES, Visit
+from explorer.pages.visit import PAGES, Visit
 
 KEPT_FOR = 24 * 3600  # seconds: a laptop that is shut overnight
 MOST_VISITS = 500

@@ -10,7 +10,7 @@ from pathlib import Path
 from markdown_it import MarkdownIt
 
 from explorer.plots.picture import DASHES, Picture, Style
-from explorer.scene import Column, Note, Table
+from explorer.plots.scene import Column, Note, Table
 
 MAX_ROWS = 400
 _SYMBOLS = {"cross": "+", "x": "×", "star": "★", "triangle": "▲", "inverted_triangle": "▼", "square": "■"}

@@ -7,13 +7,13 @@ from typing import Any
 
 from compute.errors import InputError
 from compute.readers import source
-from explorer import export
-from explorer.assets import ROOT
-from explorer.fields import Action, Download, Upload
+from explorer.content.assets import ROOT
+from explorer.exports import export
 from explorer.pages.page import VIEW
+from explorer.pages.visit import Visit
 from explorer.plots.picture import Range
+from explorer.settings.fields import Action, Download, Upload
 from explorer.ui import markup
-from explorer.visit import Visit
 
 
 def _ranges(ends: object) -> tuple[Range, Range] | None:

@@ -7,15 +7,15 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from compute.readers.source import MAX_BYTES
-from explorer import export
-from explorer.fields import Option
+from explorer.exports import export
+from explorer.pages.visit import PAGES, Visit
 from explorer.plots.picture import Picture
-from explorer.scene import Scene
+from explorer.plots.scene import Scene
+from explorer.settings.fields import Option
 from explorer.ui import form, markup
 from explorer.ui.charts import Charts
 from explorer.ui.frame import TITLE, Frame
 from explorer.ui.messages import Messages
-from explorer.visit import PAGES, Visit
 
 if TYPE_CHECKING:
     from explorer.ui.enlarged import Enlarged

@@ -20,11 +20,11 @@ from tornado.web import OutputTransform
 
 from compute.errors import explain
 from compute.jobs.pool import Pool
-from explorer.assets import ASSETS
+from explorer.content.assets import ASSETS
 from explorer.ui import memory
 from explorer.ui.frame import TITLE, Frame
 from explorer.ui.hosts import Hosts
-from explorer.warm_up import compile_kernels
+from explorer.work.warm_up import compile_kernels
 
 if TYPE_CHECKING:
     from compute.minimax.tasks import Source

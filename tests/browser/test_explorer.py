@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from benchmarks import served
 from compute.normal_mean import confidence_set
-from explorer.lessons import lessons
+from explorer.content.lessons import lessons
 from explorer.papers import catalogue
 
 LINKS = (served.ROOT / "tests" / "fixtures" / "links-1.txt").read_text().split()

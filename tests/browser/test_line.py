@@ -267,7 +267,7 @@ def test_panels_development_mode_follows_an_edit(visitors, tmp_path):
 
 @pytest.mark.parametrize(
     "where",
-    ["explorer.ui.painter.Painter.paint", pytest.param("explorer.visit.Visit.open_link", marks=pytest.mark.slow)],
+    ["explorer.ui.painter.Painter.paint", pytest.param("explorer.pages.visit.Visit.open_link", marks=pytest.mark.slow)],
 )
 def test_a_bug_gets_an_apology_on_the_page_and_a_traceback_in_the_log(visitors, shared_cache, tmp_path, where):
     (tmp_path / "app.py").write_text(FAULTY_APP.replace("MODULE", where.rsplit(".", 2)[0]).replace("WHERE", where))

@@ -9,7 +9,7 @@ from scipy import stats
 
 from explorer.plots import sampling
 from explorer.plots.picture import INK, Picture
-from explorer.scene import Column, Table
+from explorer.plots.scene import Column, Table
 from explorer.ui import markup
 from explorer.ui.charts import Charts
 

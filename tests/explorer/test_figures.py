@@ -16,12 +16,13 @@ from PIL import Image
 from compute import minimax
 from compute.errors import InputError
 from compute.normal_mean import Analysis, confidence_set
-from explorer import export, figures
+from explorer import figures
+from explorer.exports import export
+from explorer.pages.visit import Visit
 from explorer.plots import minimax as plots
 from explorer.plots import overlay, sweeps
 from explorer.plots.heat import BANDS, Heat
 from explorer.plots.picture import INK, Picture
-from explorer.visit import Visit
 
 ROOT = Path(__file__).parents[2]
 STANDARD, EGG = confidence_set("standard", 3), confidence_set("tseng-brown", 3)

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from explorer import cli
+from explorer.pages.visit import Visit
 from explorer.plots.forest import MAX_ROWS
-from explorer.visit import Visit
 
 ALIKE = "a,b,c,d,e\n9.3,9.32,9.35,9.28,9.3\n10,10.02,10.05,9.98,10\n10.7,10.72,10.75,10.68,10.7\n"
 RATIOS = "trial,OR,se_log\na,4,0.3\nb,1,0.4\n"

@@ -12,13 +12,13 @@ from compute._checks import Number
 from compute.normal_mean import confidence_set
 from compute.normal_mean.registry import METHODS
 from compute.reliability.sets import FAMILIES
-from explorer import export
+from explorer.exports import export
 from explorer.pages.sweeps import PRESETS
+from explorer.pages.visit import PAGES, Visit
 from explorer.plots import sweeps
 from explorer.plots.minimax import TITLES
 from explorer.ui import markup
 from explorer.ui.messages import Messages
-from explorer.visit import PAGES, Visit
 
 LINKS = (Path(__file__).parents[1] / "fixtures" / "links-1.txt").read_text().split()
 

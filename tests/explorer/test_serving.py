@@ -7,10 +7,10 @@ import pytest
 
 from compute.errors import APOLOGY, InputError
 from explorer import cli
+from explorer.pages.visit import Visit
 from explorer.ui import keeper
 from explorer.ui.hosts import Hosts
 from explorer.ui.keeper import Keeper
-from explorer.visit import Visit
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from compute.normal_mean.intervals.kinds import KINDS
 from compute.readers import means, supernovae
 from explorer import cli
-from explorer.visit import Visit
+from explorer.pages.visit import Visit
 
 TABLES = Path(__file__).parents[1] / "fixtures" / "tables"
 ANSWERS = {case["command"].split()[2]: case for case in json.loads((TABLES / "answers.json").read_text())}

@@ -3,7 +3,7 @@
 import re
 
 from benchmarks.served import ROOT
-from explorer.visit import Visit
+from explorer.pages.visit import Visit
 
 TEXT = (ROOT / "docs/tutorials/teaching-a-class.md").read_text(encoding="utf-8")
 FILES = {name: text for _, name, text in re.findall(r"^(`{3,})\w+ (\S+)\n(.*?)^\1$", TEXT, re.DOTALL | re.MULTILINE)}

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from compute.normal_mean.registry import METHODS
-from explorer import fields, links
 from explorer.pages.page import VIEW
+from explorer.pages.visit import PAGES, Visit
+from explorer.settings import fields, links
 from explorer.ui import form
 from explorer.ui.messages import Messages
-from explorer.visit import PAGES, Visit
 
 # Every setting of every page, as the first release wrote it for a visitor who changed nothing.
 UNTOUCHED = (Path(__file__).parents[1] / "fixtures" / "links-1-untouched.txt").read_text().split()

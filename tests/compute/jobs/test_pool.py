@@ -11,7 +11,7 @@ from compute.errors import APOLOGY, InputError
 from compute.jobs import cache
 from compute.jobs.pool import MAX_FOREGROUND_JOBS, JobError, Pool
 from compute.jobs.progress import CancelledError
-from explorer.jobs import Jobs, Outcome
+from explorer.work.jobs import Jobs, Outcome
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import a test
 

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable
 from functools import cache
 
-from explorer.assets import ASSETS
+from explorer.content.assets import ASSETS
 
 _PARTS = {
     "idea": "",

@@ -10,7 +10,7 @@ import numpy as np
 
 from explorer.plots import stored
 from explorer.plots.picture import Picture
-from explorer.scene import Scene, Table
+from explorer.plots.scene import Scene, Table
 
 Makers = dict[str, Callable[[], bytes]]
 _REDRAW = """\

@@ -7,17 +7,17 @@ from compute._checks import Number
 from compute.errors import InputError
 from compute.jobs.pool import Pool
 from compute.minimax.tasks import Source
-from explorer import links
-from explorer.fields import Flag, Option, Text
-from explorer.jobs import Jobs
-from explorer.lessons import Step, lessons
+from explorer.content.lessons import Step, lessons
 from explorer.pages.minimax import MinimaxPage
 from explorer.pages.normal import NormalPage
 from explorer.pages.page import Page, Settings
 from explorer.pages.papers import PapersPage
 from explorer.pages.reliability import ReliabilityPage
 from explorer.pages.sweeps import SweepsPage
-from explorer.scene import Note, Scene
+from explorer.plots.scene import Note, Scene
+from explorer.settings import links
+from explorer.settings.fields import Flag, Option, Text
+from explorer.work.jobs import Jobs
 
 PAGES: dict[str, Any] = {page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)}
 _MOST_PROBLEMS = 5  # of a damaged link, that are listed

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from explorer.assets import ASSETS
-from explorer.fields import to_text
+from explorer.content.assets import ASSETS
+from explorer.settings.fields import to_text
 
 VERSION = "1"
 

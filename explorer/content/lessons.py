@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from compute.errors import InputError
-from explorer.assets import ASSETS
+from explorer.content.assets import ASSETS
 
 _SETTING = re.compile(r"^```toml[ \t]*\n(.*?)^```[ \t]*$", re.DOTALL | re.MULTILINE)
 

@@ -1,0 +1,1 @@
+"""What comes with the explorer: its lessons, cards and example data, and where their files are."""

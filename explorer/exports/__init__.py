@@ -1,0 +1,1 @@
+"""What a visitor takes away: images, CSV, and Python that gives the same figure or numbers."""
