@@ -65,16 +65,23 @@ def _units_in(text: str) -> set[str]:
     return {name for name, spellings in _UNITS.items() if set(spellings) & set(words(text))}
 
 
+def _unit_of(cell: str) -> set[str]:
+    """A unit of time outranks the other words, as in "hours on test"."""
+    units = _units_in(cell)
+    return (units - {"trials", "time"}) or units
+
+
 def _unit_column(table: Table) -> tuple[int, str] | None:
     """A column that gives each row's unit of exposure, with the one unit that they must all share."""
     for column, heading in enumerate(table.names):
-        cells = (
-            [cell for cell in dict.fromkeys(table.sample_cells(column)) if cell] if not table.is_numeric(column) else []
-        )
-        names_rows = key(heading) in _NAME and key(heading) != "unit"
-        if names_rows or not cells or not all(len(words(cell)) <= 2 and _units_in(cell) for cell in cells):
+        if table.is_numeric(column) or (key(heading) in _NAME and key(heading) != "unit"):
             continue
-        units = [_units_in(cell) for cell in table.cells(column)]
+        cells = set(table.sample_cells(column)) - {""}
+        headed_so = bool({"unit", "units", "basis"} & set(words(heading)))
+        most_words = 5 if headed_so else 2  # elsewhere, "test" or "start" may mean anything
+        if not cells or not all(len(words(cell)) <= most_words and _units_in(cell) for cell in cells):
+            continue
+        units = [_unit_of(cell) for cell in table.cells(column)]
         first = next(each for each in units if each)
         if odd := [i for i, each in enumerate(units) if each and each != first]:
             problem = (
@@ -82,7 +89,7 @@ def _unit_column(table: Table) -> tuple[int, str] | None:
                 "give them all as trials (a time on test over the mission time), or all in one unit of time"
             )
             raise table.bad_cell(odd[0], column, problem)
-        if {"unit", "units", "basis"} & set(words(heading)):  # elsewhere, "test" or "start" may mean anything
+        if headed_so:
             return column, min(first)
     return None
 

@@ -33,7 +33,7 @@ def unit(name: str) -> str:
 
 def words(name: str) -> list[str]:
     """The words of a heading, however they are joined: SE_logOR gives se, log and or."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", unicodedata.normalize("NFKC", name[:200]))
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 

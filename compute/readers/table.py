@@ -25,6 +25,10 @@ Mask = NDArray[np.bool_]
 _NAMELESS = frozenset({"", "rownames", "unnamed0"})
 _INDEX_NAMES = frozenset({"row", "rowid", "index", "no", "nr"})
 _SUMMARY_ROWS = frozenset({"total", "totals", "sum", "grandtotal", "mean", "average", "overall", "pooled"})
+_OVERALL = re.compile(
+    r"(overall|pooled|subtotal|summary|all studies|(re|fe|(random|fixed|common).effects?) model)\b|(total|all)$",
+    re.IGNORECASE,
+)
 _STATISTICS = frozenset({"sd", "stdev", "std", "se", "sem", "var", "variance", "median", "min", "max", "n", "count"})
 _SAMPLE = 2000  # rows that are enough to tell what a column holds
 _LARGEST = 1e100  # so that squares stay finite
@@ -214,11 +218,25 @@ class Table:
         if column is None:
             return [str(i) for i in range(1, len(self._rows) + 1)]
         labels = [cell or f"row {line}" for line, cell in zip(self.lines, self.cells(column), strict=True)]
-        for i in range(max(len(labels) - 8, 2), len(labels)):
+        first = 0 if of_observations else 2
+        for i in range(max(len(labels) - 8, first), len(labels)):
             summary = key(labels[i]) in _SUMMARY_ROWS or (of_observations and key(labels[i]) in _STATISTICS)
             if summary and (labels.count(labels[i]) == 1 or of_observations):
-                raise ReadError(f"row {self.lines[i]}, {shown(labels[i])}, looks like a summary: delete or rename it")
+                advice = "delete or rename it"
+                if of_observations and i < 2:
+                    advice = "summaries need a row for each group, and a column for each statistic"
+                raise ReadError(f"row {self.lines[i]}, {shown(labels[i])}, looks like a summary: {advice}")
+        self._warn_of_overall_rows(labels)
         return list(map(str, labels)) if self._from_workbook else labels
+
+    def _warn_of_overall_rows(self, labels: list[str]) -> None:
+        """Reports put a total first, and a meta-analysis has many names for its own."""
+        for i in sorted({0, *range(max(len(labels) - 3, 0), len(labels))}):
+            if len(labels) > 2 and _OVERALL.match(labels[i]) and labels.count(labels[i]) == 1:
+                self.report.warn(
+                    f"row {self.lines[i]}, {shown(labels[i])}, looks like a summary of the others. If it is, delete "
+                    "it: the rows must be independent."
+                )
 
     def numbers(
         self,

@@ -18,6 +18,7 @@ from compute.readers.means.roles import (
     UPPER,
     VARIANCE,
 )
+from compute.readers.report import first_few
 from compute.readers.table import Dialect, Report, Table
 
 __all__ = ["KINDS", "LAYOUTS", "MeansColumns", "read_means"]
@@ -106,6 +107,9 @@ def read_means(content: bytes, columns: MeansColumns, dialect: Dialect, report: 
         table.use("guesses", sheet.guess)
     means = kind.convert(sheet, cast)
     report.rows = len(table.lines)
+    unused = [table.names[i] for i in sheet.numeric if table.names[i] not in report.columns.values()]
+    if unused and kind.layout != "wide":  # which names its own
+        report.notes.append(f"Other columns of numbers, given no role: {first_few(unused, 20)}.")
     if sheet.guess is not None and means.guesses is None:
         return means._replace(guesses=means.scale.forward(table.numbers(sheet.guess)))
     return means

@@ -124,6 +124,8 @@ def from_counts(sheet: Sheet, cast: Cast) -> Means:
     elif FAILURES in cast:
         trials = successes + table.numbers(cast[FAILURES], _WHOLE, _are_counts)
         table.refuse(trials == 0, cast[FAILURES], "leaves the row with no trials")
+        outcomes = " and ".join(table.names[column] for column in cast.values())
+        table.report.notes.append(f"Each row's trials are the sum of {outcomes}.")
     elif given is not None and 1 <= given < 1e15 and given == round(given):
         trials = np.full(len(successes), float(given))
         table.report.notes.append(f"Every row has {given:,.0f} trials.")

@@ -49,9 +49,9 @@ def _limit_columns(sheet: Sheet, cast: Cast) -> tuple[int, int, int] | None:
     if LOWER in cast:
         return cast[ESTIMATE], cast[LOWER], cast[UPPER]
     lower, upper = sheet.candidates(LOWER), sheet.candidates(UPPER)
-    if len(lower) == len(upper) == 1 and not {*lower, *upper} & set(cast.values()):
-        return cast[ESTIMATE], lower[0], upper[0]
-    return None
+    if len(lower) != 1 or len(upper) != 1 or {*lower, *upper} & set(cast.values()):
+        return None
+    return None if roles.is_unlike(LOWER, sheet.table.names[lower[0]]) else (cast[ESTIMATE], lower[0], upper[0])
 
 
 def check_errors(sheet: Sheet, cast: Cast) -> Evidence:
@@ -95,10 +95,19 @@ def check_deviations(sheet: Sheet, cast: Cast) -> Evidence:
 
 
 def refuse_deviations(sheet: Sheet, cast: Cast) -> Means:
-    raise ReadError(
-        "the table has standard deviations, not standard errors: add a column n of group sizes, or choose the "
-        "column that holds the standard errors"
-    )
+    table, problem = sheet.table, "the table has standard deviations, not standard errors"
+    sizes = [i for i in sheet.numeric if i not in cast.values() and _could_be_sizes(table.sample(i))]
+    choices = [
+        Choice(f"group summaries, with sizes from {table.names[i][:30]}", {"size-column": table.address(i)})
+        for i in sizes[:3]
+    ]
+    if choices:
+        raise AmbiguityError(f"{problem}, and no column is named as the group sizes", choices)
+    raise ReadError(f"{problem}: add a column n of group sizes, or choose the column that holds the standard errors")
+
+
+def _could_be_sizes(values: Array) -> bool:
+    return bool(((values >= 1) & (values == values.round())).all())
 
 
 def from_errors(sheet: Sheet, cast: Cast) -> Means:
@@ -111,13 +120,9 @@ def from_variances(sheet: Sheet, cast: Cast) -> Means:
 
 def from_limits(sheet: Sheet, cast: Cast) -> Means:
     table, columns = sheet.table, (cast[ESTIMATE], cast[LOWER], cast[UPPER])
-    if (
-        re.search(r"\b(iqr|range|quartiles?|median)\b", " ".join(words(table.names[columns[0]])))
-        and not sheet.said.level
-    ):
-        raise ReadError(
-            f"{shown(table.names[columns[0]])} does not sound like confidence limits: if so, give the level"
-        )
+    heading = table.names[cast[ESTIMATE]]
+    if re.search(r"\b(iqr|range|quartiles?|median)\b", " ".join(words(heading))) and not sheet.said.level:
+        raise ReadError(f"{shown(heading)} does not sound like confidence limits: if so, give the level")
     estimates, lower, upper = (table.numbers(column) for column in columns)
     table.refuse(upper <= lower, cast[UPPER], "must be above the lower limit")
     table.refuse((estimates < lower) | (estimates > upper), cast[ESTIMATE], "is outside its own limits")
@@ -187,7 +192,9 @@ def _scale_by_limits(sheet: Sheet, cast: Cast, found: Limits) -> Scale:
         return SCALES[sheet.said.scale]
     plain, logs = limits.off_centre(found)
     if not _is_ratio(sheet, cast):
-        if logs > CENTRED or plain <= max(2 * logs, CENTRED / 5):
+        # Narrow limits are symmetric on both scales, and then the heading decides.
+        hinted = roles.may_name_a_ratio(sheet.table.names[cast[ESTIMATE]]) and logs <= plain
+        if logs > CENTRED or (plain <= max(2 * logs, CENTRED / 5) and not hinted):
             return PLAIN
         sheet.table.report.notes.append("The limits are symmetric on the log scale, so the estimates are ratios.")
     elif plain == 0 and CENTRED < logs < np.inf:
@@ -304,7 +311,8 @@ def _look_pooled(sheet: Sheet, errors: Array) -> bool:
 
 def _warn_of_small_groups(sheet: Sheet, cast: Cast) -> None:
     size = sheet.best(SIZE)
-    of_means = roles.names_a_mean(sheet.table.names[cast[ESTIMATE]]) or sheet.candidates(DEVIATION)
+    headings = [sheet.table.names[column] for column in cast.values()]
+    of_means = roles.names_a_mean(headings[0]) or "sem" in words(headings[1]) or sheet.candidates(DEVIATION)
     if size is None or size in cast.values() or not of_means:
         return
     fewest = np.nanmin(sheet.table.sample(size), initial=np.inf)

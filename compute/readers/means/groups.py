@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from compute._array import Array
 from compute.estimates import Means
@@ -23,6 +23,7 @@ _ONE_VALUE = "each group has only one value, so there is no variance: give stand
 # Variances are too unequal when Bartlett's test says so at this level and it matters: a group whose standard
 # deviation is 1.15 times the pooled one has 91% coverage in place of 95%.
 _UNEQUAL_LEVEL, _HARMFUL_RATIO = 0.01, 1.15
+_PAIRED_LEVEL = 0.001  # of the test that the rows of a wide table differ
 _LEAST_SHARE = 0.01  # of the pooled variance: a small group of tied values must not decide the test alone
 
 
@@ -110,6 +111,8 @@ def check_summaries(sheet: Sheet, cast: Cast) -> Evidence:
     points = 1 if cast[spread] == cast[ESTIMATE] + 1 else 0
     if spread == ERROR:  # unasked, standard errors are taken as they stand
         return Evidence(Support.POSSIBLE if sheet.said.layout else Support.NONE, points)
+    if spread == VARIANCE and roles.names_a_difference(table.names[cast[ESTIMATE]]):
+        return Evidence(Support.POSSIBLE, points)  # a meta-analysis gives the variance of each mean difference
     sure = is_mean or (spread == DEVIATION and sheet.points(DEVIATION, cast[DEVIATION]) >= USUAL)
     return Evidence(Support.NAMED if sure else Support.POSSIBLE, points)
 
@@ -172,7 +175,27 @@ def from_wide(sheet: Sheet, cast: Cast) -> Means:
     table.report.columns["groups"] = first_few(labels, 20)
     if not present.all():
         table.report.notes.append(f"{(~present).sum():,} cells have no value, so the groups differ in size.")
-    return _from_observations(labels, np.nonzero(present)[0], values[present], table.report)
+    means = _from_observations(labels, np.nonzero(present)[0], values[present], table.report)
+    if _rows_go_together(values[:, present.all(axis=0)]):
+        table.report.warn(
+            "the values in a row go together, as repeated measurements of one subject do. The groups must be "
+            "independent, or the coverage is not as claimed: for paired data, give each row's differences."
+        )
+    return means
+
+
+def _rows_go_together(values: Array) -> bool:
+    """The F test for rows in a two-way analysis of variance. Columns that were each sorted would fail it."""
+    groups, rows = values.shape
+    steps = np.diff(values)
+    if groups < 2 or rows < 3 or (steps >= 0).all() or (steps <= 0).all():
+        return False
+    centred = values - values.mean(axis=1, keepdims=True)
+    effects = centred.mean(axis=0)
+    between, left = groups * np.square(effects).sum(), np.square(centred - effects).sum() / (groups - 1)
+    return (
+        between > 0 and fdtrc(rows - 1, (rows - 1) * (groups - 1), between / max(left, 1e-12 * between)) < _PAIRED_LEVEL
+    )
 
 
 def from_summaries(sheet: Sheet, cast: Cast) -> Means:

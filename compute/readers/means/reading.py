@@ -1,5 +1,6 @@
 """How a kind of table is declared, and how the readings of a table are scored and one is taken."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from itertools import product
@@ -10,7 +11,7 @@ import numpy as np
 from compute.estimates import Means
 from compute.readers.means import roles
 from compute.readers.means.roles import CHOSEN, CLEAR, UNNAMED, Role
-from compute.readers.report import AmbiguityError, Choice
+from compute.readers.report import AmbiguityError, Choice, shown
 from compute.readers.source import ReadError
 from compute.readers.table import Table
 
@@ -171,10 +172,9 @@ def choose(sheet: Sheet, kinds: Sequence[Kind]) -> Reading:
         if doomed := [reading for reading in readings if reading.evidence.doubt]:
             return doomed[0]
         raise _no_reading(sheet, kinds, stated)
-    readings = [reading for reading in readings if reading.evidence.support == support]
-    best = {kind.title: max((r.points for r in readings if r.kind is kind), default=0) for kind in kinds}
-    rivals = [reading for reading in readings if reading.points > best[reading.kind.title] - CLEAR]
+    rivals = _rivals(readings, support)
     if len(rivals) == 1 and (stated or support > Support.POSSIBLE):
+        _check_headings(sheet, rivals[0])
         return rivals[0]
     # Each kind's best reading is offered before any kind's second best.
     rivals.sort(key=lambda reading: -reading.points)
@@ -183,6 +183,36 @@ def choose(sheet: Sheet, kinds: Sequence[Kind]) -> Reading:
     doubt = next((reading.evidence.doubt for reading in offered if reading.evidence.doubt), "")
     question = doubt or f"cannot tell which of the columns {table.listing()} hold the data"
     raise AmbiguityError(question, [reading.choice(table) for reading in offered])
+
+
+def _rivals(readings: list[Reading], support: Support) -> list[Reading]:
+    """The best readings of each kind that has this support, and those of the same kinds that come close."""
+    best: dict[str, int] = {}
+    for reading in readings:
+        if reading.evidence.support == support:
+            best[reading.kind.title] = max(reading.points, best.get(reading.kind.title, reading.points))
+
+    def competes(evidence: Evidence) -> bool:
+        # A heading that merely sounds like an estimate must not silence the column that stands beside the error.
+        borne_out = evidence.support == Support.POSSIBLE and evidence.points > 0
+        return evidence.support == support or (support == Support.NAMED and borne_out)
+
+    close = (reading for reading in readings if reading.points > best.get(reading.kind.title, math.inf) - CLEAR)
+    return [reading for reading in close if competes(reading.evidence)]
+
+
+def _check_headings(sheet: Sheet, reading: Reading) -> None:
+    """Stop at a heading that says that its column holds something else, unless the user has vouched for it."""
+    headings = {role: sheet.table.names[column] for role, column in reading.cast.items()}
+    for role, heading in headings.items():
+        is_limit = role in (roles.LOWER, roles.UPPER)
+        vouched = getattr(sheet.said, role.name) or (is_limit and sheet.said.level)
+        # In "relative growth SE", beside "relative growth", it is not the error that is relative.
+        own_part = heading if is_limit else heading.removeprefix(headings.get(roles.ESTIMATE, ""))
+        if roles.is_unlike(role, own_part) and not vouched:
+            what = "confidence limits" if is_limit else role.title
+            question = f"{shown(heading)} does not sound like {what}. Convert the column, or if that is what it holds"
+            raise AmbiguityError(question, [reading.choice(sheet.table)])
 
 
 def _no_reading(sheet: Sheet, kinds: Sequence[Kind], stated: bool) -> ReadError:

@@ -15,7 +15,8 @@ CLEAR = 2
 class Role(NamedTuple):
     """`name` is the user's: --NAME-column. `keys` are patterns for a whole heading, and `words` for a part of one.
 
-    `unnamed` says which columns may have the role under any heading: "numbers", "any" or none.
+    `unnamed` says which columns may have the role under any heading: "numbers", "any" or none. `unlike` is a pattern
+    for a heading that has the role's name but says that it holds something else, such as "relative SE".
     """
 
     name: str
@@ -23,17 +24,20 @@ class Role(NamedTuple):
     keys: tuple[tuple[int, str], ...]
     words: tuple[tuple[int, str], ...] = ()
     unnamed: str = ""
+    unlike: str = ""
 
 
 _RATIOS = (
     r"(adj|adjusted|crude|unadjusted|a)?"
-    r"(or|rr|hr|irr|(odds|risk|hazard|rate|incidencerate|prevalence)ratios?|relativerisks?)|exp(b|beta|coef)?"
+    r"(or|rr|hr|irr|(odds|risk|haz|hazard|rate|incidencerate|prevalence)ratios?|relativerisks?)(adj|adjusted|crude)?"
+    r"|exp(b|beta|coef)?"
 )
 _RATIO_WORDS = r"\b(a?or|a?rr|a?hr|irr|(odds|risk|hazard|rate|prevalence) ratios?|relative risks?)\b"
+_OTHER_RATIOS = r"\b(ratios?|odds|fold|smr|sir|pr|gmr)\b"  # which may as well be plain numbers
 _MEANS = r"means?|average|avg|m|xbar"
 _EFFECTS = (
     r"effect|effectsize|es|coef|coeff|coefficient|beta|slope|smd|md|wmd|te|hedges?s?g|cohens?d|emmean|lsmean|"
-    rf"diff|difference|meandiff(erence)?|change|(log|ln)({_RATIOS}|odds|ratio)|{_RATIOS}"
+    rf"diff|difference|meandiff(erence)?|change|lfc|(log2?|ln)({_RATIOS}|odds|ratio|fc|foldchange)|{_RATIOS}"
 )
 _VALUES = r"values?|response|measurement|observation|outcome|result|score|y"
 _STANDARD_ERRORS = r"se|standarderrors?|stderr|stderror|sem|sei"
@@ -41,6 +45,11 @@ _DEVIATIONS = r"sd|stdev|stddev|std|standarddeviations?|stddeviation"
 _TOTALS = r"n|ni|size|samplesize|nobs|obs|total|totals|trials|attempts|tested|denominator|atbats|ab"
 _SUCCESSES = (
     r"success(es)?|events?|cases|hits|xi|responders|positives?|deaths|dead|died|yes|passed|wins|conversions|numerator"
+)
+_DERIVED = r"\b(relative|rel|inverse|inv|squared)\b|^1 ?/|^[^(\[]*(se|sem|sd|error|sigma) ?(\^|²|\*\*)"
+_MULTIPLE = r"(?<![\w.])(1\.\d+|[23]) ?[x×*]? ?(σ|sigma|se|sem|s\.e|sd)\b"
+_OTHER_LIMITS = (
+    r"\b(iqr|range|quartiles?|quart|median|prediction|pi|tolerance|spec|specification|loa|agreement)\b|\bmin\W+max\b"
 )
 _LIMIT = r"\d*(ci|cl|conf)?\d*(%s)\d*(ci|cl|limit|bound)?\d*"
 
@@ -56,36 +65,42 @@ ERROR = Role(
     "standard errors",
     ((EXACT + 1, _STANDARD_ERRORS), (USUAL, r"sigma|error|err")),
     ((LOOSE, r"\b(se|sem|stderr|(std|standard) err(or)?s?)\b"),),
+    unlike=f"{_DERIVED}|{_MULTIPLE}",
 )
 VARIANCE = Role(
     "variance",
     "variances",
     ((EXACT, r"vi|samplingvariance"), (USUAL, r"variances?|var"), (LOOSE, "v")),
     ((LOOSE, r"\b(var|variance)\b"),),
+    unlike=r"\b(relative|rel|inverse|inv|explained)\b|^1 ?/",
 )
 LOWER = Role(
     "lower",
     "lower limits",
     ((USUAL, _LIMIT % "lower|low|lo|lb|ll|lcl|lci|lwr" + r"|l\d\d(ci)?|ci\d*l|q?(25|025|0025|05|005|5)"),),
     ((USUAL, r"\b(lower|lcl|lci|lwr)\b|\b(ci|conf|hdi) (\d+ )?(low|lo|min)\b"),),
+    unlike=_OTHER_LIMITS,
 )
 UPPER = Role(
     "upper",
     "upper limits",
     ((USUAL, _LIMIT % "upper|high|hi|up|ub|ul|ucl|uci|upr" + r"|u\d\d(ci)?|ci\d*u|q?0?(975|995|95)"),),
     ((USUAL, r"\b(upper|ucl|uci|upr)\b|\b(ci|conf|hdi) (\d+ )?(high|hi|max)\b"),),
+    unlike=_OTHER_LIMITS,
 )
 MARGIN = Role(
     "margin",
     "margins of error",
     ((USUAL, r"\d*(moe|margins?oferror|errormargin|halfwidth|plusminus)\d*"), (LOOSE, r"\d*(margin|me|ci)\d*")),
     ((USUAL, r"\b(moe|margins? of)\b"),),
+    unlike=r"\b(relative|rel)\b",
 )
 DEVIATION = Role(
     "sd",
     "standard deviations",
     ((USUAL, _DEVIATIONS), (LOOSE, "s")),
     ((LOOSE, r"\b(sd|stdev|std|deviation)\b(?! err)"),),
+    unlike=f"{_DERIVED}|{_MULTIPLE}",
 )
 SIZE = Role(
     "size",
@@ -97,6 +112,7 @@ DF = Role(
     "df",
     "degrees of freedom",
     ((USUAL, r"(den|d|error|resid|residual)?(df|dof|degreesoffreedom)(error|resid|residual)?"),),
+    ((LOOSE, r"^(?!.*\b(num|numerator|1)\b).*\b(df|dof|freedom)\b"),),
 )
 SUCCESSES = Role(
     "value",
@@ -105,7 +121,14 @@ SUCCESSES = Role(
     ((USUAL, rf"\b({_SUCCESSES})\b"),),
     "numbers",
 )
-TRIALS = Role("size", "trials", ((USUAL, _TOTALS),), ((LOOSE + 1, r"\b(n|total|trials)\b"),), "numbers")
+TRIALS = Role(
+    "size",
+    "trials",
+    ((USUAL, _TOTALS),),
+    ((LOOSE + 1, r"\b(n|total|trials)\b"),),
+    "numbers",
+    unlike=r"\b(hours|days|weeks|months|years|time|exposure)\b",
+)
 FAILURES = Role(
     "failures", "failures", ((USUAL, r"failures?|failed|nonevents|misses|negatives?|alive|survived|no|losses"),)
 )
@@ -157,6 +180,19 @@ def is_usual(heading: str) -> bool:
         return True
     roles = (ESTIMATE, OBSERVATION, SUCCESSES, TRIALS, *_ASIDES)
     return any(score >= USUAL and re.fullmatch(pattern, key(heading)) for role in roles for score, pattern in role.keys)
+
+
+def is_unlike(role: Role, heading: str) -> bool:
+    """Whether a heading says that its column is not what the role needs."""
+    return bool(role.unlike and re.search(role.unlike, heading[:200].casefold().replace("_", " ")))
+
+
+def names_a_difference(heading: str) -> bool:
+    return bool({"diff", "difference", "change", "effect"} & set(words(heading)))
+
+
+def may_name_a_ratio(heading: str) -> bool:
+    return not names_a_log(heading) and bool(re.search(_OTHER_RATIOS, " ".join(words(heading))))
 
 
 def names_a_mean(heading: str) -> bool:

@@ -72,6 +72,10 @@ PLAIN_TABLES = [
     table("site,x,y,sigma", NAMES, HITS, EST, SE),
     table("site,len,sd,se", NAMES, EST, 3 * SE, SE),
     table("site,estimate (SD units),se", NAMES, EST, SE),
+    table("gene,baseMean,log2FoldChange,lfcSE,stat", NAMES, TRIALS, EST, SE, EST / SE),
+    table("site,relative growth,relative growth SE", NAMES, EST, SE),
+    table("site,BMI (kg/m²),SE (kg/m²)", NAMES, EST, SE),
+    table("site,mean,se,lower PI,upper PI", NAMES, EST, SE, EST - 9 * SE, EST + 9 * SE),
 ]
 
 
@@ -86,6 +90,7 @@ def test_any_statement_of_uncertainty_gives_the_same_errors(text):
     "text",
     [
         table("trial,HR,lower .95,upper .95", NAMES, *np.exp([EST, LOW, HIGH])),
+        table("trial,HazardRatio,HRLowerCL,HRUpperCL", NAMES, *np.exp([EST, LOW, HIGH])),
         table("trial,Adjusted OR,LL,UL", NAMES, *np.exp([EST, LOW, HIGH])),
         table("trial,estimate,lower,upper", NAMES, *np.exp([EST, LOW, HIGH])),
         table("trial,Hazard ratio (95% CI)", NAMES, cells("{:.6f} ({:.6f}–{:.6f})*", *np.exp([EST, LOW, HIGH]))),
@@ -104,6 +109,11 @@ def test_ratios_are_read_as_logs(text):
 def test_limits_rounded_as_in_a_journal_are_no_contradiction():
     means, report = read(table("trial,RR (95% CI)", NAMES, cells("{:.2f} ({:.2f}-{:.2f})", *np.exp([EST, LOW, HIGH]))))
     assert (means.errors, report.warnings) == (pytest.approx(SE, abs=0.01), [])
+
+
+@pytest.mark.parametrize(("heading", "scale"), [("SMR", RATIO), ("or_adj", RATIO), ("height", PLAIN)])
+def test_the_heading_decides_where_limits_are_symmetric_on_both_scales(heading, scale):
+    assert read(f"site,{heading},lower,upper\na,1.04,1.00,1.08\nb,0.98,0.95,1.01\n")[0].scale == scale
 
 
 def test_a_heart_rate_is_no_hazard_ratio():
@@ -126,6 +136,9 @@ def test_degrees_of_freedom_are_used():
     assert read(table("g,mean,95% moe,df", NAMES, EST, T7 * SE, [7] * 5))[0].errors == pytest.approx(SE, abs=1e-5)
     means, report = read(table("g,estimate,se,d.f.", NAMES, EST, SE, [9.7, 30, 12, 6.8, 8]))
     assert (means.df, "the least, 6," in report.notes[0]) == (6, True)
+    for heading, df in (("Satterthwaite df", 7), ("deg. freedom", 7), ("num df", None)):
+        means, report = read(table(f"g,estimate,se,{heading}", NAMES, EST, SE, [7] * 5))
+        assert (means.df, f"given no role: {heading}." in " ".join(report.notes)) == (df, df is None)
 
 
 @pytest.mark.parametrize(
@@ -195,6 +208,10 @@ YIELDS = RNG.normal(20, 2, 12).round(2)
         (table("site,mean,effect,se", NAMES, HITS, EST, SE), ["--value-column mean", "--value-column effect"]),
         (table("site,before,after,se", NAMES, HITS, EST, SE), ["--value-column before", "--value-column after"]),
         (table("site,score,gain,se", NAMES, HITS, EST, SE), ["--value-column score", "--value-column gain"]),
+        (table("site,base mean,gain,its se", NAMES, HITS, EST, SE), ["'base mean'", "--value-column gain"]),
+        (table("site,mean diff,variance,n", NAMES, EST, SE, HITS), ["--layout variances", "--layout summaries"]),
+        (table("diet,mean,sd,animals", NAMES, EST, SE, HITS), ["--size-column animals"]),
+        (table("site,Haz. ratio,Std. err.", NAMES, np.exp(EST), SE), ["--scale ratio", "--scale plain"]),
         (table("site,mean,variance", NAMES, EST, SE), ["--layout variances"]),
         (table("site,OR,se", NAMES, np.exp(EST), SE), ["--scale ratio", "--scale plain"]),
         (table("site,est,se,lower,upper", NAMES, EST, 3 * SE, LOW, HIGH), ["--error-column se", "--layout limits"]),
@@ -209,6 +226,26 @@ def test_two_plausible_readings_stop_with_the_flags_of_each(text, flags):
         read(text)
     assert [flag for flag in flags if flag not in str(stop.value)] == []
     assert np.isfinite(follow(text, stop.value.choices[0]).estimates).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            table(f"site,estimate,{heading}", NAMES, EST, SE)
+            for heading in ("Relative SE", "2 SE", "Error (2σ)", "SE^2", "1/SE", "inverse variance")
+        ),
+        table("site,mean,lower quartile,upper quartile", NAMES, EST, LOW, HIGH),
+        table("site,mean,lower_PI,upper_PI", NAMES, EST, LOW, HIGH),
+        table("site,Mean (min-max)", NAMES, cells("{} ({:.3f} to {:.3f})", EST, LOW, HIGH)),
+        table("site,events,total hours", NAMES, HITS, TRIALS),
+    ],
+    ids=lambda text: text.partition("\n")[0],
+)
+def test_a_heading_that_says_its_column_is_something_else_stops_until_it_is_vouched_for(text):
+    with pytest.raises(AmbiguityError, match="does not sound like") as stop:
+        read(text)
+    assert follow(text, stop.value.choices[0]).labels == NAMES
 
 
 @pytest.mark.parametrize(
@@ -238,6 +275,7 @@ def test_a_column_for_each_group_is_not_taken_for_another_kind(text):
         (table("site,OR,lower,upper", NAMES, EST, LOW, HIGH), {}, "must be positive"),
         (table("site,Median (IQR)", NAMES, cells("{} ({:.3f} to {:.3f})", EST, LOW, HIGH)), {}, "confidence limits"),
         (table("site,OR (95% CI)", NAMES, ["1.2 (1.0-1.5)"] * 4 + ["1 (ref)"]), {}, "row 6.* is not like 1.2"),
+        (",A,B,C\nmean,10.1,12.3,9.9\nsd,1.2,1.1,1.4\n", {}, "need a row for each group"),
         (table("site,yi,vi", NAMES, EST, -SE), {}, "must be positive"),
         (table("site,est,se,df", NAMES, EST, SE, [0] * 5), {}, "at least 1"),
         (table("site,events,total", NAMES, TRIALS, HITS), {}, "row 2.* more than the number of trials"),
@@ -261,6 +299,10 @@ def test_what_cannot_be_so_is_named(text, said, message):
         (table("g,n,mean,se", "abc", SIZES, AVERAGES, SDS), {}, "as few as 3 observations"),
         (table("g,est,se,lower,upper", NAMES, EST, SE, EST - 2.2 * SE, EST + 2.2 * SE), {}, "add a column df"),
         (table("g,est,se,lower,upper", NAMES, EST, 3 * SE, LOW, HIGH), {"error": "se"}, "contradict"),
+        (table("g,n,weight,sem", "abc", SIZES, AVERAGES, SDS), {}, "as few as 3 observations"),
+        (table("g,est,se", ["Overall", *NAMES[1:]], EST, SE), {}, "row 2, 'Overall', looks like a summary"),
+        (table("g,est,se", [*NAMES[1:], "RE Model"], EST, SE), {}, "row 6, 'RE Model', looks like a summary"),
+        (table("before,after", YIELDS, YIELDS + np.tile([0.4, 0.9, 0.6], 4)), {}, "values in a row go together"),
         (table("g,est,lower,upper", NAMES, EST, LOW, EST + 2.6 * SE), {}, "not quite normal"),
     ],
     ids=lambda value: str(value).partition("\n")[0][:40],
@@ -279,6 +321,10 @@ def test_the_warning_on_variances_is_bartletts_test():
         assert bool(read(table("a,b,c", *groups))[1].warnings) == expected
         warned += expected
     assert 10 < warned < 50
+
+
+def test_sorted_columns_are_not_taken_for_paired_data():
+    assert read(table("a,b", np.sort(YIELDS), np.sort(YIELDS) + np.tile([0.4, 0.41, 0.42], 4)))[1].warnings == []
 
 
 HEADINGS = [

@@ -181,6 +181,7 @@ def test_a_formula_counts_only_once_it_has_been_calculated():
     [
         "part,basis,failures,exposure\na,per demand,1,400\nb,h,0,9000",
         "part,failures,time,units\na,1,400,days\nb,0,9000,hours",
+        "part,failures,exposure,basis\na,1,400,on demand\nb,0,9000,hours on test",
         "part,failures,exposure (demands or hours)\na,1,400\nb,0,9000",
     ],
 )
