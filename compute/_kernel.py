@@ -31,8 +31,17 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compile_cached(numba.njit, function, nogil=True)
 
 
+def fused_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that may fuse a multiplication and an addition, and keeps the order of its sums."""
+    return compile_cached(numba.njit, function, nogil=True, fastmath={"contract"})
+
+
 def vector_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel whose sums may be reordered, which lets its loops use SIMD."""
+    """A kernel whose sums may be reordered, which lets its loops use SIMD.
+
+    Call it from Python only. A kernel that calls it gets a copy that is reordered again, and then the process that
+    compiled them and one that loads them from the cache differ in the last digit.
+    """
     return compile_cached(numba.njit, function, nogil=True, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 

@@ -76,3 +76,12 @@ def test_a_cached_kernel_follows_constants_in_other_files(python, tmp_path):
 
     results = [after_editing(name) for name in ("__init__.py", "table.py", "scale.py", "bystander.py")]
     assert results == [["10.0", "0"], ["20.0", "0"], ["40.0", "0"], ["40.0", "1"]]
+
+
+def test_the_process_that_compiles_and_one_that_loads_agree_to_the_last_digit(python, tmp_path):
+    script = (
+        "import numpy as np; from compute.normal_mean.geometry.density import cap_integrals;"
+        "print(cap_integrals(5, np.linspace(0, 50, 99), np.linspace(2, 0, 99))[1].tolist())"
+    )
+    compiled, loaded = (python("-c", script, NUMBA_CACHE_DIR=str(tmp_path / "numba")) for _ in range(2))
+    assert compiled == loaded

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from compute._array import Array
-from compute._kernel import flat, kernel, vector_kernel
+from compute._kernel import flat, fused_kernel, kernel
 from compute._quadrature import gauss
 
 MAX_DIM = 100
@@ -37,7 +37,7 @@ def modal_versine(dim: int, kappa: float) -> float:
     return (power + power * power / (root + 2 * kappa)) / (power + root)
 
 
-@vector_kernel
+@fused_kernel
 def _windows(dim: int, kappa: Array, limit: Array) -> tuple[Array, Array, Array, Array]:
     """For each cap: the ends, in tan(omega / 4), of the angles that matter, and the peak's versine and sine.
 
@@ -62,7 +62,7 @@ def _windows(dim: int, kappa: Array, limit: Array) -> tuple[Array, Array, Array,
     return low, high, peak, sine
 
 
-@vector_kernel
+@fused_kernel
 def _whole_power(base: float, power: int) -> float:
     """base^power, for a power under 128."""
     value = 1.0
@@ -76,7 +76,7 @@ def _whole_power(base: float, power: int) -> float:
     return value
 
 
-@vector_kernel
+@fused_kernel
 def _moderate_exp(x: float) -> float:
     """exp(x), to 1e-13 of itself for |x| up to 60."""
     y = x / 512
@@ -87,28 +87,31 @@ def _moderate_exp(x: float) -> float:
     return value
 
 
-@vector_kernel
+@fused_kernel
 def _angle_sums(power: int, kappa: Array, limit: Array, low: Array, high: Array, peak: Array, sine: Array) -> Array:
     """Integrate sin^power exp(-kappa versine), over its value at the peak, in v = tan(omega / 4).
 
     This loop is where the time goes. It is all arithmetic, with no call to sin, pow or exp, so that it
-    compiles to SIMD.
+    compiles to SIMD. Each lane keeps its own sum, so the order of the additions is fixed.
     """
-    sums = np.zeros(len(kappa))
+    sums, lanes = np.zeros(len(kappa)), np.empty(_BLOCK)
     for i in range(len(kappa)):
         if limit[i] < _EMPTY:
             continue
-        width = high[i] - low[i]
+        width, start, rate, top, scale = high[i] - low[i], low[i], kappa[i], peak[i], 2 / sine[i]
         narrow = (kappa[i] + 1.2 * power) * (4 * width) ** 2 < _NARROW
-        total = 0.0
+        lanes[:] = 0.0
         for block in range(0 if narrow else 1, 1 if narrow else 3):
             for offset in range(_BLOCK):
                 node = np.uint64(_BLOCK * block + offset)  # a signed index would be tested for wrapping around
-                v = low[i] + width * _NODES[node]
+                v = start + width * _NODES[node]
                 inverse = 1 / (1 + v * v)
                 half_sine = 2 * v * inverse
-                sines = _whole_power(2 * half_sine * (1 - v * v) * inverse / sine[i], power)
-                total += _WEIGHTS[node] * inverse * sines * _moderate_exp(kappa[i] * (peak[i] - 2 * half_sine**2))
+                sines = _whole_power(scale * half_sine * (1 - v * v) * inverse, power)
+                lanes[offset] += _WEIGHTS[node] * inverse * sines * _moderate_exp(rate * (top - 2 * half_sine**2))
+        total = 0.0
+        for lane in range(0, _BLOCK, 4):
+            total += (lanes[lane] + lanes[lane + 1]) + (lanes[lane + 2] + lanes[lane + 3])
         sums[i] = 4 * total * width
     return sums
 
