@@ -22,7 +22,7 @@ class ValueBounds(NamedTuple):
     upper: float
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     text = str(value) if isinstance(value, numbers.Real) else repr(value)
     return text if len(text) <= 40 else text[:37] + "..."
 
@@ -60,7 +60,7 @@ class Choice:
     values: tuple[str, ...]
     help: str = ""
 
-    def check(self, value: Any) -> str:
+    def check(self, value: object) -> str:
         if not isinstance(value, str) or value not in self.values:
             raise InputError(f"{self.name} must be one of {', '.join(map(repr, self.values))}, not {_show(value)}")
         return value
@@ -78,7 +78,7 @@ def scalar_or_array(values: Any) -> Any:
     return values.item() if np.ndim(values) == 0 else values
 
 
-def finite_array(name: str, values: Any) -> Array:
+def finite_array(name: str, values: object) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
@@ -90,7 +90,7 @@ def finite_array(name: str, values: Any) -> Array:
     return array.astype(float, copy=False)
 
 
-def array_between(name: str, values: Any, low: float, high: float) -> Array:
+def array_between(name: str, values: object, low: float, high: float) -> Array:
     array = finite_array(name, values)
     outside = array[(array < low) | (array > high)]
     if outside.size:
@@ -98,7 +98,7 @@ def array_between(name: str, values: Any, low: float, high: float) -> Array:
     return array
 
 
-def vectors(name: str, values: Any, dim: int) -> Array:
+def vectors(name: str, values: object, dim: int) -> Array:
     array = finite_array(name, values)
     if array.ndim == 0 and dim == 1:
         return array.reshape(1)

@@ -11,7 +11,16 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC = ("compute.normal_mean", "compute.minimax", "compute.reliability", "compute.sweeps", "explorer.figures")
-_RETURNED = {"compute.minimax": ["rule.Rule", "region.Region"]}  # types that a user is given, and never makes
+# Types that a user is given, and never makes.
+_RETURNED = {
+    "compute.normal_mean": [
+        "families.spheres.Sphere",
+        "families.tseng_brown.TsengBrown",
+        "optimized.sphere.OptimizedSphere",
+        "families.optimal_shape.OptimalShape",
+    ],
+    "compute.minimax": ["rule.Rule", "region.Region"],
+}
 _FROM_OUTSIDE = {"index.md": "README.md", "bibliography.md": "assets/bibliography.md"}  # by their name in the site
 _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)([^)#\s]+)")
 _NAMED_FENCE = re.compile(r"^(`{3,}\w+) (\S+)$", re.MULTILINE)
@@ -25,6 +34,13 @@ def public_names(module: str) -> list[str]:
         if isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]) == "__all__":
             return ast.literal_eval(statement.value)
     raise LookupError(f"{module} has no __all__")
+
+
+def documented(module: str) -> list[str]:
+    """The dotted paths of all that the module's page of the API reference shows."""
+    names = public_names(module)
+    names += [path for path in _RETURNED.get(module, []) if path.rpartition(".")[2] not in names]
+    return [f"{module}.{name}" for name in names]
 
 
 def _existing(entries: list[object]) -> list[object]:
@@ -50,9 +66,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for name, source in _FROM_OUTSIDE.items():
         files.append(File.generated(config, name, content=(ROOT / source).read_text(encoding="utf-8")))
     for module in PUBLIC:
-        names = public_names(module)
-        names += [path for path in _RETURNED.get(module, []) if path.rpartition(".")[2] not in names]
-        entries = "".join(f"::: {module}.{name}\n\n" for name in names)
+        entries = "".join(f"::: {path}\n\n" for path in documented(module))
         files.append(File.generated(config, f"api/{module}.md", content=f"# {module}\n\n{entries}"))
     return files
 

@@ -47,7 +47,14 @@ class DesignedSet(ConfidenceSet):
         Parameters
         ----------
         path : str or path
-            The file to write. See `load_design` for an example.
+            The file to write.
+
+        Examples
+        --------
+        >>> from compute.normal_mean import confidence_set, load_design
+        >>> confidence_set("optimal-shape", 3).save("design.json")
+        >>> load_design("design.json").dim
+        3
         """
         Path(path).write_text(self.to_json(), encoding="utf-8")
 

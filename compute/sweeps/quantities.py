@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from compute._array import Array
 from compute._checks import NotApplicableError
 from compute.errors import is_deliberate
@@ -41,9 +43,9 @@ def algorithm_versions() -> list[int]:
     return [module.ALGORITHM_VERSION for module in (solver, ball_games, optimizer, optimal_shape)]
 
 
-def _game_value(made: Any) -> float:
+def _game_value(made: ConfidenceSet | Rule) -> float:
     if not hasattr(made, "value_bounds"):
-        raise NotApplicableError("only mes and mr play a game")
+        raise NotApplicableError("only mes, mr and average are solved as a game")
     return made.value_bounds.upper
 
 
@@ -89,8 +91,8 @@ OF_SETS: dict[str, Callable[[ConfidenceSet], float]] = {
     "meets_conditions": lambda made: int(all(_egg(made).conditions())),
 }
 OF_RULES: dict[str, Callable[[Rule], float]] = {
-    "minimum_coverage": lambda rule: float(rule.coverage(_spread(rule), seed=rule._seed).min()),
-    "maximum_expected_size": lambda rule: float(rule.expected_size(_spread(rule), seed=rule._seed).max()),
+    "minimum_coverage": lambda rule: float(np.min(rule.coverage(_spread(rule), seed=rule._seed))),
+    "maximum_expected_size": lambda rule: float(np.max(rule.expected_size(_spread(rule), seed=rule._seed))),
     "maximum_regret": _worst_regret,
     "game_value": _game_value,
 }
@@ -117,12 +119,13 @@ def _make(settings: dict[str, Any], seed: int, progress: Progress) -> Confidence
     return solver.build(solver.engine_for(MODELS[model].make(**settings)), method, alpha, seed, None, progress)
 
 
-def _measure(made: Any, quantity: str, row: Row) -> Result:
+def _measure(made: ConfidenceSet | Rule, quantity: str, row: Row) -> Result:
     if quantity in AT_GAMMAS:
         values = getattr(made, AT_GAMMAS[quantity])(row.gammas).tolist()
         return dict(zip(columns(quantity, row.gammas), values, strict=True))
-    known = OF_RULES if "model" in dict(row.settings) else OF_SETS
-    return {quantity: known[quantity](made)} if quantity in known else {}
+    if quantity == "seconds":
+        return {}
+    return {quantity: OF_RULES[quantity](made) if isinstance(made, Rule) else OF_SETS[quantity](made)}
 
 
 @contextmanager

@@ -34,7 +34,7 @@ def settings_of(method: str, model: str | None) -> dict[str, Number | Choice]:
     return {setting.name: setting for setting in own}
 
 
-def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
+def _range(name: str, table: Mapping[str, object], whole: bool) -> list[float]:
     keys = set(table) - {"log"}
     if keys not in ({"start", "stop", "step"}, {"start", "stop", "count"}, {"start", "stop"} if whole else None):
         raise InputError(f"a range for {name} needs start, stop, and either step or count")
@@ -56,7 +56,7 @@ def _range(name: str, table: Mapping[str, Any], whole: bool) -> list[float]:
     return [round(value) if whole and "count" in table else float(f"{value:.12g}") for value in values]
 
 
-def _values(setting: Number | Choice, given: Any) -> tuple[Any, ...]:
+def _values(setting: Number | Choice, given: object) -> tuple[Any, ...]:
     if isinstance(given, Mapping) and isinstance(setting, Number):
         given = _range(setting.name, given, setting.whole)
     listed = list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]

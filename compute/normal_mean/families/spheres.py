@@ -50,7 +50,15 @@ def _cell_edge(df: int, step: float, cell: Array) -> Array:
 
 
 class Sphere(ConfidenceSet):
-    """The set |a x - theta| <= b, for a centre factor a and a radius b that depend on `norm_x`."""
+    """The set |a x - theta| <= b, for a centre factor a and a radius b that depend on `norm_x`.
+
+    Examples
+    --------
+    >>> from compute.normal_mean import confidence_set
+    >>> sphere = confidence_set("james-stein", 3)
+    >>> sphere.center_factor(2), round(sphere.radius(2), 3)
+    (0.75, 2.795)
+    """
 
     def __init__(self, request: Request, tables: Tables, norm_knots: Several = (), gamma_knots: Several = ()) -> None:
         """The set has a kink at each of `norm_knots`, and its coverage may jump at each of `gamma_knots`."""

@@ -82,6 +82,15 @@ class Comparison(NamedTuple):
             "no more than usual about the means. Do not report it: the default for a table has a least radius."
         )
 
+    def unpooled(self, pooled: bool) -> str | None:
+        """A warning if Tukey's intervals, which rely on one pooled variance, are given errors that may lack one."""
+        if pooled or self.kind != "tukey":
+            return None
+        return (
+            "Warning: Tukey's intervals keep their coverage only if all the errors come from one pooled variance. If "
+            "each was estimated apart, on few df, they can cover much less than they claim: use Šidák's."
+        )
+
 
 def _times(ratio: float) -> str:
     return f"{ratio:#.3g}".removesuffix(".") + " times" if np.isfinite(ratio) else "over 1e308 times"
@@ -101,9 +110,9 @@ def compare(analysis: Analysis, kind: str, alpha: float, df: int | None) -> Comp
     return Comparison(kind, alpha, own, beside, textbook, analysis.textbook("each", alpha, df))
 
 
-def without_a_set(analysis: Analysis) -> str:
+def without_a_set(analysis: Analysis, *, pooled: bool = True) -> str:
     """The kind with projection's guarantee, for when there are too many means for a joint set."""
-    return "tukey" if analysis.pairs else "sidak"
+    return "tukey" if analysis.pairs and pooled else "sidak"
 
 
 def volume_ratio(analysis: Analysis, made: ConfidenceSet) -> float:

@@ -133,7 +133,9 @@ def from_counts(sheet: Sheet, cast: Cast) -> Means:
         raise ReadError("give the number of trials, a whole number from 1 up, or choose a column of them")
     table.refuse(successes > trials, cast[SUCCESSES], "is more than the number of trials")
     labels = row_labels(sheet, cast)
-    table.report.notes.append("Proportions are analysed on the arcsine scale, where they are nearly normal.")
+    table.report.notes.append(
+        "Proportions are analysed on the arcsine scale, where they are nearly normal, so the coverage is approximate."
+    )
     if few := [shown(labels[i]) for i in np.flatnonzero(np.minimum(successes, trials - successes) < _FEWEST)]:
         table.report.warn(
             f"the counts are too small for the arcsine transform in {count_of(len(few), 'row')} ({first_few(few)}): "

@@ -168,6 +168,7 @@ def choose(sheet: Sheet, kinds: Sequence[Kind]) -> Reading:
     stated = stated or len(kinds) == 1
     support = max((reading.evidence.support for reading in readings), default=Support.NONE)
     if not readings or (support == Support.NONE and not stated):
+        _refuse_spoilt_numbers(sheet, kinds)
         # A reading with a doubt is the table's kind but cannot succeed, and its conversion says exactly why.
         if doomed := [reading for reading in readings if reading.evidence.doubt]:
             return doomed[0]
@@ -213,6 +214,15 @@ def _check_headings(sheet: Sheet, reading: Reading) -> None:
             what = "confidence limits" if is_limit else role.title
             question = f"{shown(heading)} does not sound like {what}. Convert the column, or if that is what it holds"
             raise AmbiguityError(question, [reading.choice(sheet.table)])
+
+
+def _refuse_spoilt_numbers(sheet: Sheet, kinds: Sequence[Kind]) -> None:
+    """A column that is named for numbers and holds such as "12 mg" is the likeliest reason that nothing fits."""
+    wanted = {role for kind in kinds for role in kind.roles} - {roles.GROUP}
+    for column in sheet.text:
+        named = any(roles.points(role, sheet.table.names[column]) >= roles.USUAL for role in wanted)
+        if named and column > 0 and any(map(str.isdigit, sheet.table.sample_cells(column)[0])):
+            sheet.table.numbers(column)
 
 
 def _no_reading(sheet: Sheet, kinds: Sequence[Kind], stated: bool) -> ReadError:

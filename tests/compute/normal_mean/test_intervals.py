@@ -125,3 +125,15 @@ def test_the_sentence_says_who_wins():
         sentence = kinds.compare(data, "projection", 0.05, None).gain(found, kinds.volume_ratio(data, made))
         assert f"{ratio:#.3g} times as wide as Šidák's: {verdict}" in sentence
         assert f"has {made.volume(data.norm_x) / confidence_set('standard', 6).volume(0):#.3g} times" in sentence
+
+
+def test_errors_estimated_apart_break_tukeys_intervals_and_not_sidaks():
+    rng, data = np.random.default_rng(0), Analysis(np.zeros(30), 0.5**0.5, pairs=True)
+    sigma, (first, second) = np.append(np.full(29, 30.0), 1), np.triu_indices(30, 1)
+    estimates, errors = rng.normal(0, sigma, (5000, 30)), sigma * np.sqrt(rng.chisquare(3, (5000, 30)) / 3)
+    worst = (np.abs(estimates[:, first] - estimates[:, second]) / np.hypot(errors[:, first], errors[:, second])).max(1)
+    tukey, sidak = (kinds.compare(data, kind, 0.05, 3) for kind in ("tukey", "sidak"))
+    assert (worst < tukey.own.upper[0]).mean() < 0.92 < 0.95 < (worst < sidak.own.upper[0]).mean()
+    assert tukey.unpooled(False).startswith("Warning: Tukey's")
+    assert (tukey.unpooled(True), sidak.unpooled(False)) == (None, None)
+    assert [kinds.without_a_set(data, pooled=pooled) for pooled in (True, False)] == ["tukey", "sidak"]

@@ -276,6 +276,7 @@ def test_a_column_for_each_group_is_not_taken_for_another_kind(text):
         (table("site,Median (IQR)", NAMES, cells("{} ({:.3f} to {:.3f})", EST, LOW, HIGH)), {}, "confidence limits"),
         (table("site,OR (95% CI)", NAMES, ["1.2 (1.0-1.5)"] * 4 + ["1 (ref)"]), {}, "row 6.* is not like 1.2"),
         (",A,B,C\nmean,10.1,12.3,9.9\nsd,1.2,1.1,1.4\n", {}, "need a row for each group"),
+        (table("site,est,moe", NAMES, EST, cells("{} mg", SE)), {}, "row 2, column 'moe': '0.21 mg' is not a"),
         (table("site,yi,vi", NAMES, EST, -SE), {}, "must be positive"),
         (table("site,est,se,df", NAMES, EST, SE, [0] * 5), {}, "at least 1"),
         (table("site,events,total", NAMES, TRIALS, HITS), {}, "row 2.* more than the number of trials"),
