@@ -6,7 +6,6 @@ import json
 import re
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import psutil
@@ -22,7 +21,7 @@ _EXPIRY = 25  # seconds by which the sessions of those who left are gone
 _HEAVY_TABLE = "ak-table-2"  # 30 designs for unknown variance
 
 
-def _map(entries: dict[str, Any]) -> dict[str, Any]:
+def _map(entries: dict[str, object]) -> dict[str, object]:
     return {"type": "map", "entries": list(entries.items())}
 
 
@@ -43,11 +42,11 @@ class Visitor:
         await self.until('"answered"')
         return self
 
-    async def _send(self, kind: str, content: Any) -> None:
+    async def _send(self, kind: str, content: object) -> None:
         for part in ({"msgid": str(time.monotonic_ns()), "msgtype": kind}, {}, content):
             await self._socket.write_message(json.dumps(part))
 
-    async def _event(self, name: str, values: dict[str, Any]) -> None:
+    async def _event(self, name: str, values: dict[str, object]) -> None:
         event = {"type": "event", "name": name, "values": _map(values)}
         await self._send(
             "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]}
@@ -64,7 +63,7 @@ class Visitor:
                 return "".join(received)
         raise ConnectionError("the server closed the connection")
 
-    async def _tell(self, message: dict[str, Any]) -> None:
+    async def _tell(self, message: dict[str, object]) -> None:
         await self._event("data_event", {"model": {"id": self._root}, "data": _map(message)})
 
     async def finish(self) -> None:

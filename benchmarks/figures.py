@@ -4,12 +4,14 @@ import os
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import psutil
+
+from compute._array import Array
 
 
 class Figure(NamedTuple):
@@ -23,11 +25,11 @@ def duration(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def spread(delays: Any) -> str:
+def spread(delays: Sequence[float] | Array) -> str:
     return f"median {duration(float(np.median(delays)))}, 95th percentile {duration(np.quantile(delays, 0.95))}"
 
 
-def timed(function: Callable[[], Any], repeats: int = 1) -> float:
+def timed(function: Callable[[], object], repeats: int = 1) -> float:
     """The median, in seconds."""
     times = []
     for _ in range(repeats):
@@ -48,7 +50,7 @@ def empty_cache() -> Iterator[None]:
         yield
 
 
-def uncached(function: Callable[[], Any], repeats: int = 1) -> float:
+def uncached(function: Callable[[], object], repeats: int = 1) -> float:
     def afresh() -> None:
         with empty_cache():
             function()

@@ -11,9 +11,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
+
+if TYPE_CHECKING:
+    from playwright.sync_api import Browser, Page, Playwright
 
 ROOT = Path(__file__).resolve().parents[1]
 _QUIET = [
@@ -55,7 +58,7 @@ def eventually(condition: Callable[[], object], seconds: float = 60) -> None:
         time.sleep(0.02)
 
 
-def wait_for_port(port: int, process: Any) -> None:
+def wait_for_port(port: int, process: "subprocess.Popen[bytes]") -> None:
     deadline = time.monotonic() + 60
     while process.poll() is None and time.monotonic() < deadline:
         with suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
@@ -91,11 +94,11 @@ def serving(
                 process.kill()
 
 
-def launch(playwright: Any) -> Any:
+def launch(playwright: "Playwright") -> "Browser":
     """The Chromium on PATH, or else the one that Playwright installed."""
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     return playwright.chromium.launch(executable_path=found, args=_QUIET)
 
 
-def wait_for_plot(page: Any, name: str, seconds: float = 90) -> None:
+def wait_for_plot(page: "Page", name: str, seconds: float = 90) -> None:
     page.wait_for_function(f"name => ({POINTS})(name) > 0 && {IDLE}", arg=name, timeout=1000 * seconds, polling=50)

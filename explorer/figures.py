@@ -302,8 +302,8 @@ def _distance(name: str, value: float) -> float:
     return Number(name, "", 0, MAX_NORM).check(value)
 
 
-def _several(name: str, given: _Item | Iterable[_Item], kind: Any) -> list[_Item]:
-    listed: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+def _several(name: str, given: _Item | Iterable[_Item], kind: type) -> list[_Item]:
+    listed = list(given) if isinstance(given, Iterable) else [given]
     if not listed or not all(isinstance(each, kind) for each in listed):
         raise InputError(f"{name} must be a {kind.__name__}, or a list of at least one")
     return listed

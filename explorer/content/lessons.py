@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from compute.errors import InputError
 from explorer.content.assets import ASSETS
@@ -18,7 +18,7 @@ class Step(NamedTuple):
     title: str
     text: str
     page: str
-    settings: dict[str, Any]
+    settings: dict[str, object]
 
 
 class Lesson(NamedTuple):

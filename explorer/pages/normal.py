@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from compute._checks import ALPHA, Choice, NotApplicableError, Number
 from compute.errors import explain
@@ -23,7 +22,7 @@ from explorer.pages.page import Layout, SamplingPage, Settings
 from explorer.plots import normal as plots
 from explorer.plots.picture import INK, Style
 from explorer.plots.scene import Scene
-from explorer.settings.fields import Action, Download, Field, Flag, Option, Several, Upload
+from explorer.settings.fields import Action, Download, Field, Flag, Option, Several, Upload, Value
 from explorer.work.jobs import Jobs, Outcome
 from explorer.work.warm_up import compile_kernels
 
@@ -124,7 +123,7 @@ class NormalPage(SamplingPage):
     def _design_file(self, name: str) -> bytes:
         return self._solved[name].to_json().encode()
 
-    def displayed(self, name: str) -> Any:
+    def displayed(self, name: str) -> Value:
         field = self.fields[name]
         return field.default_for(self._dim) if self[name] is None and isinstance(field, Number) else self[name]
 

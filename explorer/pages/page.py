@@ -9,7 +9,7 @@ from compute._checks import SEED, Number
 from compute.errors import InputError, explain
 from explorer.plots.scene import Note, Scene
 from explorer.settings import fields, links
-from explorer.settings.fields import Action, Download, Field, Upload
+from explorer.settings.fields import Action, Download, Field, Upload, Value
 from explorer.work.jobs import Jobs
 
 VIEW = "view"
@@ -23,13 +23,14 @@ class Settings:
 
     def __init__(self, declared: Iterable[Field]) -> None:
         self.fields = {field.name: field for field in declared}
-        self.values = {name: fields.default_of(field) for name, field in self.fields.items()}
+        # Each setting's field has checked its type, which a type checker cannot follow from its name.
+        self.values: dict[str, Any] = {name: fields.default_of(field) for name, field in self.fields.items()}
         self.errors: dict[str, str] = {}
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
 
-    def set(self, name: str, value: Any) -> None:
+    def set(self, name: str, value: object) -> None:
         """A bad value leaves the setting as it was, with a message."""
         field = self.fields[name]
         try:
@@ -47,7 +48,7 @@ class Settings:
         """Set from a link, without the changes to other settings that a user's choice may bring."""
         Settings.set(self, name, fields.from_text(self.fields[name], text))
 
-    def update(self, values: Mapping[str, Any]) -> None:
+    def update(self, values: Mapping[str, object]) -> None:
         """Set several, in their order."""
         for name, value in values.items():
             self.set(self.known(name), value)
@@ -58,11 +59,11 @@ class Settings:
             raise InputError(f"there is no setting {name!r}")
         return name
 
-    def public(self) -> dict[str, Any]:
+    def public(self) -> dict[str, Value]:
         """The values that belong in a link."""
         return {name: value for name, value in self.values.items() if not getattr(self.fields[name], "private", False)}
 
-    def displayed(self, name: str) -> Any:
+    def displayed(self, name: str) -> Value:
         """The value in force, for a setting that can be automatic."""
         return self[name]
 
@@ -78,7 +79,7 @@ class Page(Settings, ABC):
         super().__init__(declared)
         self.jobs, self.playing = jobs, False
         self.tools: dict[str, Action | Upload | Download] = {}
-        self.destination: tuple[str, dict[str, Any]] | None = None  # another page to open, with its settings
+        self.destination: tuple[str, Mapping[str, object]] | None = None  # another page to open, with its settings
         self.notices: list[Note] = []
 
     def reset(self) -> None:

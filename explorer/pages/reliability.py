@@ -1,9 +1,10 @@
 """Belyaev's bounds on the reliability of a system."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compute._checks import REPLICATIONS, SEED
 from compute.errors import InputError
@@ -165,7 +166,7 @@ class ReliabilityPage(Page):
             scene.note("The table has been edited. Edits are not in the link.")
         if self["data"] == "pumps":
             scene.note(_PUMPS)
-        columns = [[number_from(row[i]) if row[i].strip() else None for row in self.cells] for i in (1, 2, 3)]
+        columns = [_numbers(row[i] for row in self.cells) for i in (1, 2, 3)]
         failures = rows.counts_of("failures", columns[0])
         system = System.checked(len(failures), columns[1], columns[2], self["mission_time"] if self._by_time else None)
         if caution := system.caution(failures):
@@ -176,7 +177,7 @@ class ReliabilityPage(Page):
             as_printed = self["data"] == "belyaev" and not edited and not self._by_time and self["confidence"] == 0.9
             self._draw_bounds(scene, system, tuple(failures.tolist()), as_printed)
 
-    def _arguments(self, system: System) -> dict[str, Any]:
+    def _arguments(self, system: System) -> dict[str, object]:
         shared = {"exposure": list(system.exposure), "redundancy": list(system.redundancy)}
         return shared | {"confidence": self["confidence"], "split": self["split"], "mission_time": system.mission_time}
 
@@ -243,6 +244,11 @@ class ReliabilityPage(Page):
             f"for family, name in {FAMILIES!r}.items():",
             "    write([name, result.coverage[family], result.mean_bound[family], result.reliability])",
         )
+
+
+def _numbers(texts: Iterable[str]) -> NDArray[np.object_]:
+    """A column of the editor. What is not a number stays, so that the check can name it and its row."""
+    return np.array([number_from(text) if text.strip() else None for text in texts], dtype=object)
 
 
 def _cells(table: Components) -> list[list[str]]:

@@ -3,7 +3,6 @@
 import io
 import threading
 from dataclasses import replace
-from typing import Any
 
 from compute._checks import SEED
 from compute.errors import InputError, explain
@@ -94,9 +93,9 @@ class SweepsPage(Page):
         self._thread: threading.Thread | None = None
         self._sound = False  # the controls make a valid spec
         self._failure: str | None = None
-        self._finished: dict[int, dict[str, Any]] = {}
-        self._settings: list[dict[str, Any]] = []  # of each row, which take long to list
-        self._plotted: tuple[Picture, list[dict[str, Any]]] = Picture(""), []
+        self._finished: dict[int, plots.Record] = {}
+        self._settings: list[plots.Record] = []  # of each row, which take long to list
+        self._plotted: tuple[Picture, list[plots.Record]] = Picture(""), []
         self.tools = {
             "run": Action("Run / resume", self._start, "Compute the rows that are not finished yet."),
             "cancel": Action("Stop", self._stop, "Stop; finished rows are kept."),
@@ -112,7 +111,7 @@ class SweepsPage(Page):
             ),
         }
 
-    def set(self, name: str, value: Any) -> None:
+    def set(self, name: str, value: object) -> None:
         before = self[name]
         super().set(name, value)
         if self[name] == before or name in ("plotted", "log"):
@@ -255,7 +254,7 @@ class SweepsPage(Page):
         )
         self._draw_plot(scene, spec, records)
 
-    def _draw_plot(self, scene: Scene, spec: Spec, records: list[dict[str, Any]]) -> None:
+    def _draw_plot(self, scene: Scene, spec: Spec, records: list[plots.Record]) -> None:
         columns = spec.quantity_columns
         options = {"": "the first quantity"} | {name: words.label(name) for name in columns}
         self.fields["plotted"] = Option("plotted", "Plot", options, help=self.fields["plotted"].help)

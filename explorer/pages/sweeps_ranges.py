@@ -9,7 +9,7 @@ from compute.errors import InputError
 from explorer.settings.fields import number_from, to_text
 
 
-def parse(name: str, text: str) -> Any:
+def parse(name: str, text: str) -> list[float | str] | dict[str, object]:
     """A list, or a range as a spec writes it."""
     words = text.replace("..", " .. ").replace(",", " ").split()
     if ".." not in words:

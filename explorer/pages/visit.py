@@ -1,7 +1,6 @@
 """One visitor's state: their pages, the lesson they are in, and the link that restores it all."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from compute._checks import Number
 from compute.errors import InputError
@@ -17,9 +16,11 @@ from explorer.pages.sweeps import SweepsPage
 from explorer.plots.scene import Note, Scene
 from explorer.settings import links
 from explorer.settings.fields import Flag, Option, Text
-from explorer.work.jobs import Jobs
+from explorer.work.jobs import Jobs, do_nothing
 
-PAGES: dict[str, Any] = {page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)}
+PAGES: dict[str, type[Page]] = {
+    page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)
+}
 _MOST_PROBLEMS = 5  # of a damaged link, that are listed
 
 
@@ -27,7 +28,7 @@ class Visit(Settings):
     """Its own settings are those that every page shares."""
 
     def __init__(
-        self, pool: Pool | None = None, wake: Callable[[], Any] = lambda: None, model: Source | None = None
+        self, pool: Pool | None = None, wake: Callable[[], object] = do_nothing, model: Source | None = None
     ) -> None:
         self.lessons = lessons()
         super().__init__(
@@ -54,10 +55,14 @@ class Visit(Settings):
         self.go("minimax" if model else "normal")
 
     def _make(self, name: str, jobs: Jobs) -> Page:
-        extra: dict[str, list[Any]] = {"minimax": [self._model], "papers": [self._make]}
-        return PAGES[name](jobs, *extra.get(name, []))
+        if name == "minimax":
+            return MinimaxPage(jobs, self._model)
+        if name == "papers":
+            return PapersPage(jobs, self._make)
+        make: Callable[..., Page] = PAGES[name]
+        return make(jobs)
 
-    def go(self, name: str, values: dict[str, Any] | None = None) -> None:
+    def go(self, name: str, values: Mapping[str, object] | None = None) -> None:
         """With `values`, the page starts from the settings that a link leaves out."""
         if name not in PAGES:
             raise InputError(f"there is no page {name[:30]!r}; the pages are {', '.join(PAGES)}")
@@ -69,7 +74,7 @@ class Visit(Settings):
             self.page.update(values)
             self.page.notices.clear()
 
-    def set(self, name: str, value: Any) -> None:
+    def set(self, name: str, value: object) -> None:
         """A new lesson or step also opens its page, with its settings."""
         before = self[name]
         super().set(name, value)

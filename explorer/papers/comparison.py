@@ -23,7 +23,7 @@ class Part(NamedTuple):
     """A job that gives some rows of a table."""
 
     task: Callable[..., list[Row]]
-    arguments: tuple[Any, ...] = ()
+    arguments: tuple[object, ...] = ()
 
 
 class Known(NamedTuple):
@@ -51,7 +51,7 @@ def at_most(what: str, printed: float, ours: float, note: str) -> Row:
 def published(name: str) -> list[dict[str, Any]]:
     """A file of assets/published, with numbers as floats and blanks as None."""
 
-    def value(cell: str) -> Any:
+    def value(cell: str) -> float | str | None:
         try:
             return float(cell) if cell else None
         except ValueError:

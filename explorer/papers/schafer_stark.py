@@ -2,11 +2,12 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
 from compute import minimax
+from compute._array import Array
 from compute.jobs.progress import Progress, silent
 from compute.minimax.rule import Rule
+from compute.minimax.study import Study
 from compute.normal_mean import confidence_set
 from compute.readers import published as samples
 from compute.readers.supernovae import read_supernovae
@@ -23,6 +24,7 @@ _QUADRATURE = "An independent quadrature agrees with ours."
 
 
 def bounded_mean(progress: Progress = silent) -> list[Row]:
+    """Section 5: minimax regret against minimax size, for a mean within 3 of 0."""
     mes, mr = (confidence_set(method, 1, bound=3).scaled_expected_volume([0, 3]) for method in ("mes", "mr"))
     longer, shorter = 100 * (mr[0] / mes[0] - 1), 100 * (1 - mr[1] / mes[1])
     return [
@@ -32,13 +34,14 @@ def bounded_mean(progress: Progress = silent) -> list[Row]:
 
 
 @lru_cache(maxsize=1)
-def _solved(content: bytes) -> tuple[Any, list[Rule]]:
+def _solved(content: bytes) -> tuple[Array, list[Rule]]:
     survey = read_supernovae(content, None, samples.SAMPLES["riess-2007"].options, Dialect(), Report())
     model = minimax.Supernovae(survey.redshift, survey.sigma)
     return survey.modulus, [minimax.solve(model, method) for method in METHODS]
 
 
 def areas(content: bytes | None, progress: Progress = silent) -> list[Row]:
+    """Each method's area for the real sample."""
     if content is None:
         return [Row(f"{name}: area", area, None, "not recomputed", _NEEDS_DATA) for name, area in _AREAS.items()]
     (x, rules), rows = _solved(content), []
@@ -53,14 +56,17 @@ def areas(content: bytes | None, progress: Progress = silent) -> list[Row]:
 
 
 @lru_cache(maxsize=8)
-def _study(content: bytes, theta: tuple[float, float]) -> Any:
+def _study(content: bytes, theta: tuple[float, float]) -> Study:
     return minimax.simulation_study(_solved(content)[1], theta, replications=_REPLICATIONS)
 
 
 def simulations(content: bytes | None, index: int, columns: tuple[str, ...], progress: Progress = silent) -> list[Row]:
+    """Some `columns` of Tables 2 and 3, for the truth in row `index`."""
     line = published("supernova_simulations")[index]
     theta = line["omega_m"], line["h0"]
-    cells = [(name, column) for column in columns for name in (("floor",) * (column == "size") + METHODS)]
+    cells = [(name, column) for column in columns for name in METHODS]
+    if "size" in columns:
+        cells.insert(cells.index((METHODS[0], "size")), ("floor", "size"))
     labels = [(f"Ωm = {theta[0]:g}, H₀ = {theta[1]:g}, {n}: {c}", line[f"{n}_{c}_printed"]) for n, c in cells]
     if content is None:
         return [Row(what, printed, None, "not recomputed", _NEEDS_DATA) for what, printed in labels]

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import holoviews as hv
 import numpy as np
 import shapely
+from holoviews.plotting.plot import DimensionedPlot
 
 from compute._array import Array
 from explorer.plots.heat import Heat
 from explorer.plots.picture import DASHES, Picture, Series
 
 BACKENDS = ("bokeh", "matplotlib")
-Options = dict[str, Any]
+Options = dict[str, Any]  # HoloViews's
 _MODULES = {"bokeh": "holoviews.plotting.bokeh", "matplotlib": "holoviews.plotting.mpl"}
 _MATPLOTLIB_MARKERS = {
     "circle": "o",
@@ -123,7 +124,7 @@ def _color(series: Series, look: Look) -> str:
     return look.ink if series.style.color == "ink" else series.style.color
 
 
-def _name_renderer(name: str, plot: Any, _: hv.Element) -> None:
+def _name_renderer(name: str, plot: DimensionedPlot, _: hv.Element) -> None:
     plot.handles["glyph_renderer"].name = name
 
 
@@ -233,7 +234,7 @@ def height_of(picture: Picture) -> int:
     return max(_HEIGHT, round(picture.row_height * len(picture.y_ticks or ())))
 
 
-def _finish_bokeh(plot: Any, _: hv.Element) -> None:
+def _finish_bokeh(plot: DimensionedPlot, _: hv.Element) -> None:
     figure = plot.state
     figure.output_backend = "canvas"  # WebGL, which HoloViews turns on, is slower for plots this small
     if figure.sizing_mode == "fixed" and figure.width is None:
@@ -252,7 +253,7 @@ def _bokeh_axes(picture: Picture, look: Look) -> Options:
     return options | shape | {"frame_height": height_of(picture)}
 
 
-def _finish_matplotlib(height: float | None, plot: Any, _: hv.Element) -> None:
+def _finish_matplotlib(height: float | None, plot: DimensionedPlot, _: hv.Element) -> None:
     axes = plot.handles["axis"]
     if height is not None:  # HoloViews's own aspect is wrong on a log axis
         axes.set_aspect("auto")

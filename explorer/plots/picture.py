@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,6 +65,12 @@ class Series(NamedTuple):
         return self.kind in ("line", "area")
 
 
+class _Options(TypedDict, total=False):
+    size: float | None
+    legend: bool
+    backdrop: bool
+
+
 @dataclass
 class Picture:
     """One plot, from which the live grid and HoloViews both draw.
@@ -116,7 +122,9 @@ class Picture:
             size = size or (_LINE_WIDTH if kind in ("line", "area") else _MARKER_SIZE)
             self.series.append(Series(label, xs, ys, style, kind, size, legend, backdrop))
 
-    def add_rings(self, label: str, rings: Iterable[Array], style: Style, kind: str = "area", **options: Any) -> None:
+    def add_rings(
+        self, label: str, rings: Iterable[Array], style: Style, kind: str = "area", **options: Unpack[_Options]
+    ) -> None:
         """Add closed outlines, each with a row for each point, as one series."""
         parts = [part for ring in rings for part in (ring, np.full((1, 2), np.nan))]
         if parts:
@@ -124,7 +132,14 @@ class Picture:
             self.add(label, x, y, style, kind, **options)
 
     def add_segments(
-        self, label: str, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike, style: Style, **options: Any
+        self,
+        label: str,
+        x0: ArrayLike,
+        y0: ArrayLike,
+        x1: ArrayLike,
+        y1: ArrayLike,
+        style: Style,
+        **options: Unpack[_Options],
     ) -> None:
         """Add separate straight lines, from each (x0, y0) to its (x1, y1), as one series."""
         x0, y0, x1, y1, gap = np.broadcast_arrays(*map(np.atleast_1d, (x0, y0, x1, y1, np.nan)))

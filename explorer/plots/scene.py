@@ -1,7 +1,7 @@
 """All that a page shows for one setting, as plain data."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from explorer.plots.picture import Picture, Style
 
@@ -30,11 +30,11 @@ class Table:
     """Rows of text and numbers. `alarms` holds the row and column of each cell that is marked as a failure."""
 
     columns: list[Column]
-    rows: list[list[Any]] = field(default_factory=list)
+    rows: list[list[object]] = field(default_factory=list)
     styles: list[Style | None] = field(default_factory=list)  # a row's line, so the table is also the legend
     alarms: set[tuple[int, int]] = field(default_factory=set)
 
-    def add(self, *cells: Any, style: Style | None = None, alarm: int | None = None) -> None:
+    def add(self, *cells: object, style: Style | None = None, alarm: int | None = None) -> None:
         """Add a row, blank after its last cell. `alarm` is the position of a cell to mark."""
         if alarm is not None:
             self.alarms.add((len(self.rows), alarm))

@@ -16,17 +16,17 @@ _SETTINGS = (
 )
 
 
-def _plain(value: object) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [_plain(each) for each in value] if isinstance(value, tuple | list) else value
 
 
-def _fields(part: Series | Heat) -> dict[str, Any]:
+def _fields(part: Series | Heat) -> dict[str, object]:
     return {name: _plain(value) for name, value in part._asdict().items()}
 
 
-def to_plain(picture: Picture) -> dict[str, Any]:
+def to_plain(picture: Picture) -> dict[str, object]:
     """All that a drawing of the picture depends on."""
     return {
         "version": VERSION,

@@ -19,7 +19,7 @@ _OUTLINES = {
     "dominates": ("Never larger than the standard sphere", style_at(2)),
     "meets_conditions": ("Meets the paper's conditions", ALARM),
 }
-Record = dict[str, Any]
+Record = dict[str, Any]  # a row of the journal's JSON, with its settings
 
 
 def as_logarithm(records: Sequence[Record], name: str) -> str:

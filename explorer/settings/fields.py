@@ -6,7 +6,6 @@ Every field and tool has a `help` sentence, which the window shows beside its co
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from compute._checks import Choice, Number
 from compute.errors import InputError
@@ -88,6 +87,7 @@ class Text:
 
 
 Field = Number | Option | Several | Flag | Text
+Value = float | bool | str | tuple[str, ...] | None
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Download:
     help: str = ""
 
 
-def default_of(field: Field) -> Any:
+def default_of(field: Field) -> Value:
     """None for a number that follows the dimension until it is set."""
     if isinstance(field, Option):
         return field.default or next(iter(field.options))
@@ -136,7 +136,7 @@ def to_text(value: object) -> str:
     return ",".join(value) if isinstance(value, tuple) else str(value)
 
 
-def number_from(text: str) -> Any:
+def number_from(text: str) -> float | str:
     """The number, or else the text, for a check to name."""
     text = text.strip()
     if text.isascii() and text.isdigit() and len(text) < 30:
@@ -156,10 +156,10 @@ def numbers_from(name: str, text: str, count: int) -> tuple[float, ...]:
     return tuple(map(float, values))
 
 
-def from_text(field: Field, text: str) -> Any:
+def from_text(field: Field, text: str) -> Value:
     """The inverse of `to_text`. What makes no sense is passed on, for the field's check to refuse."""
     if isinstance(field, Number):
         return None if callable(field.default) and text.strip() in ("auto", "") else number_from(text)
     if isinstance(field, Flag):
         return {"true": True, "false": False}.get(text, text)
-    return [word for word in text.split(",") if word] if isinstance(field, Several) else text
+    return tuple(word for word in text.split(",") if word) if isinstance(field, Several) else text

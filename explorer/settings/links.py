@@ -8,7 +8,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from explorer.content.assets import ASSETS
 from explorer.settings.fields import to_text
@@ -39,7 +39,7 @@ def _unescape(text: str) -> str:
     return re.sub(r"(\*[0-9a-f]{2})+", lambda m: bytes.fromhex(m[0].replace("*", "")).decode(errors="replace"), text)
 
 
-def write(page: str, values: Mapping[str, Any]) -> str:
+def write(page: str, values: Mapping[str, object]) -> str:
     """A link, without the ?s= before it."""
     return "~".join([VERSION, page, *(f"{name}:{_escape(to_text(value))}" for name, value in values.items()), "end"])
 

@@ -3,7 +3,7 @@
 import base64
 import math
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from bokeh.palettes import Viridis256
@@ -39,7 +39,7 @@ def _scaled(values: Array, log: bool) -> str:
     return _packed(np.log10(values) if log else values)
 
 
-def _series(series: Series, picture: Picture) -> dict[str, Any]:
+def _series(series: Series, picture: Picture) -> dict[str, object]:
     return {
         "label": series.label,
         "x": _scaled(series.x, picture.log_x),
@@ -51,7 +51,7 @@ def _series(series: Series, picture: Picture) -> dict[str, Any]:
     }
 
 
-def _heat(picture: Picture) -> dict[str, Any] | None:
+def _heat(picture: Picture) -> dict[str, object] | None:
     """NaN ends each ring, and `rings` counts those of each patch. A cell, unlike a band, has a node of its own."""
     heat = picture.heat
     if heat is None or heat.empty:
@@ -117,12 +117,12 @@ class Charts:
         self._axes[name] = _Axes(frame, x, y)
         return x, y
 
-    def describe(self, pictures: Mapping[str, Picture]) -> list[dict[str, Any]]:
+    def describe(self, pictures: Mapping[str, Picture]) -> list[dict[str, object]]:
         """The charts of the grid. The axes of any others are forgotten."""
         self._axes = {name: axes for name, axes in self._axes.items() if name in pictures}
         return [self._chart(name, picture) for name, picture in pictures.items()]
 
-    def _chart(self, name: str, picture: Picture) -> dict[str, Any]:
+    def _chart(self, name: str, picture: Picture) -> dict[str, object]:
         ranges = self.ranges(name, picture)
         return {
             "name": name,

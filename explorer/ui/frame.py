@@ -5,7 +5,6 @@ and laid the whole page out again on every change. Native controls in one compon
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import param
 from panel.custom import Child, JSComponent
@@ -59,16 +58,16 @@ class Frame(JSComponent):
     def __init__(self) -> None:
         holder = Column(sizing_mode="stretch_both", margin=0)
         super().__init__(sizing_mode="stretch_both", margin=0, intro=_typeset(), prose=_typeset(), enlarged=holder)
-        self.receive: Callable[[Any], None] = lambda message: None
+        self.receive: Callable[[object], None] = lambda message: None
 
-    def _handle_msg(self, data: Any) -> None:
+    def _handle_msg(self, data: object) -> None:
         self.receive(data)
 
-    def send(self, message: dict[str, Any]) -> None:
+    def send(self, message: dict[str, object]) -> None:
         """Give the browser something that is not a part of the window, such as a file to save."""
         self._send_msg(message)
 
-    def assign(self, **parts: Any) -> None:
+    def assign(self, **parts: object) -> None:
         """Set parts by name, leaving alone those that are the same."""
         if changed := {name: value for name, value in parts.items() if getattr(self, name) != value}:
             self.param.update(**changed)

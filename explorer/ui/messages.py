@@ -3,7 +3,6 @@
 import base64
 import math
 from collections.abc import Callable
-from typing import Any
 
 from compute.errors import InputError
 from compute.readers import source
@@ -28,7 +27,7 @@ def _ranges(ends: object) -> tuple[Range, Range] | None:
 class Messages:
     """Acts on one visitor's messages, and keeps the state of their window that is in no link."""
 
-    def __init__(self, visit: Visit, send: Callable[[dict[str, Any]], None]) -> None:
+    def __init__(self, visit: Visit, send: Callable[[dict[str, object]], None]) -> None:
         self._visit = visit
         self._send = send
         self.narrow = False  # the screen is a phone's
@@ -38,7 +37,7 @@ class Messages:
         self.exporting = False
         self.exports: export.Makers = {}
 
-    def handle(self, message: Any) -> None:
+    def handle(self, message: object) -> None:
         """A message of any other form is ignored."""
         visit, page = self._visit, self._visit.page
         match message:
@@ -70,7 +69,7 @@ class Messages:
     def _press(self, name: str) -> None:
         visit, jobs = self._visit, self._visit.jobs
         step = min(visit["step"], len(visit.steps))
-        actions: dict[str, Callable[[], Any]] = {
+        actions: dict[str, Callable[[], object]] = {
             "lessons": lambda: visit.set("lesson", next(iter(visit.lessons)) if visit["lesson"] == "none" else "none"),
             "step_back": lambda: visit.set("step", max(step - 1, 1)),
             "step_on": lambda: visit.set("step", max(min(step + 1, len(visit.steps)), 1)),

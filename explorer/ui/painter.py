@@ -4,7 +4,7 @@ import importlib
 import json
 import threading
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from compute.readers.source import MAX_BYTES
 from explorer.exports import export
@@ -98,7 +98,7 @@ class Painter:
         if pictures:
             _import_holoviews_soon()
 
-    def _about(self, name: str, picture: Picture) -> dict[str, Any]:
+    def _about(self, name: str, picture: Picture) -> dict[str, object]:
         rows = picture.row_height * len(picture.y_ticks or ())
         return {"name": name, "title": picture.title, "draggable": picture.draggable, "rows": rows}
 
@@ -122,7 +122,7 @@ class Painter:
         look = enlarged.Look(_INK[visit["dark"]], zoom, messages.narrow, fill=True)
         self._enlarged.show(name, subject, picture, messages.zoom or ranges, look, messages.dragging)
 
-    def _header(self) -> dict[str, Any]:
+    def _header(self) -> dict[str, object]:
         visit = self._visit
         return {
             "title": TITLE,

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
 
 import panel as pn
 from bokeh.document import Document
@@ -95,7 +94,7 @@ class Shell:
             self._visit.notices.append(Note(explain(error), "error"))
         self._request_redraw()
 
-    def _send(self, message: dict[str, Any]) -> None:
+    def _send(self, message: dict[str, object]) -> None:
         self._soon(partial(self.frame.send, message))
 
     def _soon(self, change: Callable[[], None]) -> None:
