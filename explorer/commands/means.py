@@ -43,6 +43,8 @@ def run(options: Namespace) -> None:
     found, volume = comparison.own, None
     if made is not None and kind == "projection":
         found, volume = data.intervals(made), kinds.volume_ratio(data, made)
+        if data.pairs and not data.contrasts:
+            said.append("The set is for the means themselves; --contrasts gives one for their differences alone.")
     result = _summary(data, made, alpha, means.df)
     if made is not None and vector is not None:
         result["contains"] = data.contains(made, vector)

@@ -14,7 +14,8 @@ from compute.readers.supernovae import SupernovaOptions, Survey, misfit_warning,
 from explorer.commands import common
 
 _PARAMETERS = ("omega_m", "h0")
-_JOINT_METHODS = ("mes", "mr", "csq", "mle", "scr")
+_ONLY_JOINT = ("csq", "mle", "scr")
+_JOINT_METHODS = ("mes", "mr", *_ONLY_JOINT)
 _PRESSED = (
     "Warning: the best fit is on the edge of the parameter space, so the data prefer a point outside it. "
     "Widen it with --h0 and --omega-m-h0-squared, or check --offset."
@@ -28,6 +29,8 @@ def run(options: Namespace) -> None:
     alpha = ALPHA.check(options.alpha)
     if options.side != "both" and not options.interest:
         raise InputError("--side needs --interest, to say which parameter the limit is for")
+    if options.interest and (joint := [name for name in methods if name in _ONLY_JOINT]):
+        raise InputError(f"--interest needs the method lr, average, mes or mr, not {joint[0]}")
     survey, report = _read(options)
     count = len(survey.redshift)
     model = minimax.Supernovae(

@@ -2,16 +2,20 @@
 
 import csv
 import io
+import json
 import pprint
 from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 
+from compute.jobs.placement import on_this_machine
+from compute.jobs.progress import Progress, silent
 from explorer.plots import stored
 from explorer.plots.picture import Picture
 from explorer.plots.scene import Scene, Table
 
+IMAGES = {f"plot.{kind}": kind for kind in ("png", "svg", "html")}  # by file name
 Makers = dict[str, Callable[[], bytes]]
 _REDRAW = """\
 # The figure as it was exported. `figure` is a HoloViews object: a notebook shows it, and * and + compose it.
@@ -61,15 +65,23 @@ def picture_csv(picture: Picture) -> bytes:
     return _csv([row[i] for i in used] for row in rows)
 
 
-def image(picture: Picture, kind: str) -> bytes:
-    """`kind` is "png", "svg" or "html"."""
+@on_this_machine
+def image(plain: str, kind: str, progress: Progress = silent) -> bytes:
+    """A job, because drawing would hold up every visitor. `plain` is from `as_json`, and `kind` from `IMAGES`."""
+    progress(0.1, "drawing")
     from explorer.plots import files, overlay  # HoloViews is slow to import
 
+    picture = stored.from_plain(json.loads(plain))
     if files.BACKEND_OF[kind] == "matplotlib":
         import matplotlib
 
         matplotlib.use("agg")  # HoloViews draws through pyplot, which on a desktop would start a window system
     return files.render(overlay.overlay(picture, [files.BACKEND_OF[kind]]), kind, picture.title)
+
+
+def as_json(picture: Picture) -> str:
+    """The picture as a job's argument."""
+    return json.dumps(stored.to_plain(picture))
 
 
 def picture_script(picture: Picture) -> bytes:
@@ -79,10 +91,9 @@ def picture_script(picture: Picture) -> bytes:
 
 
 def files(scene: Scene, picture: Picture | None) -> Makers:
-    """What can be exported of a scene and of one of its pictures, by file name."""
+    """The text files of a scene and of one of its pictures, by name."""
     makers: Makers = {}
     if picture is not None:
-        makers |= {f"plot.{kind}": partial(image, picture, kind) for kind in ("png", "svg", "html")}
         makers["plot.csv"] = partial(picture_csv, picture)
         makers["plot.py"] = partial(picture_script, picture)
     if scene.table is not None:

@@ -15,7 +15,7 @@ from compute.normal_mean.method import Method
 from compute.normal_mean.request import Request
 from compute.normal_mean.settings import BOUND, DF, DIM
 from explorer.content import cards
-from explorer.pages import normal_data
+from explorer.pages import normal_data, normal_intervals
 from explorer.pages.normal_choices import Choices
 from explorer.pages.normal_views import OPENED, Common, draw_sampling, draw_sets, sets_code
 from explorer.pages.page import Layout, SamplingPage, Settings
@@ -180,7 +180,8 @@ class NormalPage(SamplingPage):
             )
 
     def draw(self, scene: Scene) -> None:
-        scene.intro, self._solved = _INTRO, {}
+        scene.intro = normal_intervals.INTRO if self["view"] == "intervals" else _INTRO
+        self._solved = {}
         if self["view"] == "cards":
             chosen = [registry.METHODS[name] for name in self["methods"] or registry.METHODS]
             scene.prose = cards.with_bibliography(cards.card(m.name, m.title, m.guarantee, m.citation) for m in chosen)

@@ -21,7 +21,7 @@ from explorer.plots.normal import Shown
 from explorer.plots.scene import METHOD, Column, Scene, Table
 from explorer.settings.fields import numbers_from
 
-_INTRO = "How large is each mean, and which differ? The band behind each interval is the textbook's."
+INTRO = "How large is each mean, and which differ? The band behind each interval is the textbook's."
 _QUICK = 500  # up to so many means, intervals take less time than sending a job does
 _COLUMNS = (
     METHOD,
@@ -58,7 +58,6 @@ def compare(analysis: Analysis, kind: str, alpha: float, df: int | None, progres
 
 def draw(page: Page, scene: Scene, data: Loaded, shown: Sequence[Shown], sets_code: str) -> None:
     """Fill in the scene with the chosen kind of interval."""
-    scene.intro = _INTRO
     analysis, scale = data.analysis, data.scale
     arguments = analysis, page["intervals"], page["alpha"], usable_df(data.example.means.df)
     quick = analysis.dim <= _QUICK and not analysis.pairs
@@ -66,7 +65,8 @@ def draw(page: Page, scene: Scene, data: Loaded, shown: Sequence[Shown], sets_co
     if comparison is None:
         return
     if comparison.own is None:
-        scene.note(comparison.guarantee)
+        hint = " Contrasts only gives a set for differences alone." if analysis.pairs and not analysis.contrasts else ""
+        scene.note(comparison.guarantee + hint)
         drawn = [found for each in shown if (found := _shadow(page, scene, data, comparison, each))]
     else:
         scene.note(f"{comparison.guarantee} {comparison.gain(comparison.own)}".strip())
@@ -84,7 +84,9 @@ def _shadow(page: Page, scene: Scene, data: Loaded, comparison: Comparison, show
     if (found := data.analysis.intervals(made)) is None:
         scene.note(f"{title}: the set is empty, so it has no intervals.", "warning")
         return None
-    sentences = [f"{title}. {comparison.gain(found, kinds.volume_ratio(data.analysis, made))}"]
+    is_the_yardstick = made.method == "standard" and made.bound is None
+    volume = None if is_the_yardstick else kinds.volume_ratio(data.analysis, made)
+    sentences = [f"{title}. {comparison.gain(found, volume)}"]
     if shown.short:
         sentences.append(f"Its coverage falls to {shown.curves.lowest.value:.5f}.")
     if page["vector"].strip():

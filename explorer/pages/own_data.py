@@ -121,7 +121,7 @@ class OwnData:
         page = self._page
         self._offers = []
         if self.content is None:
-            scene.note("Open a file or paste a table. A link never holds the data, so it must be opened again.")
+            scene.note("Open a file or paste a table, among the controls. A link never holds the data.")
             return None
         row = self.number("table_row")
         dialect = Dialect(

@@ -256,7 +256,7 @@ class SweepsPage(Page):
 
     def _draw_plot(self, scene: Scene, spec: Spec, records: list[plots.Record]) -> None:
         columns = spec.quantity_columns
-        options = {"": "the first quantity"} | {name: words.label(name) for name in columns}
+        options = {"": "automatic"} | {name: words.label(name) for name in columns}
         self.fields["plotted"] = Option("plotted", "Plot", options, help=self.fields["plotted"].help)
         quantity = (
             self["plotted"]

@@ -18,7 +18,7 @@ from explorer.plots.picture import GUIDE, INK, Picture, Style, style_at
 
 MAX_ROWS = 40  # more cannot be read on one screen
 _OWN = style_at(4)
-_TEXTBOOK = Style("#C4CAD4")
+_TEXTBOOK = Style("#8896AA70")  # translucent, and so faint on either theme
 _TEXTBOOK_WIDTH = 9
 _ROOMY_ROW, _ROOMY_PLOT = 34, 360  # pixels, for a short table
 _HELP = (

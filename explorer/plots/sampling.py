@@ -10,6 +10,7 @@ from compute._array import Array
 from explorer.plots.picture import ALARM, GUIDE, Picture, Style
 
 PROMPT = "Draw a data set, or press Play."
+_SETTLED = 50  # draws, from which the running coverage leaves out its start
 
 
 class Run(NamedTuple):
@@ -28,11 +29,11 @@ def running_coverage(runs: Sequence[Run], frame: Hashable) -> Picture:
     picture.help = "The share of sets that held the truth so far. Chance alone keeps it in the band 95% of the time."
     count = len(runs[0].covered) if runs else 0
     end = max(10 ** int(np.ceil(np.log10(max(count, 2)))), 100)
-    picture.frame = frame, end
     picture.x_range = (0, end)
     picture.message = "" if count else PROMPT
     # The first few draws swing from 0 to 1, and would flatten all the rest.
-    first = 1 if end == 100 else end // 50
+    first = 1 if count < _SETTLED else max(_SETTLED // 5, end // 50)
+    picture.frame = frame, end, first
     at = np.unique(np.linspace(first, max(count, first), 300).round().astype(int))
     ahead = np.geomspace(max(first, 3), end, 40)
     for run in runs:

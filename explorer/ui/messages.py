@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Callable
+from functools import partial
 
 from compute.errors import InputError
 from compute.readers import source
@@ -10,9 +11,11 @@ from explorer.content.assets import ROOT
 from explorer.exports import export
 from explorer.pages.page import VIEW
 from explorer.pages.visit import Visit
-from explorer.plots.picture import Range
+from explorer.plots.picture import Picture, Range
+from explorer.plots.scene import Note
 from explorer.settings.fields import Action, Download, Upload
 from explorer.ui import markup
+from explorer.work.jobs import Outcome
 
 
 def _ranges(ends: object) -> tuple[Range, Range] | None:
@@ -36,6 +39,7 @@ class Messages:
         self._upload = bytearray()
         self.exporting = False
         self.exports: export.Makers = {}
+        self.to_export: Picture | None = None
 
     def handle(self, message: object) -> None:
         """A message of any other form is ignored."""
@@ -90,6 +94,15 @@ class Messages:
             self._download(tool.filename, tool.make())
         elif name in self.exports:
             self._download(name, self.exports[name]())
+        elif name in export.IMAGES and self.to_export is not None:
+            plain = export.as_json(self.to_export)
+            jobs.order("Export", partial(self._deliver, name), export.image, plain, export.IMAGES[name])
+
+    def _deliver(self, filename: str, outcome: Outcome) -> None:
+        if outcome.done:
+            self._download(filename, outcome.value)
+        elif outcome.error:
+            self._visit.notices.append(Note(f"The export failed: {outcome.error}", "error"))
 
     def _download(self, filename: str, content: bytes) -> None:
         self._send({"filename": filename, "data": base64.b64encode(content).decode()})

@@ -156,6 +156,7 @@ class Painter:
     def _tools(self, scene: Scene, focused: Picture | None, alone: bool, framed: bool) -> Rows:
         visit, messages = self._visit, self._messages
         messages.exports = export.files(scene, focused) if messages.exporting else {}
+        messages.to_export = focused if messages.exporting else None
         row = []
         if alone:
             row.append(_button("shrink", "All plots", "Back to the grid of plots; Escape does the same."))
@@ -164,7 +165,7 @@ class Painter:
             row.append(form.control(Option("focus", "Plot", names, help=f"The plot to show or export. {focused.help}")))
         if alone and framed:
             row.append(form.control(visit.fields["whole"]))
-        for name in messages.exports:
+        for name in (*(export.IMAGES if messages.to_export else ()), *messages.exports):
             label, meaning = _EXPORTS[name]
             row.append({"kind": "download", "name": name, "label": label, "help": meaning})
         return [row] if row else []

@@ -67,6 +67,7 @@ class Shell:
         self._closed = True
         self._stay.evict = None
         self._visit.jobs.wake = do_nothing
+        self._visit.jobs.drop_orders()
 
     def _yield_visit(self) -> None:
         self._detach()

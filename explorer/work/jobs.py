@@ -56,6 +56,7 @@ class Jobs:
         self._running: dict[_Call, _Running] = {}
         self._results: dict[_Call, Outcome] = {}
         self._asked: set[_Call] = set()
+        self._orders: dict[_Call, tuple[str, Callable[[Outcome], None]]] = {}
 
     def begin(self) -> None:
         """Start a redraw."""
@@ -64,13 +65,14 @@ class Jobs:
 
     def end(self) -> None:
         """Finish a redraw: cancel the jobs that it did not ask for, and forget old results and all unused failures."""
+        self._deliver()
         for call in self._running.keys() - self._asked:
             self._running.pop(call).ticket.cancel()
         unused = [call for call in self._results if call not in self._asked]
         for call in unused[:-_KEPT] + [call for call in unused[-_KEPT:] if not self._results[call].done]:
             del self._results[call]
 
-    def need(self, label: str, task: Callable[..., object], *arguments: Any) -> Outcome:
+    def need(self, label: str, task: Callable[..., object], *arguments: Hashable) -> Outcome:
         """How far `task(*arguments)` has come. It is started if it has not been; `label` names it to the user."""
         call = _Call(task, arguments)
         self._asked.add(call)
@@ -86,12 +88,29 @@ class Jobs:
         self._results[call] = self._results.pop(call)  # the newest go last
         return self._results[call]
 
-    def result(self, label: str, task: Callable[..., object], *arguments: Any) -> Any:
+    def result(self, label: str, task: Callable[..., object], *arguments: Hashable) -> Any:
         """For a job that a page cannot do without: None until it is done, and InputError if it failed."""
         outcome = self.need(label, task, *arguments)
         if outcome.error:
             raise InputError(outcome.error)
         return outcome.value
+
+    def order(
+        self, label: str, deliver: Callable[[Outcome], None], task: Callable[..., object], *arguments: Hashable
+    ) -> None:
+        """For a job that no scene needs, such as an export. It outlasts redraws, and one of them delivers it."""
+        self._orders[_Call(task, arguments)] = label, deliver
+
+    def drop_orders(self) -> None:
+        """Nobody is there to take them."""
+        self._orders.clear()
+
+    def _deliver(self) -> None:
+        for call, (label, deliver) in list(self._orders.items()):
+            outcome = self.need(label, call.task, *call.arguments)
+            if call in self._results:
+                del self._orders[call], self._results[call]
+                deliver(outcome)
 
     def _start(self, label: str, call: _Call) -> None:
         if self.pool is None:
@@ -143,6 +162,7 @@ class Jobs:
     def forget(self) -> None:
         """Let go of everything, as when the data that the results came from is replaced."""
         self.stop()
+        self.drop_orders()
         self._results.clear()
         self._asked.clear()
 

@@ -97,6 +97,7 @@ def test_pumps(confset, real_data):
         ("reliability r.csv", "give --mission-time"),
         ("supernovae m.csv", "no column of redshifts"),
         ("supernovae m.csv --side upper", "--side needs --interest"),
+        ("supernovae m.csv --interest h0 --method lr --method csq", "lr, average, mes or mr, not csq"),
         ("sweep m.csv --out x.csv", "not valid TOML"),
         ("sweep m.csv --out x.txt", "must end in .csv or .parquet"),
         ("serve --model absent.py", "no model file"),

@@ -166,7 +166,7 @@ def test_exported_python_redraws_the_very_figure(make, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("plot.py").write_bytes(export.picture_script(picture))
     assert isinstance(runpy.run_path("plot.py")["figure"], hv.Overlay)
-    assert Path("plot.svg").read_bytes() == export.image(picture, "svg")
+    assert Path("plot.svg").read_bytes() == export.image(export.as_json(picture), "svg")
     assert picture.x_label in Path("plot.svg").read_text(encoding="utf-8")
 
 
@@ -181,8 +181,10 @@ def test_a_users_words_stay_words():
     words = r"_$$\frac{x}$$ {0} </script><b>"
     picture = Picture(words, words, words, y_ticks=[words])
     picture.add(words, [0, 1], 0, INK)
-    assert export.image(picture, "svg").decode().count(r"_$$\frac{x}$$ {0} &lt;/script&gt;&lt;b&gt;") == 5
-    assert "</script><b>" not in export.image(picture, "html").decode()
+    assert (
+        export.image(export.as_json(picture), "svg").decode().count(r"_$$\frac{x}$$ {0} &lt;/script&gt;&lt;b&gt;") == 5
+    )
+    assert "</script><b>" not in export.image(export.as_json(picture), "html").decode()
     assert "$$" not in hv.render(overlay.overlay(picture), backend="bokeh").title.text
 
 

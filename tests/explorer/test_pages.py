@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from compute._checks import Number
-from compute.normal_mean import confidence_set
+from compute.normal_mean import Analysis, confidence_set, fab_intervals
 from compute.normal_mean.registry import METHODS
 from compute.reliability.sets import FAMILIES
+from explorer.content.examples import MEANS
 from explorer.exports import export
 from explorer.pages.sweeps import PRESETS
 from explorer.pages.visit import PAGES, Visit
@@ -68,7 +69,8 @@ def method_cases():
         ):
             slow = bool(more) if not method.needs_bound else "bounded" not in more
             more = more | {"bounded": True} if method.needs_bound and "unknown_variance" not in more else more
-            yield pytest.param(name, more, marks=[pytest.mark.slow] * (method.solved and slow), id=f"{name} {more}")
+            marks = pytest.mark.slow if method.solved and slow else ()
+            yield pytest.param(name, more, marks=marks, id=f"{name} {more}")
 
 
 @pytest.mark.parametrize(("method", "more"), list(method_cases()))
@@ -226,7 +228,8 @@ def test_labels_stay_text(python):
     made.page.tools["file"].receive(b'name,est,se\n<img src=x>,1,1\n=1+1,2,1\n"\'); $$x$$ \\",0,1\n')
     scene = made.scene()
     files = export.files(scene, scene.pictures["intervals"])
-    assert "<img" not in markup.table(scene.table) + files["plot.svg"]().decode() + made.link()
+    svg = export.image(export.as_json(scene.pictures["intervals"]), "svg").decode()
+    assert "<img" not in markup.table(scene.table) + svg + made.link()
     assert all(b",'=1+1" in files[name]() and b",=1+1" not in files[name]() for name in ("table.csv", "plot.csv"))
     assert "'); $$x$$ \\" in python("-c", scene.snippet)
 
@@ -257,6 +260,24 @@ def test_a_teachers_lesson_needs_no_python(tmp_path, monkeypatch):
     assert (made.page["dim"], made.step.text) == (9, "Look.")
     made.set("lesson", "broken")
     assert "no ```toml block" in errors(made.scene())[0]
+
+
+def shadow_figures():
+    schools, alike = MEANS["eight-schools"].means, MEANS["five-alike"].means
+    data = Analysis(schools.estimates, schools.errors)
+    egg = confidence_set("tseng-brown", 8)
+    assert 1 / egg.radius_ratio(data.norm_x) ** 8 == pytest.approx(6, abs=0.5)
+    wider = np.mean(data.intervals(egg).widths / data.textbook("sidak").widths)
+    shorter = np.mean(fab_intervals(schools.estimates, schools.errors).widths / data.textbook("each").widths)
+    data = Analysis(alike.estimates, alike.errors, contrasts=True)
+    free, held = (confidence_set("optimized-sphere", 4, df=10, least_radius=least) for least in (0, 2.23))
+    return [
+        f"{wider - 1:.0%} wider",
+        f"{1 - shorter:.0%} shorter",
+        rf"\pm {data.intervals(free).widths[0] / 2:.2f}$",
+        rf"\pm {data.textbook('each', df=10).widths[0] / 2:.1f}$",
+        f"is {held.scaled_expected_volume(0) / free.scaled_expected_volume(0) - 1:.0%} more",
+    ]
 
 
 @pytest.mark.filterwarnings("ignore::compute.normal_mean.CoverageWarning")
@@ -302,6 +323,7 @@ def test_the_figures_in_the_lessons():
         ],
         "rates": [f"{system_bound([0] * 5 + [1] * 15, 100, 2, family=family).value:.3f}" for family in "PQR"],
     }
+    figures["shadows"] = shadow_figures()
     lessons = Visit().lessons
     assert figures.keys() == lessons.keys()
     for name, expected in figures.items():
