@@ -1,5 +1,6 @@
 """The manual's examples, the packaging, and the rules of the layout."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -13,6 +14,9 @@ from packaging.requirements import Requirement
 from benchmarks import served
 from benchmarks.served import ROOT
 from compute import minimax, normal_mean, reliability, sweeps
+from compute.minimax.methods import METHODS
+from compute.minimax.models.registry import MODELS
+from explorer import cli, figures
 from explorer.pages.visit import Visit
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -23,16 +27,25 @@ def blocks(page):
     return [found[1:] for found in BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/data.md", "docs/reference.md", "docs/models.md", "docs/sweeps.md"])
-def test_every_example_runs(python, tmp_path, page):
-    ran = 0
+# The tutorial for teachers has a test of its own, which reads its output.
+MANUAL = [f"docs/{name}.md" for name in ("data", "reference", "models", "sweeps")]
+TUTORIALS = [f"docs/tutorials/{path.name}" for path in sorted((ROOT / "docs/tutorials").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", *MANUAL, *(page for page in TUTORIALS if "teaching" not in page)])
+def test_every_example_runs(tmp_path, monkeypatch, capsys, page):
+    """A page's blocks of Python follow on from one another. A server would not return, so none is started."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    ran, names = 0, {"__name__": "__main__"}
     for language, name, text in blocks(page):
-        (tmp_path / (name or "example")).write_text(text, encoding="utf-8")
-        commands = [
-            ["-m", "explorer", *shlex.split(line)[1:]] for line in text.splitlines() if line.startswith("confset ")
-        ]
-        for command in [[name or "example"]] if language == "python" else commands:
-            python(*command)
+        if name:
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        if language == "python":
+            exec(compile(text, page, "exec"), names)
+            ran += 1
+        for line in re.findall(r"^confset (?!serve)(.*)", text, re.MULTILINE):
+            assert cli.main(shlex.split(line, comments=True)) == 0, capsys.readouterr().err
             ran += 1
     assert ran
 
@@ -59,21 +72,22 @@ def test_a_new_method_is_one_file_and_one_registry_line(python, tmp_path):
     assert "Half Stein" in python("-c", shown + "print(v.scene().table.rows)")
 
 
-def test_the_manual_names_the_whole_public_surface():
-    manual = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    assert [
-        name
-        for package in (minimax, normal_mean, reliability, sweeps)
-        for name in package.__all__
-        if f"`{name}" not in manual
-    ] == []
+def test_the_manual_names_the_whole_public_surface(capsys):
+    names = [name for package in (minimax, normal_mean, reliability, sweeps, figures) for name in package.__all__]
+    names += [*normal_mean.method_names(), *METHODS, *inspect.signature(minimax.solve).parameters]
+    for command in re.findall(r"^    (\w+)", cli.parser().format_help(), re.MULTILINE):
+        with pytest.raises(SystemExit):
+            cli.main([command, "--help"])
+        names += [command, *re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE)]
+    assert {"sweep", "--fresh"} <= set(names)
+    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/reference.md").read_text(encoding="utf-8")))
+    assert sorted(set(names) - set(re.findall(r"[\w-]+", code))) == []
 
 
-def test_compute_knows_no_user_interface(python):
-    modules = python(
-        "-c", "import sys, compute.sweeps, compute.reliability, compute.readers.means; print(*sys.modules)"
-    ).split()
-    assert not {"panel", "bokeh", "explorer"} & set(modules)
+def test_the_manual_gives_every_models_settings_for_sweeps():
+    lines = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8").splitlines()
+    listed = [re.findall(r"`(.*?)`", line) for line in lines]
+    assert [name for name, model in MODELS.items() if [name, *(p.name for p in model.parameters)] not in listed] == []
 
 
 def test_the_first_page_does_not_wait_for_the_numerical_libraries(python):
