@@ -83,6 +83,21 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, ca
 
 
 @kernel
+def two_greatest(values: Array) -> IntArray:
+    """For each column, the rows of its two greatest values, as the digits of one number."""
+    count, size = values.shape
+    first, second = np.zeros(size, np.intp), np.zeros(size, np.intp)
+    best, next_best = np.full(size, -np.inf), np.full(size, -np.inf)
+    for row in range(count):
+        for i in range(size):
+            if values[row, i] > best[i]:
+                next_best[i], second[i], best[i], first[i] = best[i], first[i], values[row, i], row
+            elif values[row, i] > next_best[i]:
+                next_best[i], second[i] = values[row, i], row
+    return first * count + second
+
+
+@kernel
 def accept_rows(mixture: Array, inverse: Array, masses: Array, level: float) -> None:
     """Turn each null's row of mixture densities into its acceptance, times mass over the null's density."""
     for row in range(len(mixture)):

@@ -5,11 +5,12 @@ A model that lists its support has that as its pool, and then every sum is exact
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.sparse import csr_array
 
 from compute._array import Array, IntArray
 from compute.minimax.atlas import Fitted, Search
@@ -27,14 +28,11 @@ _LOST = 4.0  # stands for the change in a log density that becomes that of an im
 _MOST_VALUES = 2e7  # in a pool's data: 160 MB
 # Evaluations of the density for each null, in a game and in its audit; these leave about 0.3% of noise in a risk.
 _GAME_WORK, _AUDIT_WORK = 6e6, 1.2e7
-
-
-class SparseRows(NamedTuple):
-    """Each null's weights in a pool, in compressed rows."""
-
-    starts: IntArray
-    columns: IntArray
-    weights: Array
+_MOST_GAME_DRAWS, _LEAST_GAME_DRAWS = 600_000, 10_000
+_WORK_A_DRAW = 2e5  # in a large space each null meets few of the atoms, so each atom gets 30 draws, or 60 in an audit
+_SOURCE_SPACING, _FEW_SOURCES = 1.6, 200  # standard errors between the sources of a game's pool, where there are many
+_RUN = 20  # neighbouring draws of a pool, of which one is tried at a theta before the others are
+_WEIGHTLESS = 11.0  # a run is passed over if its log weight is this far below the greatest: 4.7 standard errors
 
 
 class SampledEngine(Engine):
@@ -117,14 +115,15 @@ class SampledEngine(Engine):
 
     def pool(self, sources: Array, count: int, seed: Seed) -> Pool:
         if self.support is not None:
-            likely = self.support[self._combined(sources, self.support) > _UNLIKELY]
+            likely = self.support[self._combined(sources, self.support)[0] > _UNLIKELY]
             return Pool(likely, np.zeros(len(likely)), np.full(len(likely), np.inf))
         each = math.ceil(min(count, _MOST_VALUES / self._length) / len(sources))
         data = self.simulated(sources, each, seed)
-        combined = self._combined(sources, data)
+        combined, homes = self._combined(sources, data)
         first, counts = self._distinct(data, combined, sources)
         if len(first) > len(data) / 2:
-            return Pool(data, combined + math.log(each), np.ones(len(data)))
+            order = np.argsort(homes, kind="stable")
+            return Pool(data[order], combined[order] + math.log(each), np.ones(len(data)))
         return Pool(data[first], combined[first] + np.log(each / counts), counts.astype(float))
 
     def _distinct(self, data: Array, combined: Array, sources: Array) -> tuple[IntArray, IntArray]:
@@ -137,44 +136,75 @@ class SampledEngine(Engine):
         _, first, counts = np.unique(np.where((ratios > -1e5).all(axis=0), signature, raw), True, False, True)
         return first, counts
 
-    def _combined(self, sources: Array, data: Array) -> Array:
-        """The log of the sum of the sources' densities."""
-        parts = chunks(len(data), max(2e6 / len(sources), 2000))
-        return np.concatenate([log_sum_exp(self.log_densities(sources, data[part])) for part in parts])
+    def _combined(self, sources: Array, data: Array) -> tuple[Array, IntArray]:
+        """The log of the sum of the sources' densities, and a number that data sets share if they are alike.
 
-    def _game_pool(self, sources: Array, nulls: Quadrature, work: float, seed: Seed) -> Pool:
-        # In a large space each null meets few of the sources, so their shares must not dwindle.
-        count = max(min(work / len(nulls.points), 600_000), work / 2e5 * len(sources), 10_000)
-        return self.pool(sources, round(count), seed)
+        That number names their two likeliest sources.
+        """
+        sums, homes = [], []
+        for part in chunks(len(data), max(2e6 / len(sources), 2000)):
+            logs = self.log_densities(sources, data[part])
+            homes.append(quantile.two_greatest(logs))
+            sums.append(log_sum_exp(logs))
+        return np.concatenate(sums), np.concatenate(homes)
 
-    def _sparse(self, pool: Pool, theta: Array) -> SparseRows:
-        counts, columns, weights = [0], [], []
-        for part in chunks(len(theta), 2e6 / len(pool.data)):
-            for row in self.weights(pool, theta[part]):
-                columns.append(np.flatnonzero(row > _FAINT * row.max()).astype(np.int32))
-                weights.append(row[columns[-1]].astype(np.float32))
-                counts.append(len(columns[-1]))
-            self.reserve(16 * np.mean(counts[1:]) * len(theta))
-        return SparseRows(np.cumsum(counts), np.concatenate(columns), np.concatenate(weights))
+    def _weighty(self, pool: Pool, theta: Array) -> Iterator[tuple[IntArray, Array]]:
+        """For each theta, the draws that have any weight there, and those weights."""
+        scouted = bool((pool.counts == 1).all())  # only then are neighbouring draws alike
+        for part in chunks(len(theta), 2e6 / len(pool.data) * (_RUN if scouted else 1)):
+            if not scouted:
+                for row in self.weights(pool, theta[part]):
+                    columns = np.flatnonzero(row > _FAINT * row.max())
+                    yield columns, row[columns]
+                continue
+            scouts = self.log_densities(theta[part], pool.data[::_RUN]) - pool.log_scale[::_RUN]
+            near = scouts >= scouts.max(axis=1, keepdims=True) - _WEIGHTLESS
+            # A run lies between its own scout and the next.
+            for point, runs in zip(theta[part], maximum_filter1d(near, 2, origin=-1), strict=True):
+                columns = np.flatnonzero(np.repeat(runs, _RUN)[: len(pool.data)])
+                row = self.weights(Pool(*(each.take(columns, axis=0) for each in pool)), point[None])[0]
+                kept = row > _FAINT * row.max()
+                yield columns[kept], row[kept]
+
+    def _sparse(self, pool: Pool, theta: Array) -> csr_array:
+        """The weights, with a row for each theta."""
+        starts, columns, weights = [0], [], []
+        for where, row in self._weighty(pool, theta):
+            columns.append(where.astype(np.int32))
+            weights.append(row.astype(np.float32))
+            starts.append(starts[-1] + len(row))
+            if len(columns) % 100 == 0:
+                self.reserve(16 * starts[-1] / len(columns) * len(theta))
+        parts = np.concatenate(weights), np.concatenate(columns), np.array(starts, np.int32)
+        return csr_array(parts, shape=(len(theta), len(pool.data)))
+
+    def _game_pool(self, atoms: Array, nulls: Quadrature, work: float, seed: Seed) -> Pool:
+        count = max(min(work / len(nulls.points), _MOST_GAME_DRAWS), work / _WORK_A_DRAW * len(atoms))
+        sources = atoms
+        if len(atoms) > _FEW_SOURCES and not self.exact:
+            unit = self.space.unit(atoms).clip(0, 1)
+            nets = [own[tile.thinned(unit[own], _SOURCE_SPACING, len(own))] for tile, own in self.atlas.locate(unit)]
+            sources = atoms[np.concatenate(nets)]
+        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed)
 
     def game(self, atoms: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Risks:
         pool = self._game_pool(atoms, nulls, _GAME_WORK * effort, seed)
-        matrix, rows = self.dense(pool, atoms), self._sparse(pool, nulls.points)
+        laws, rows = self._sparse(pool, atoms), self._sparse(pool, nulls.points)
+        matrix = laws.toarray() if laws.nnz > math.prod(laws.shape) / 4 else laws  # whichever multiplies faster
 
         def risks(weights: Array) -> Array:
-            mixture = (weights.astype(np.float32) @ matrix).astype(float)
-            sizes = quantile.set_sizes(*rows, nulls.volumes, mixture, 1 - alpha)
+            sizes = _set_sizes(rows, nulls.volumes, weights.astype(np.float32) @ matrix, alpha)
             return (matrix @ sizes.astype(np.float32)).astype(float)
 
         return risks
 
     def audit(self, prior: Prior, probes: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Array:
         pool = self._game_pool(prior.points, nulls, _AUDIT_WORK * effort, seed)
-        parts = chunks(len(prior.points), 2e6 / len(pool.data))
-        mixture = np.sum([prior.weights[part] @ self.weights(pool, prior.points[part]) for part in parts], axis=0)
-        sizes = quantile.set_sizes(*self._sparse(pool, nulls.points), nulls.volumes, mixture, 1 - alpha)
-        parts = chunks(len(probes), 2e6 / len(sizes))
-        return np.concatenate([self.weights(pool, probes[part]) @ sizes for part in parts])
+        mixture = np.zeros(len(pool.data))
+        for weight, (columns, row) in zip(prior.weights, self._weighty(pool, prior.points), strict=True):
+            mixture[columns] += weight * row
+        sizes = _set_sizes(self._sparse(pool, nulls.points), nulls.volumes, mixture, alpha)
+        return np.array([row @ sizes[columns] for columns, row in self._weighty(pool, probes)])
 
     def floor(self, theta: Array, nulls: Quadrature, alpha: float, seed: Seed) -> Array:
         """The risk of the Bayes rule for a point prior, from draws at that point and the nulls near it."""
@@ -182,7 +212,7 @@ class SampledEngine(Engine):
             pool = self.pool(nulls.points[:: max(len(nulls.points) // 500, 1)], 0, seed)
             rows = self._sparse(pool, nulls.points)
             truths = (self.weights(pool, point[None])[0] for point in theta)
-            return np.array([at @ quantile.set_sizes(*rows, nulls.volumes, at, 1 - alpha) for at in truths])
+            return np.array([at @ _set_sizes(rows, nulls.volumes, at, alpha) for at in truths])
         count = int(np.clip(1e8 / (len(theta) * len(nulls.points)), 400, 200_000))
         out = np.zeros(len(theta))
         for group in chunks(len(theta), min(2e5, _MOST_VALUES / self._length) / count):
@@ -193,3 +223,7 @@ class SampledEngine(Engine):
                 ratios = self.log_densities(null[None], stacked).reshape(own.shape) - own
                 out[group] += volume * quantile.least_acceptance(ratios, alpha)
         return out
+
+
+def _set_sizes(nulls: csr_array, volumes: Array, mixture: Array, alpha: float) -> Array:
+    return quantile.set_sizes(nulls.indptr, nulls.indices, nulls.data, volumes, mixture.astype(float), 1 - alpha)

@@ -35,20 +35,20 @@ def _clipped(low: Array, high: Array, planes: Array) -> Array:
     for cell in range(len(low)):
         size = 4
         for i in range(4):
-            ring[i, 0], ring[i, 1] = (1.0 if i in (1, 2) else -1.0), (1.0 if i >= 2 else -1.0)
+            ring[i, 0], ring[i, 1] = (1.0 if 1 <= i <= 2 else -1.0), (1.0 if i >= 2 else -1.0)
         for plane in planes[cell]:
             kept = 0
-            for i in range(size):
+            for i in range(size):  # with scalars, since assigning rows takes numba seconds to compile
                 p, q = ring[i], ring[(i + 1) % size]
                 at_p, at_q = plane[0] + plane[1] * p[0] + plane[2] * p[1], plane[0] + plane[1] * q[0] + plane[2] * q[1]
                 if at_p >= 0 and kept < _CORNERS - 1:
-                    cut[kept] = p
+                    cut[kept, 0], cut[kept, 1] = p[0], p[1]
                     kept += 1
                 if at_p * at_q < 0 and kept < _CORNERS - 1:
-                    cut[kept] = p + (q - p) * (at_p / (at_p - at_q))
+                    share = at_p / (at_p - at_q)
+                    cut[kept, 0], cut[kept, 1] = p[0] + (q[0] - p[0]) * share, p[1] + (q[1] - p[1]) * share
                     kept += 1
-            size = kept
-            ring[:] = cut
+            size, ring, cut = kept, cut, ring
         for i in range(_CORNERS):
             for axis in range(2):
                 u = ring[i if i < size else 0, axis] if size >= 3 else 0.0

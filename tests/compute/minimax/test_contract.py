@@ -1,0 +1,116 @@
+"""Every calibrated rule on every kind of model, with coverage measured on the ends and outlines that are reported."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import shapely
+
+from benchmarks.models import CASES
+from compute import minimax
+
+METHODS = ("lr", "mes", "mr", "average")
+QUICK = {
+    *(("proportion", method) for method in METHODS),
+    ("two-proportions", "lr"),
+    ("fractions", "lr"),
+    ("fractions", "mes"),
+    ("uniform", "lr"),
+    ("enzyme", "lr"),
+}
+# Beside each case's own truth: corners, edges and constraints.
+EDGES = {
+    "fractions": [[0, 1], [0.5, 0.5], [0.3, 0]],
+    "uniform": [[1], [3]],
+    "oscillation": [[-4, 0], [-2.5, 3]],
+    "lifetimes": [[6, 30], [0.5, 200]],
+    "enzyme": [[1000, 0.001], [0, 2]],
+    "dark-energy": [[0.05, -0.3, 60]],
+}
+COUNTS = ("proportion", "two-proportions", "bioassay")
+
+
+def each_rule(names):
+    return pytest.mark.parametrize(
+        ("name", "method"),
+        [
+            pytest.param(name, method, marks=() if (name, method) in QUICK else pytest.mark.slow)
+            for name in names
+            for method in METHODS
+        ],
+    )
+
+
+def reported(region, theta):
+    """Whether each row of theta is within what a user would print or draw."""
+    if theta.shape[1] > 2:  # a solid has no outline of its own, and must lie within its shadow
+        return region.contains(theta) & within(region.projection(0, 1), theta[:, :2])
+    if theta.shape[1] == 2:
+        return within([piece.outlines for piece in region.pieces], theta)
+    ends = np.array([piece.extent[0] for piece in region.pieces]).reshape(-1, 2)
+    return ((ends[:, 0] <= theta) & (theta <= ends[:, 1])).any(axis=1)
+
+
+def within(polygons, points):
+    drawn = shapely.MultiPolygon([(rings[0], rings[1:]) for rings in polygons])
+    shapely.prepare(drawn)
+    return shapely.intersects_xy(drawn, *points.T)
+
+
+@cache
+def solved(name, method):
+    return minimax.solve(CASES[name].model, method)
+
+
+def fine_grid(model):
+    """It holds the edges and corners, and its prime number of steps avoids the solver's own nodes."""
+    steps = 4001 if len(model.parameters) == 1 else 53
+    axes = [np.linspace(low, high, steps + 1) for low, high in model.parameters.values()]
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+
+
+@each_rule(COUNTS)
+def test_exact_coverage_as_reported_is_never_short(name, method):
+    model, rule = CASES[name].model, solved(name, method)
+    theta, support = np.vstack([CASES[name].truth, fine_grid(model)]), model.support()
+    chances = np.exp([model.log_density(point, support) for point in theta])
+    likely = np.flatnonzero(chances.max(axis=0) > 1e-7)  # the others count as misses
+    held = np.zeros(chances.shape, bool)
+    for outcome in likely:
+        held[:, outcome] = reported(rule.region(support[outcome]), theta)
+    assert (chances * held).sum(axis=1).min() >= 0.95
+
+
+def coverage_as_reported(rule, theta, traced=6):
+    """Regions are traced for a few data sets of each band of p-values; the bands beside alpha are the thinnest."""
+    x = rule.model.simulate(theta, 100_000, np.random.default_rng(1))
+    band = np.searchsorted([0.04, 0.047, 0.049, 0.05, 0.051, 0.06], rule.p_value(theta, x))
+    coverage = 0.0
+    for number in np.unique(band):
+        held = [reported(rule.region(each), theta[None])[0] for each in x[band == number][:traced]]
+        coverage += np.mean(band == number) * np.mean(held)
+    return coverage
+
+
+@each_rule(EDGES)
+def test_simulated_coverage_as_reported(name, method):
+    large = name in ("oscillation", "lifetimes", "dark-energy")
+    for theta in [CASES[name].truth, *EDGES[name]]:
+        found = coverage_as_reported(solved(name, method), np.array(theta, float), traced=2 if large else 6)
+        assert found == pytest.approx(0.95, abs=0.004), theta
+
+
+@each_rule(CASES)
+def test_a_region_holds_all_that_is_accepted_and_little_else(name, method):
+    rule, x = solved(name, method), CASES[name].data()[0]
+    region, rng = rule.region(x), np.random.default_rng(2)
+    bounds = np.array(list(rule.model.parameters.values()), float)
+    low, high = (region.extent + 0.1 * np.ptp(region.extent, axis=1, keepdims=True) * [-1, 1]).T
+    near, far = rng.uniform(low, high, (20_000, len(low))), rng.uniform(*bounds.T, (200, len(low)))
+    theta = np.vstack([near, far, minimax.best_fit(rule.model, x).theta])
+    accepted, held = rule.contains(theta, x), reported(region, theta)
+    assert held[accepted].all()
+    assert (held == region.contains(theta)).all()
+    share = held[: len(near)].mean()
+    assert region.size == pytest.approx(share * np.prod(high - low), rel=4 * np.sqrt((1 - share) / share / len(near)))
+    assert held.sum() <= (1.03 if len(low) <= 2 else 1.1) * accepted.sum()
