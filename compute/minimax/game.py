@@ -52,7 +52,10 @@ class JointContest:
 
 
 class Solution(NamedTuple):
-    """`log_backing` is None unless the prior covers only part of the space: see `references.Backed`."""
+    """`log_backing` is None unless the prior covers only part of the space: see `references.Backed`.
+
+    `gap` is the distance between the bounds, as a share of the expected size.
+    """
 
     prior: Prior
     lower: float
@@ -61,6 +64,7 @@ class Solution(NamedTuple):
     converged: bool
     history: list[tuple[float, float]]  # the bounds after each step
     log_backing: float | None = None
+    gap: float = 0.0
 
 
 class Played:
@@ -93,7 +97,7 @@ class Played:
         text = f"Value {lower:.4g} to {upper:.4g}{noise}"
         if self.converged:
             return f"{text}."
-        return f"{text}: a gap of {1 - lower / upper:.1%} is left, which does not affect the coverage."
+        return f"{text}: a gap of {self._solution.gap:.1%} is left, which does not affect the coverage."
 
 
 def climb(
@@ -165,17 +169,18 @@ def solve_game(contest: Contest, board: Board, regret: bool, gap: float, progres
         sizes, error = _audited(contest, prior, probes, effort, attempt)
         payoffs = sizes - offsets
         lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max())
-        allowed = gap * (lower + float(prior.weights @ offsets[chosen]))
+        size = lower + float(prior.weights @ offsets[chosen])
+        allowed = gap * size
         upper = max(upper, board.regret_beyond if regret else board.size_beyond)
         history.append((lower, upper))
-        backing = board.log_backing(prior)
-        results.append(Solution(prior, lower, upper, error, upper - lower <= allowed, history, backing))
+        left = (upper - lower) / size
+        results.append(Solution(prior, lower, upper, error, left <= gap, history, board.log_backing(prior), left))
         at_atoms = float(payoffs[chosen].max())
         others = np.flatnonzero(payoffs > max(lower + allowed / 2, at_atoms))
         added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
         # A gap at the atoms themselves is the noise of the game's own draws, which no new atom can cure.
         noisy = at_atoms - lower > 0.7 * allowed and effort < contest.most_effort
-        if upper - lower <= allowed or not (noisy or len(added)):
+        if left <= gap or not (noisy or len(added)):
             break
         beside = KDTree(board.places[chosen]).query(board.places[added])[1]
         chosen, logs = np.append(chosen, added), np.append(logs, logs[beside] - 3)

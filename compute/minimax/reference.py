@@ -124,7 +124,8 @@ class PaperGame:
         # A rough figure: the spread of the nulls' own contributions, as if they were independent.
         parts = self._volumes * (np.sort(self._ratios @ self.prior.weights, axis=1) @ self._shares())
         error = float(parts.std() * math.sqrt(len(parts)) / self._ratios.shape[1])
-        solution = Solution(self.prior, lower, upper, error, upper - lower <= 0.01 * upper, list(self.history))
+        gap = (upper - lower) / (upper + float(self.prior.weights @ self._offsets))
+        solution = Solution(self.prior, lower, upper, error, gap <= 0.01, list(self.history), gap=gap)
         return calibrated.BayesRule(self._engine, self._method, self._alpha, self._seed, solution)
 
 

@@ -2,19 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from compute._array import Array, IntArray
 from compute.minimax.atlas import Search
 from compute.minimax.engines.base import Engine, Prior, log_sum_exp
 from compute.minimax.model import chunks
+from compute.minimax.space import sobol
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _MOST_CHOICES = 1e5  # distinct fits that one theta's data may choose among
-_FAINT = 11.0  # an atom with under exp(-11) of the mixture at a hundred data sets is left out for their fellows
-_RUN = 2000  # consecutive data sets of a pool, which come from one or two sources
+_FAINT = 11.0  # an atom with under exp(-11) of the mixture at a run's scouts is left out for the whole run
+_RUN, _SCOUTS = 1000, 25  # neighbouring data sets of a pool, and how many of them show which atoms matter
+_TIE_BREAK = 0.2  # the likelihood ratio's share of a steadied statistic
+_SPLIT = {1: 16, 2: 6}  # atoms in place of one, where the likelihood jumps
 
 
 class Reference(ABC):
@@ -74,9 +78,9 @@ class Mixture(Reference):
         runs = chunks(len(data), _RUN)
         if len(self.weights) < 50:
             return self.log_density(data)
-        terms = np.maximum(self._terms(data[:: _RUN // 100], slice(None)), IMPOSSIBLE)
+        terms = np.maximum(self._terms(data[:: _RUN // _SCOUTS], slice(None)), IMPOSSIBLE)
         weighty = terms >= log_sum_exp(terms.copy()) - _FAINT
-        atoms = [np.flatnonzero(weighty[:, 100 * i : 100 * (i + 1)].any(axis=1)) for i in range(len(runs))]
+        atoms = [np.flatnonzero(weighty[:, _SCOUTS * i : _SCOUTS * (i + 1)].any(axis=1)) for i in range(len(runs))]
         return np.concatenate(
             [log_sum_exp(self._terms(data[run], near)) for run, near in zip(runs, atoms, strict=True)]
         )
@@ -112,5 +116,49 @@ class Backed(Reference):
         return max(self._mixture.ceiling(alpha / 2), self._profile.ceiling(alpha / 2) + self._log_factor)
 
 
+class Steadied(Reference):
+    """A weighted mean of another reference's log density and the greatest log likelihood.
+
+    Where the likelihood jumps, whole stretches of data have one ratio to a mixture. Only a coin could split such
+    ties, so the likelihood ratio does.
+    """
+
+    def __init__(self, engine: Engine, reference: Reference) -> None:
+        self._parts = (1 - _TIE_BREAK, reference), (_TIE_BREAK, Profile(engine))
+
+    def _mean(self, of: Callable[[Reference], Array | float]) -> Array:
+        return np.asarray(sum(share * of(part) for share, part in self._parts))
+
+    def log_density(self, data: Array) -> Array:
+        return self._mean(lambda part: part.log_density(data))
+
+    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
+        return self._mean(lambda part: part.of_pool(data, tiles))
+
+    def roughly(self, data: Array, best: Array) -> Array:
+        return self._mean(lambda part: part.roughly(data, best))
+
+    def ceiling(self, alpha: float) -> float:
+        return float(self._mean(lambda part: part.ceiling(alpha / 2)))
+
+
+def _smeared(engine: Engine, prior: Prior) -> Prior:
+    """Each atom as several, on the way to its neighbours, so that the mixture falls in many small steps."""
+    space, count = engine.space, engine.space.count
+    unit, each = space.unit(prior.points).clip(0, 1), _SPLIT.get(count, 2)
+    shares = 1 - np.sqrt(sobol(16, 1, 0)[:each])  # the kernel is a tent
+    points = np.empty((len(unit), each, count))
+    for tile, rows in engine.atlas.locate(unit):
+        nearest = cdist(tile.places(unit[rows]), tile.places(unit)).argsort(axis=1)[:, 1 : 1 + 2 * count]
+        toward = unit[nearest[:, np.arange(each) % nearest.shape[1]]] - unit[rows, None]
+        points[rows] = unit[rows, None] + shares * toward
+    points = np.where(space.allows(points)[..., None], points, unit[:, None])
+    points[:, 0] = unit  # one on an edge may be the only atom that allows the farthest data
+    return Prior(space.theta(points.reshape(-1, count)), np.repeat(prior.weights / each, each))
+
+
 def reference_for(engine: Engine, prior: Prior, log_backing: float | None) -> Reference:
-    return Mixture(engine, prior) if log_backing is None else Backed(engine, prior, log_backing)
+    if engine.jumps and len(prior.weights) > 1:
+        prior = _smeared(engine, prior)
+    reference = Mixture(engine, prior) if log_backing is None else Backed(engine, prior, log_backing)
+    return Steadied(engine, reference) if engine.jumps else reference

@@ -33,7 +33,7 @@ class Region:
     >>> from compute import minimax
     >>> region = minimax.solve(minimax.PoissonSignal(50, upper=30), "lr", 0.1).region([65])
     >>> region.extent.round(2), region.touches_boundary
-    (array([[ 3.81, 26.78]]), False)
+    (array([[ 4.11, 26.78]]), False)
     >>> region.limited_by
     (('signal', 'low'), ('signal', 'high'))
     """
@@ -112,8 +112,8 @@ class Region:
         >>> from compute import minimax
         >>> plane = minimax.GaussianModel(lambda t: t, {"a": (-5, 5), "b": (-5, 5)}, sigma=1)
         >>> ((ring,),) = minimax.solve(plane, "scr").region([0, 1]).projection(0, 1)
-        >>> ring.max(axis=0).round(1)
-        array([2.4, 3.4])
+        >>> ring.max(axis=0).round(2)
+        array([2.45, 3.45])
         """
         if first == second or not {first, second} <= set(range(self._shape.count)):
             raise InputError(f"first and second must be the positions of two parameters, not {first} and {second}")

@@ -174,7 +174,8 @@ class Laws:
 
     def _tables(self, tile: Tile, quantiles_in: Callable[[Block], Quantiles], sag: float) -> Tables:
         plan, count = self._engine.plan, len(tile.low)
-        fineness = Fineness(plan.table_step, sag / 3 if count == 1 else sag, plan.table_nodes)
+        smooth = isinstance(self._engine, GaussianEngine)
+        fineness = Fineness(plan.table_step, sag / 3 if count == 1 else sag, plan.table_nodes, smooth)
 
         def make(block: Block) -> Table:
             quantiles = partial(extended, self._engine.space, tile, quantiles_in(block))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from compute._array import Array, IntArray
-from compute.minimax.space import Space, lattice
+from compute.minimax.space import Space, lattice, pattern
 from compute.minimax.tiles import Tile, power_of_two
 
 # The usual levels, one to three sigma among them, are rungs of their own; the others fill the gaps.
@@ -18,6 +18,7 @@ _TAILS = (
 )
 _ROUNDING = 1e-4  # covers the faint atoms that a mixture's nodes leave out
 _DOUBTFUL = 0.08  # of the scale: twice an error that would add a twenty-fifth of alpha to the coverage
+_TRIALS, _MORE_TRIALS = 4, 32  # points between a table's nodes: at first, and if it falls short at one of those
 _BLOCK = 7.0  # standard errors along a side, at most
 Quantiles = Callable[[Array], Array]  # from points of the unit cube to a row of quantiles for each
 
@@ -42,11 +43,15 @@ class Block(NamedTuple):
 
 
 class Fineness(NamedTuple):
-    """A table starts `step` standard errors apart, and is refined until it sags by `sag` or has `most` nodes."""
+    """A table starts `step` standard errors apart, and is refined until it sags by `sag` or has `most` nodes.
+
+    Unless the quantiles are known to be `smooth`, it is then tried between its nodes.
+    """
 
     step: float
     sag: float
     most: int
+    smooth: bool
 
 
 def block_counts(tile: Tile) -> IntArray:
@@ -107,7 +112,7 @@ class Table:
             doubt = 2 * (raised + _allowance(-values))[..., rung]
             self._doubt = np.where(doubt > _DOUBTFUL * _scale(values, tails, rung), doubt, 0.0)
             self._doubt, values = ndimage.maximum_filter(self._doubt, 3), values + raised
-        self._values = np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+        self._values = _falling(values)
 
     @classmethod
     def level(cls, block: Block, tails: Array, quantiles: Array) -> "Table":
@@ -117,7 +122,7 @@ class Table:
     @classmethod
     def adapted(cls, block: Block, quantiles: Quantiles, tails: Array, alpha: float, fineness: Fineness) -> "Table":
         """Halve the steps along the axis on which the quantile at alpha bends most."""
-        step, sag, most = fineness
+        step, sag, most, smooth = fineness
         cells = np.maximum(power_of_two(0.8 * block.lengths / step), 2)
         while np.prod(cells + 1) > most and cells.max() > 2:
             cells[np.argmax(np.where(cells > 2, cells / (block.lengths + 1), 0))] //= 2
@@ -128,7 +133,10 @@ class Table:
             sags = np.array([np.abs(_bends(values[..., rung], axis) / scale).max() / 8 for axis in range(len(cells))])
             axis = int(sags.argmax())
             if sags.sum() <= sag or np.prod(cells + 1) / (cells[axis] + 1) * (2 * cells[axis] + 1) > most:
-                return cls(block, tails, values, alpha, quantiles)
+                table = cls(block, tails, values, alpha, quantiles)
+                if not smooth:
+                    table._raise_to_trials(block, quantiles, rung, sag * float(np.median(scale)) / 2)
+                return table
             cells[axis] *= 2
             finer = np.empty((*cells + 1, len(tails)))
             old, new = ((slice(None),) * axis + (slice(start, None, 2),) for start in (0, 1))
@@ -136,6 +144,19 @@ class Table:
             finer[old] = values
             finer[new] = quantiles(block.low + block.sides * shares.reshape(-1, len(cells))).reshape(finer[new].shape)
             values = finer
+
+    def _raise_to_trials(self, block: Block, quantiles: Quantiles, rung: int, tolerance: float) -> None:
+        """A ripple that is finer than the nodes does not show in their bends."""
+        unit = block.low + block.sides * pattern(_MORE_TRIALS, len(block.low))
+
+        def shortfalls(points: Array) -> Array:
+            return quantiles(points) - self._tabled(points)
+
+        if shortfalls(unit[:_TRIALS])[:, rung].max() > tolerance:
+            self._values = _falling(self._values + 1.3 * shortfalls(unit).max(axis=0).clip(0))
+
+    def _tabled(self, unit: Array) -> Array:
+        return np.column_stack([self._read(self._values[..., rung], unit) for rung in range(len(self.tails))])
 
     def _at_level(self, alpha: float) -> Array:
         place = np.interp(np.log(alpha), np.log(self.tails), np.arange(len(self.tails)))
@@ -168,10 +189,15 @@ class Table:
 
     def quantiles(self, point: Array) -> Array:
         """At one point, for each of the tails."""
-        tabled = np.array([self._read(self._values[..., rung], point[None])[0] for rung in range(len(self.tails))])
+        tabled = self._tabled(point[None])[0]
         if self._direct is None or not self.doubt(point[None])[0]:
             return tabled
         return np.minimum(tabled, self._direct(point[None])[0])
+
+
+def _falling(values: Array) -> Array:
+    """Raised as needed, so that no quantile is below that of a larger tail."""
+    return np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
 def _scale(values: Array, tails: Array, rung: int) -> Array:

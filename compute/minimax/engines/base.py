@@ -43,6 +43,7 @@ class Engine(ABC):
     plan: Plan
     most_effort = 2  # the greatest multiple of its usual draws that a game may take
     support: Array | None = None
+    jumps = False  # whether the data that can occur depend on theta, and are not summed over a support
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
         self.model, self.space, self._memory_limit = model, space, memory_limit

@@ -44,6 +44,8 @@ class SampledEngine(Engine):
         self._ladder = cache(self._make_ladder)
         if self.support is None:
             self.reserve(self._length * 8 * 40_000, f"a data set has {self._length:,} values")
+            theta = space.theta(space.sample[:16])
+            self.jumps = bool(np.isinf(self.log_densities(theta, self.simulated(theta, 64, 0))).any())
         elif "_cache_key" not in vars(type(model.model)):  # a built-in model's is checked by the tests
             self._check_support(self.support)
 

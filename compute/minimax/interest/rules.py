@@ -34,6 +34,7 @@ _FEW_OUTCOMES = 3000  # up to this many, every slab is tested that could accept 
 _FEW, _MANY, _SIMULATED = (0.01, 0.07), (0.025, 0.12), (0.004, 0.3)
 _MOST_SLABS = 1500  # where every one is tested, unless that makes them thicker than for many outcomes
 _FILLED = 41  # slabs: a narrower gap between two that accept the same outcome is filled
+_HALF = 0.5 + 1e-9  # just over the greatest alpha
 _HOPELESS = 0.01  # of alpha: slabs are tested outward until the p-value is below this
 
 
@@ -75,11 +76,20 @@ class IntervalRule(Rule):
         sheets, margin = self._exact.sheets(*self._ends(number))
         return self._ordered(sheets, margin, number) if sheets else exact.Ranking(np.empty(0, np.intp), np.empty(0))
 
-    def _tester(self, data: Array) -> Tester:
+    def _own_tester(self, data: Array) -> Tester:
         if self._exact is None:
             return self._simulated_tester(data)
         outcomes = self._exact.numbers(data)
         return lambda number: self._ranking(number).of(outcomes)
+
+    def _tester(self, data: Array) -> Tester:
+        """A one-sided limit accepts every value on its open side of the estimate, however unlikely."""
+        tester = self._own_tester(data)
+        if self._quantity.side == "both":
+            return tester
+        estimates = self._slabs.holding(self._quantity.at(self._engine.atlas.fit(data).unit))
+        sign = 1 if self._quantity.side == "upper" else -1
+        return lambda number: np.maximum(tester(number), _HALF * (sign * (estimates - number) > 0))
 
     def _p_over(self, tester: Tester, first: int, last: int, progress: Progress | None = None) -> Array:
         """A row for each of the slabs from first to last. Where all are tested, narrow dips are filled."""
@@ -248,8 +258,8 @@ class AverageInterval(Played, IntervalRule):
     def _make_test(self, number: int) -> simulated.MixtureTest:
         return simulated.MixtureTest(self._slab(number), self._alternative(number))
 
-    def _tester(self, data: Array) -> Tester:
-        tester = super()._tester(data)
+    def _own_tester(self, data: Array) -> Tester:
+        tester = super()._own_tester(data)
         return lambda number: np.ones(len(data)) if self._is_open(number) else tester(number)
 
     def _ordered(self, sheets: list[exact.Sheet], margin: float, number: int) -> exact.Ranking:

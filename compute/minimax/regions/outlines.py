@@ -10,7 +10,7 @@ import shapely
 from compute._array import Array, BoolArray
 from compute._kernel import kernel
 from compute.minimax.regions.tracing import halved
-from compute.minimax.space import Space
+from compute.minimax.space import Space, pattern
 
 _CORNERS = 7  # a rectangle cut twice has six at most, and a ring repeats its first
 _RIM = 0.125  # the constraint is followed this far around a cell, so that a chord never ends at its edge
@@ -145,6 +145,13 @@ def _meet_constraint(space: Space, low: Array, high: Array) -> tuple[BoolArray, 
     grazed = rows[length <= 1e-6]
     mostly = allowed[grazed].mean(axis=1) > 0.5
     whole[grazed], gone[grazed] = mostly, ~mostly
+    # The walk around a cell misses an island within it, and may step over a thin band.
+    cut = np.flatnonzero(gone | straight)
+    inner = 2 * pattern(256, 2) - 1
+    beyond = gone[cut, None] | (chords[cut, :1] + chords[cut, 1:] @ inner.T < 0)
+    points = ((low + high)[cut, None] + (high - low)[cut, None] * inner) / 2
+    missed = cut[np.nonzero(beyond)[0][space.allows(points[beyond])]]
+    gone[missed] = straight[missed] = False
     return whole, straight, ~(whole | gone | straight), chords
 
 

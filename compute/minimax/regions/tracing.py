@@ -12,9 +12,11 @@ import numpy as np
 from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
 from compute.minimax.space import Space, lattice, mesh, pattern
+from compute.minimax.tiles import power_of_two
 
 _THINNEST = 2.0**-48
 _MOST_ROUNDS = 60
+_CONSTRAINT_CELLS = {1: 256, 2: 32, 3: 8}  # the fewest along a side of the space, if it has a constraint
 _SHARPENING_ROUNDS = 8  # after the budget is spent, for the cells that set the region's ends
 
 
@@ -90,9 +92,13 @@ def kept_share(top: Array, slope: Array) -> Array:
     return np.where(steep > 0, (0.5 + top.clip(-steep, steep) / (2 * np.maximum(steep, 1e-300))), top >= 0)
 
 
-def first_cells(part: Part) -> tuple[Array, Array]:
-    steps = part.sides / part.counts
-    low = part.low + steps * mesh(map(np.arange, part.counts)).reshape(-1, len(steps))
+def first_cells(space: Space, part: Part) -> tuple[Array, Array]:
+    """However flat the model is, a constraint may have features of its own."""
+    counts = part.counts
+    if space.masked:
+        counts = np.maximum(counts, power_of_two(part.sides * _CONSTRAINT_CELLS.get(space.count, 2)))
+    steps = part.sides / counts
+    low = part.low + steps * mesh(map(np.arange, counts)).reshape(-1, len(steps))
     return low, low + steps
 
 
@@ -145,7 +151,8 @@ class Stencil(NamedTuple):
 def _probes(space: Space, low: Array, high: Array) -> tuple[Array, BoolArray]:
     """Points in and just around each cell, so that the tip of a wedge is seen, and which of them are allowed."""
     count = low.shape[1]
-    shares = lattice([11] * count) if count <= 2 else np.vstack([lattice([2] * count), pattern(32, count)])
+    # Scattered points meet a thin band that runs between the lines of a lattice.
+    shares = np.vstack([lattice([11 if count <= 2 else 2] * count), pattern(64 if count <= 2 else 32, count)])
     rim = 0.125 if count <= 2 else 0.0
     probes = (low[:, None] + (high - low)[:, None] * (shares * (1 + 2 * rim) - rim)).clip(0, 1)
     return probes, space.allows(probes)
@@ -182,7 +189,7 @@ def _outermost(cells: Cells) -> BoolArray:
 
 def glance(space: Space, part: Part) -> Cells:
     """Coarse cells that hold all that the part accepts."""
-    low, high = first_cells(part)
+    low, high = first_cells(space, part)
     found = []
     for _attempt in range(3):
         cells = _joined(_judged(space, [part], low, high, np.zeros(len(low), np.intp)), space.count)
@@ -196,7 +203,7 @@ def glance(space: Space, part: Part) -> Cells:
 
 def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progress) -> Cells:
     """The cells that are kept."""
-    starts = [first_cells(part) for part in parts]
+    starts = [first_cells(space, part) for part in parts]
     groups = []
     for number, (low, high) in enumerate(starts):
         groups += _judged(space, parts, low, high, np.full(len(low), number))
