@@ -10,6 +10,7 @@ window.lifeline = (() => {
   const GIVE_UP_AFTER = 4  // more seconds, once the server has answered by another route
   const SLOWEST_UPLOAD = 20000  // bytes a second
   const START_WITHIN = 45000  // ms
+  const SMALL_FILE = "static/extensions/panel/images/favicon.ico"  // unlike the page, it starts no session
   const LOST = "The connection to the server was lost. Reconnecting…"
 
   const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
@@ -60,11 +61,11 @@ window.lifeline = (() => {
     if (closable) bar.append(Object.assign(document.createElement("button"), {textContent: "Close", onclick: () => say("")}))
   }
 
-  // The status of the page itself, or 0 if nothing answers.
-  async function probe() {
+  // The status of the page itself or of another path, or 0 if nothing answers.
+  async function probe(path = location.pathname) {
     try {
       const options = {cache: "no-store", redirect: "manual", signal: AbortSignal.timeout(5000)}
-      const response = await fetch(location.pathname, options)
+      const response = await fetch(path, options)
       return response.type == "opaqueredirect" ? 401 : response.status  // a proxy's login page, most likely
     } catch {
       return 0
@@ -92,7 +93,7 @@ window.lifeline = (() => {
   }
 
   // Bokeh tells nobody when its first connection fails, nor when one goes silent, so its socket is watched here.
-  let heardAt = Date.now(), unansweredBytes = 0, muteFor = 0, reachableFor = 0, probing = false
+  let heardAt = Date.now(), unansweredBytes = 0, muteFor = 0, reachableFor = 0
   window.WebSocket = class extends WebSocket {
     constructor(url, protocols) {
       super(url, protocols)
@@ -132,11 +133,10 @@ window.lifeline = (() => {
     if (reachableFor) {
       reachableFor += 1
       if (reachableFor > GIVE_UP_AFTER) mend()
-    } else if (!probing) {
-      probing = true
-      probe().then((status) => {
-        probing = false
-        if (muteFor && isBack(status)) reachableFor = 1
+    } else {
+      // These overlap, because the browser may hold six more dead connections, and tries each before a new one.
+      probe(SMALL_FILE).then((status) => {
+        if (muteFor && isBack(status)) reachableFor ||= 1
       })
     }
   }

@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from playwright.sync_api import Error, expect, sync_playwright
@@ -7,15 +8,15 @@ from benchmarks import served
 from benchmarks.browser import ENLARGED
 
 TIMEOUT = 90_000
+PROJECTOR = {"viewport": {"width": 1366, "height": 768}}
 expect.set_options(timeout=TIMEOUT)
 
 
 class Tab:
     """One visitor. Console errors and requests to other hosts are collected, and fail the test."""
 
-    def __init__(self, browser, url, **options):
-        self.url, self.problems = url, []
-        self.page = page = browser.new_page(**{"viewport": {"width": 1366, "height": 768}} | options)
+    def __init__(self, page, url):
+        self.page, self.url, self.problems = page, url, []
         page.set_default_timeout(TIMEOUT)
         page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         page.on("pageerror", lambda error: self.problems.append(str(error)))
@@ -82,6 +83,10 @@ class Tab:
             [self.page.evaluate_handle(served.PLOT, plot), x, y],
         )
 
+    def close_after_network_errors(self):
+        self.page.close()
+        self.problems = [text for text in self.problems if not re.search("net::|websocket|not connected", text, re.I)]
+
     def assert_sound(self, *, plots=True):
         if plots:
             self.page.wait_for_function(f"{served.PLOTS}.length")
@@ -112,12 +117,19 @@ def server(shared_cache):
         yield running
 
 
+@pytest.fixture(scope="session")
+def context(browser):
+    """Its tabs share the scripts that the browser has fetched and compiled, which is most of the cost of a visit."""
+    return browser.new_context(**PROJECTOR)
+
+
 @pytest.fixture
-def visitors(browser, request):
+def visitors(browser, context, request):
     tabs = []
 
     def arrive(url=None, **options):
-        tabs.append(Tab(browser, url or request.getfixturevalue("server").url, **options))
+        page = browser.new_page(**PROJECTOR | options) if options else context.new_page()
+        tabs.append(Tab(page, url or request.getfixturevalue("server").url))
         return tabs[-1]
 
     yield arrive

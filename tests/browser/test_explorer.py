@@ -134,9 +134,7 @@ def test_an_oversize_file_is_refused_and_a_large_one_read(tab, tmp_path):
 
 def test_repeated_sampling(tab):
     tab.open("normal~view:sampling").press("1,000").press("Play / pause")
-    tab.page.wait_for_url(
-        lambda url: "draws:1003" in url or "draws:1004" in url or "draws:1005" in url, wait_until="commit"
-    )
+    tab.page.wait_for_url(re.compile(r"~draws:1(?!00[012])\d{3}~"), wait_until="commit")
     tab.press("Play / pause").press("Present").press("Dark").assert_sound()
     tab.open("minimax~model:bounded-normal-mean~view:sizes~methods:mes,scr").page.mouse.click(*tab.place("size", 2, 1))
     tab.shows("Wins", ".results")
@@ -185,19 +183,27 @@ def test_a_finger_drags_x_and_not_the_page(visitors):
 @pytest.mark.parametrize("link", LINKS, ids=lambda link: link.split("~")[1])
 def test_a_link_restores_the_same_picture(tab, link):
     tab.open(link[2:-4]).assert_sound(plots="~sweeps~" not in link)
-    tab.page.wait_for_timeout(300)
+    tab.page.wait_for_url(re.compile("~enlarged:"), wait_until="commit")  # the page has written its own
     address, shown = tab.page.url, tab.page.locator(".results").inner_text()
     tab.page.goto(address)
     expect(tab.settle().page.locator(".results")).to_have_text(shown, use_inner_text=True)
     assert set(link.split("~")[1:]) <= set(address.split("~"))
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "bound")) for n in lessons()])
-def test_every_lesson(tab, name):
-    tab.open().press("Lessons").choose("Lesson", name)
-    for number, step in enumerate(lessons()[name].steps):
-        (tab.press("Next step") if number else tab).shows(step.title)
-        tab.assert_sound()
+def lesson_groups():
+    """Those that go to the page Any model solve its games, which is slow."""
+    slow = [name for name, lesson in lessons().items() if any(step.page == "minimax" for step in lesson.steps)]
+    return [[name for name in lessons() if name not in slow], pytest.param(slow, marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("names", lesson_groups(), ids=lambda names: names[0])
+def test_every_lesson(tab, names):
+    tab.open().press("Lessons")
+    for name in names:
+        tab.choose("Lesson", name)
+        for number, step in enumerate(lessons()[name].steps):
+            (tab.press("Next step") if number else tab).shows(step.title)
+            tab.assert_sound()
 
 
 def test_every_card(tab):
@@ -261,5 +267,4 @@ def test_no_worker_outlives_the_server(visitors, ending, empty_cache):
         while alive := [each for each in family if each.is_running() and each.status() != psutil.STATUS_ZOMBIE]:
             assert time.monotonic() < deadline, alive
             time.sleep(0.1)
-        tab.page.close()
-        tab.problems = [problem for problem in tab.problems if "WebSocket" not in problem and "connect" not in problem]
+        tab.close_after_network_errors()

@@ -2,7 +2,6 @@
 
 import http.client
 import os
-import re
 import shutil
 import socket
 import subprocess
@@ -107,11 +106,6 @@ def with_own_table(tab):
     return tab.type("Alpha", "0.2")
 
 
-def forgive_network_errors(tab):
-    tab.page.close()
-    tab.problems = [text for text in tab.problems if not re.search("net::|websocket|not connected", text, re.I)]
-
-
 def assert_carries_on(tab, alpha):
     expect(tab.page.locator("#lifeline")).to_be_hidden()
     expect(tab.settle().page.get_by_label("Alpha", exact=True)).to_have_value(alpha)
@@ -135,7 +129,7 @@ def test_a_cut_line_is_shown_and_mended_and_a_restart_says_what_is_gone(visitors
     tab.shows("your own table or file on the Normal mean page", "#lifeline")
     expect(tab.settle().page.get_by_label("Alpha", exact=True)).to_have_value("0.01")
     expect(tab.page.locator("main")).not_to_contain_text("medlar")
-    forgive_network_errors(tab)
+    tab.close_after_network_errors()
 
 
 def test_a_line_that_goes_silent_is_replaced_and_the_last_setting_is_not_lost(visitors, tunnel):
@@ -146,7 +140,7 @@ def test_a_line_that_goes_silent_is_replaced_and_the_last_setting_is_not_lost(vi
     tab.shows("not answering", "#lifeline")
     tab.page.wait_for_url(lambda url: "~alpha:0.3~" in url, wait_until="commit")
     assert_carries_on(tab, "0.3")
-    forgive_network_errors(tab)
+    tab.close_after_network_errors()
 
 
 @pytest.mark.slow
@@ -159,7 +153,7 @@ def test_a_visit_outlasts_its_session_and_a_reload_while_the_line_is_down(visito
     tab.page.reload(wait_until="commit")
     expect(tab.page.locator(".editor")).to_be_visible()
     assert_carries_on(tab.settle().press("Normal mean"), "0.2")
-    forgive_network_errors(tab)
+    tab.close_after_network_errors()
 
 
 def test_a_tab_that_is_left_on_purpose_leaves_nothing_on_the_server(visitors, classroom):
@@ -229,7 +223,7 @@ def test_a_page_that_cannot_connect_says_why(visitors, classroom, tmp_path, name
         tab.page.goto(tab.url)
         tab.shows(f"--allow-host {name}.test:{port}", "#lifeline")
         tab.shows("Upgrade and Connection headers", "#lifeline")
-        forgive_network_errors(tab)
+        tab.close_after_network_errors()
 
 
 @pytest.mark.slow

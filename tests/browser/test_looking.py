@@ -155,3 +155,11 @@ def test_a_series_that_comes_and_goes_does_not_make_the_plot_again(tab):
     expect(entry).to_be_visible()
     assert first_value(tab.settle(), "ratio", "Berger") == pytest.approx(confidence_set("berger", 4).radius_ratio(0))
     assert tab.enlarged("ratio").evaluate("view => view.model.id") == first
+
+
+def test_the_sets_stay_large_beside_six_more_plots(tab):
+    tab.open("normal~dim:3~methods:tseng-brown,optimized-sphere,optimal-shape").assert_sound()
+    sets, *others = (chart.bounding_box() for chart in tab.page.locator(".chart:visible").all())
+    assert len(others) == 6
+    assert all(box["width"] * box["height"] < sets["width"] * sets["height"] / 3.5 for box in others)
+    assert max(box["y"] + box["height"] for box in others) < 768

@@ -2,6 +2,7 @@
 
 import io
 import runpy
+from functools import cache
 from pathlib import Path
 
 import holoviews as hv
@@ -36,6 +37,7 @@ def no_warning_from_holoviews(monkeypatch):
     monkeypatch.setattr(param.parameterized, "warnings_as_exceptions", True)
 
 
+@cache
 def pictures(link):
     visit = Visit()
     visit.open_link(f"1~{link}~end")

@@ -196,8 +196,8 @@ def test_a_long_table_is_thinned_or_paged():
 
 
 @pytest.mark.parametrize("settings", [{"intervals": "fab"}, {"intervals": "tukey", "pairs": True}])
-def test_the_exported_script_prints_the_table(python, settings):
+def test_the_exported_script_prints_the_table(printed_by, settings):
     scene = page_with("trial,OR,se_log,df\na,4,0.3,9\nb,1,0.4,9\nc,2,0.2,9\n", **settings).scene()
-    header, *rows = csv.reader(python("-c", scene.snippet).splitlines())
+    header, *rows = csv.reader(printed_by(scene.snippet).splitlines())
     assert header == [column.title for column in scene.table.columns]
     assert rows == [list(map(str, row)) for row in scene.table.rows]

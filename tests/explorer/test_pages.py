@@ -207,20 +207,21 @@ def assert_same_numbers(printed, exported):
     ],
     ids=str,
 )
-def test_the_snippet_prints_the_exported_table(python, tmp_path, page, values):
+def test_the_snippet_prints_the_exported_table(printed_by, page, values):
     scene = visit(page, **values).scene()
     files = export.files(scene, next(iter(scene.pictures.values())))
-    (tmp_path / "table.py").write_bytes(files["table.py"]())
-    assert_same_numbers(rows_of(python("table.py")), rows_of(files["table.csv"]().decode("utf-8-sig")))
+    assert_same_numbers(
+        rows_of(printed_by(files["table.py"]().decode())), rows_of(files["table.csv"]().decode("utf-8-sig"))
+    )
     for picture in scene.pictures.values():
         assert len(rows_of(export.picture_csv(picture).decode())) > 1 or picture.message
 
 
-def test_a_curves_snippet_prints_the_exported_curve(python):
+def test_a_curves_snippet_prints_the_exported_curve(printed_by):
     scene = visit(methods=["tseng-brown"]).scene()
     files = export.files(scene, scene.pictures["volume"])
     exported = [row for row in rows_of(files["plot.csv"]().decode("utf-8-sig")) if row[0] != "Floor"]
-    assert_same_numbers(rows_of(python("-c", files["plot.py"]().decode())), exported)
+    assert_same_numbers(rows_of(printed_by(files["plot.py"]().decode())), exported)
 
 
 def test_labels_stay_text(python):

@@ -23,7 +23,7 @@ def test_every_step_of_the_lesson_draws(tmp_path, monkeypatch):
         assert visit.page["dim"] == 10
 
 
-def test_the_script_draws_the_figure_and_prints_the_quoted_caption(python, tmp_path):
-    printed = python("-c", FILES["handout.py"])
+def test_the_script_draws_the_figure_and_prints_the_quoted_caption(printed_by, tmp_path):
+    printed = printed_by(FILES["handout.py"])
     assert printed.split() == " ".join(re.findall(r"^> (.*)", TEXT, re.MULTILINE)).split()
     assert "Casella–Hwang" in (tmp_path / "handout.svg").read_text(encoding="utf-8")
