@@ -18,13 +18,14 @@ class Binomials(minimax.Model):
         self, trials: Sequence[int], parameters: Parameters, chances: Callable[[Array], Array] = np.asarray
     ) -> None:
         self.trials, self.parameters, self.chances = np.array(trials), parameters, chances
+        self.log_factorials = special.gammaln(np.arange(max(trials) + 1) + 1)
 
     def simulate(self, theta: Array, size: int, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, self.chances(theta), (size, len(self.trials))).astype(float)
 
     def log_density(self, theta: Array, x: Array) -> Array:
-        n, p = self.trials, self.chances(theta)
-        ways = special.gammaln(n + 1) - special.gammaln(x + 1) - special.gammaln(n - x + 1)
+        n, p, counts, logs = self.trials, self.chances(theta), x.astype(int), self.log_factorials
+        ways = logs[n] - logs[counts] - logs[n - counts]
         return (ways + special.xlogy(x, p) + special.xlog1py(n - x, -p)).sum(axis=1)
 
     def support(self) -> Array:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from compute.minimax.engines.base import Engine
 
 _MOST_BOXES = 20_000  # at one depth of a search
+_SCOUTS = 1500  # of a rough search: a tile that none of so many could favour is far from all the others too
 _BATCH = 2**15  # data sets searched together
 
 
@@ -35,6 +36,10 @@ class Search(Enum):
     FULL = "the same for a data set, whatever others come with it"
     POOL = "as closely, for many draws in the order of their sources, whose neighbours show where to look"
     ROUGH = "to about a standard error"
+
+    def scouts(self, data: Array) -> Array:
+        """The data sets that show in which tiles to look."""
+        return data[:: max(len(data) // _SCOUTS, 1)] if self is Search.ROUGH else data
 
 
 class Cover(NamedTuple):
@@ -116,7 +121,7 @@ class Atlas:
             logs, theta = model._best_fits(data)
             return Fitted(logs, self._engine.space.unit(theta).clip(0, 1))
         search, batches = Search.ROUGH if rough else Search.FULL, chunks(len(data), _BATCH)
-        parts = [self._engine.fit(self.cover(data[part]).tiles, data[part], search) for part in batches]
+        parts = [self._engine.fit(self.cover(search.scouts(data[p])).tiles, data[p], search) for p in batches]
         return Fitted(*map(np.concatenate, zip(*parts, strict=True)))
 
     def around(self, theta: Array, slack: float) -> list[Tile]:

@@ -121,7 +121,7 @@ class CalibratedRule(JointRule):
         space, counts = self._engine.space, block_counts(tile)
 
         def under(ceiling: float) -> Array:
-            judge = partial(judges.by_planes, space, lambda unit: ceiling - statistic(unit))
+            judge = partial(judges.by_margin, space, lambda unit: ceiling - statistic(unit))
             cells = glance(space, Part(tile.low, tile.sides, counts if space.count <= 3 else counts.clip(1, 2), judge))
             return (cells.low + cells.high) / 2
 
@@ -139,7 +139,7 @@ class CalibratedRule(JointRule):
             # The table may have a peak between the points of a cell that spans more than two of its own.
             wide = (high - low) > 2.001 * table.cell
             unseen = np.outer(wide.any(axis=1), [1.0, 1.0]) * hidden
-            verdict = judges.by_planes(
+            verdict = judges.by_margin(
                 self._engine.space, lambda unit: table.critical(unit, alpha) - statistic(unit), low, high, unseen
             )
             return verdict._replace(blame=verdict.blame + wide * unseen[:, :1])

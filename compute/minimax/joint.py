@@ -105,5 +105,5 @@ class JointRule(Rule):
 
 def cells_along(lengths: Array, step: float) -> IntArray:
     """How many cells each side of a box needs, for cells about `step` standard errors long."""
-    most = {1: 64, 2: 32, 3: 8}.get(len(lengths), 4)
+    most = {1: 64, 2: 32, 3: 4}.get(len(lengths), 2)
     return np.minimum(power_of_two(np.minimum(lengths / step, most)), most)

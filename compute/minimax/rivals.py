@@ -65,7 +65,7 @@ class _Pivotal(JointRule):
         def margin(unit: Array) -> Array:
             return (limit - self._pivots_at(space.theta(unit))(summary)[:, 0]) / 2
 
-        judge, cover = partial(judges.by_planes, space, margin), self._engine.atlas.cover(data[None], self._slack)
+        judge, cover = partial(judges.by_margin, space, margin), self._engine.atlas.cover(data[None], self._slack)
         far = {1: 64, 2: 4}.get(space.count, 2)
         parts = [Part(tile.low, tile.sides, cells_along(tile.lengths, 3.0), judge) for tile in cover.tiles]
         parts += [

@@ -61,7 +61,10 @@ class Problem(NamedTuple):
 
 
 class Description(NamedTuple):
-    """Of what regions are for. `log` says which are on a log scale, and `interests` what a model offers besides."""
+    """Of what regions are for. `log` says which are on a log scale, and `interests` what a model offers besides.
+
+    `exact` says that its expectations are sums over a support.
+    """
 
     names: tuple[str, ...]
     space: Region
@@ -69,6 +72,7 @@ class Description(NamedTuple):
     length: int
     log: tuple[bool, ...]
     interests: tuple[str, ...] = ()
+    exact: bool = False
 
 
 class Solved(NamedTuple):
@@ -148,13 +152,13 @@ def _description(engine: Engine) -> Description:
     middle = np.vstack([np.full(space.count, 0.5), space.sample])
     middle = middle[space.allows(middle)]
     center = space.theta(middle[np.square(middle - 0.5).sum(axis=1).argmin()])
-    everything = partial(judges.by_planes, space, lambda unit: np.ones(len(unit)))
+    everything = partial(judges.by_margin, space, lambda unit: np.ones(len(unit)))
     cube = Part(
         np.zeros(space.count), np.ones(space.count), np.full(space.count, 16 if space.count <= 2 else 4), everything
     )
     whole = Region(shape_of(space, trace(space, [cube], Effort(doubt=1e-6, cells=4000), silent)), model.names, 0.0)
     log, interests = tuple(model.log.tolist()), tuple(map(str, offered(model.model)))
-    return Description(model.names, whole, tuple(center.tolist()), model.length or 0, log, interests)
+    return Description(model.names, whole, tuple(center.tolist()), model.length or 0, log, interests, engine.exact)
 
 
 def _interest_description(engine: Engine, quantity: Quantity) -> Description:

@@ -9,16 +9,15 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtri
 
-from compute._array import Array
+from compute._array import Array, IntArray
 from compute.jobs.threads import spread
 from compute.minimax.atlas import Fitted, Search
 from compute.minimax.engines import gaussian_game, plans
 from compute.minimax.engines.base import Engine, Pool, Prior, Risks, log_sum_exp
-from compute.minimax.engines.least_squares import Anchors, bounded_steps, half_squares_left
+from compute.minimax.engines.least_squares import Anchors, Nearest, bounded_steps, half_squares_left
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.model import Checked, Seed, chunks
 from compute.minimax.space import Quadrature, Space, reciprocal_widths, sobol
@@ -109,24 +108,24 @@ class GaussianEngine(Engine):
         means = self.features(self.space.theta(tile.cloud[farthest_first(places, 0.0, 2 * _SKETCH)[0]]))
         return means, _RADIUS_SAFETY * float(cdist(means, means[:_SKETCH]).min(axis=1).max())
 
-    def _join(self, tiles: tuple[Tile, ...]) -> tuple[Anchors, KDTree]:
+    def _join(self, tiles: tuple[Tile, ...]) -> tuple[Anchors, Nearest]:
         anchors = Anchors(*map(np.concatenate, zip(*map(self._anchors, tiles), strict=True)))
-        return anchors, KDTree(anchors.means, balanced_tree=False)
+        return anchors, Nearest(anchors.means)
 
     def fit(self, tiles: Sequence[Tile], data: Array, search: Search) -> Fitted:
         targets = data[:, : self.rank]
         if search is not Search.POOL and len(tiles) > 2:  # a tile's anchors cost far more than its sketch
-            sketches = [self._sketch(tile) for tile in tiles]
-            gaps = np.array([cdist(means, targets).min(axis=0) for means, _ in sketches])
+            sketches, scouts = [self._sketch(tile) for tile in tiles], np.ascontiguousarray(search.scouts(targets))
+            gaps = np.array([cdist(means, scouts).min(axis=0) for means, _ in sketches])
             near = (gaps - np.array([[radius] for _, radius in sketches]) <= gaps.min(axis=0)).any(axis=1)
             tiles = [tiles[i] for i in np.flatnonzero(near).tolist()]
         return self.fit_from(*self._joined(tuple(tiles)), targets)
 
-    def fit_from(self, anchors: Anchors, tree: KDTree, targets: Array) -> Fitted:
+    def fit_from(self, anchors: Anchors, find: Nearest, targets: Array) -> Fitted:
         low, high = np.maximum(-anchors.unit / anchors.reach, -1), np.minimum((1 - anchors.unit) / anchors.reach, 1)
 
-        def part(rows: slice) -> tuple[Array, Array, Array]:
-            nearest = tree.query(targets[rows, : tree.m])[1]
+        def part(rows: slice) -> tuple[IntArray, Array, Array]:
+            nearest = find(targets[rows])
             residuals = targets[rows] - anchors.means[nearest]
             return nearest, residuals, bounded_steps(residuals, nearest, anchors.slopes, low, high)
 

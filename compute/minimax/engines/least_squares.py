@@ -3,11 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from compute._array import Array, IntArray
 from compute._kernel import kernel
+from compute.minimax.boxed import RIDGE, descend
+from compute.minimax.model import chunks
 
-_RIDGE = 1e-10  # steps are in units of their own limits, so this only settles directions that do not matter
+_LEAF = 32  # means in a leaf of the tree: the quickest of 10, 32 and 64 from rank 4 to 7
+# From this rank a tree prunes little, and a matrix product with up to so many means is quicker: 5 times at rank 14.
+_HIGH_RANK, _MOST_FOR_A_PRODUCT = 10, 15_000
 
 
 class Anchors(NamedTuple):
@@ -22,39 +27,35 @@ class Anchors(NamedTuple):
     slopes: Array
 
 
-@kernel
-def _solve_free(gram: Array, pull: Array, step: Array, held: IntArray, work: Array, out: Array) -> None:
-    """The least squares in the coordinates that are not held at a bound, by elimination."""
-    count = len(pull)
-    for i in range(count):
-        for j in range(count):
-            work[i, j] = gram[i, j] if held[i] == 0 else (1.0 if i == j else 0.0)
-        out[i] = pull[i] if held[i] == 0 else step[i]
-    for i in range(count):
-        for below in range(i + 1, count):
-            factor = work[below, i] / work[i, i]
-            for j in range(i, count):
-                work[below, j] -= factor * work[i, j]
-            out[below] -= factor * out[i]
-    for i in range(count - 1, -1, -1):
-        for j in range(i + 1, count):
-            out[i] -= work[i, j] * out[j]
-        out[i] /= work[i, i]
+class Nearest:
+    """Finds, for each target, the row of the nearest of some means. Further columns of a target are ignored."""
+
+    def __init__(self, means: Array) -> None:
+        self._rank, self._origin = means.shape[1], means.mean(axis=0)
+        self._centred = np.ascontiguousarray((means - self._origin).T)
+        by_product = self._rank >= _HIGH_RANK and len(means) <= _MOST_FOR_A_PRODUCT
+        self._tree = None if by_product else KDTree(means, _LEAF, balanced_tree=False)
+
+    def __call__(self, targets: Array) -> IntArray:
+        targets = targets[:, : self._rank]
+        if self._tree is not None:
+            return self._tree.query(targets)[1]
+        halves, found = np.square(self._centred).sum(axis=0) / 2, []
+        for part in chunks(len(targets), 32):
+            scores = (targets[part] - self._origin) @ self._centred
+            found.append(np.subtract(scores, halves, out=scores).argmax(axis=1))
+        return np.concatenate(found)
 
 
 @kernel
 def bounded_steps(residuals: Array, nearest: IntArray, slopes: Array, low: Array, high: Array) -> Array:
-    """For each residual, the step from its anchor within `low` and `high` that leaves least of it.
-
-    An active-set method: walk toward the free solution, hold a coordinate that meets its bound, and let go of one
-    that is pulled back inside.
-    """
+    """For each residual, the step from its anchor within `low` and `high` that leaves least of it."""
     count, rank = slopes.shape[1], slopes.shape[2]
     steps = np.zeros((len(residuals), count))
     gram, work = np.empty((count, count)), np.empty((count, count))
     pull, target, held = np.empty(count), np.empty(count), np.zeros(count, np.intp)
     for row in range(len(residuals)):
-        anchor, step = nearest[row], steps[row]
+        anchor = nearest[row]
         for i in range(count):
             pull[i], held[i] = 0.0, 0
             for axis in range(rank):
@@ -63,29 +64,8 @@ def bounded_steps(residuals: Array, nearest: IntArray, slopes: Array, low: Array
                 gram[i, j] = 0.0
                 for axis in range(rank):
                     gram[i, j] += slopes[anchor, i, axis] * slopes[anchor, j, axis]
-            gram[i, i] += _RIDGE * (1 + gram[i, i])
-        for _ in range(4 * count):
-            _solve_free(gram, pull, step, held, work, target)
-            share, blocked = 1.0, -1
-            for i in range(count):
-                limit = min(max(target[i], low[anchor, i]), high[anchor, i])
-                if held[i] == 0 and limit != target[i] and (limit - step[i]) / (target[i] - step[i]) < share:
-                    share, blocked = (limit - step[i]) / (target[i] - step[i]), i
-            for i in range(count):
-                step[i] = min(max(step[i] + share * (target[i] - step[i]), low[anchor, i]), high[anchor, i])
-            if blocked >= 0:
-                held[blocked] = 1 if target[blocked] > high[anchor, blocked] else -1
-                continue
-            strongest, freed = 1e-12, -1
-            for i in range(count):
-                inward = -pull[i]
-                for j in range(count):
-                    inward += gram[i, j] * step[j]
-                if inward * held[i] > strongest:
-                    strongest, freed = inward * held[i], i
-            if freed < 0:
-                break
-            held[freed] = 0
+            gram[i, i] += RIDGE * (1 + gram[i, i])
+        descend(gram, pull, low[anchor], high[anchor], steps[row], held, work, target)
     return steps
 
 

@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import chdtri
 
 from compute._array import Array
@@ -16,6 +15,7 @@ from compute.minimax.calibration.table import p_from_quantiles, tails_with
 from compute.minimax.engines import quantile
 from compute.minimax.engines.base import Engine, Pool, log_sum_exp
 from compute.minimax.engines.gaussian import GaussianEngine
+from compute.minimax.engines.least_squares import Nearest
 from compute.minimax.interest import mixtures
 from compute.minimax.interest.nulls import Nulls
 from compute.minimax.interest.quantity import Quantity
@@ -107,8 +107,8 @@ class ProfileTest:
             means=np.column_stack([anchors.means, np.zeros(len(unit))]),
             slopes=np.concatenate([anchors.slopes, (weights[:, None] * rises)[..., None]], axis=2),
         )
-        tree = KDTree(anchors.means)
-        return lambda data: engine.fit_from(held, tree, np.column_stack([data[:, :-1], np.zeros(len(data))])).logs
+        find = Nearest(anchors.means)
+        return lambda data: engine.fit_from(held, find, np.column_stack([data[:, :-1], np.zeros(len(data))])).logs
 
     def _near(self, data: Array, best: Array, slack: float) -> list[Tile]:
         tiles = self._engine.atlas.cover(data, slack, best).tiles

@@ -9,10 +9,9 @@ import shapely
 
 from compute._array import Array, BoolArray
 from compute._kernel import kernel
-from compute.minimax.regions.tracing import halved
+from compute.minimax.regions.tracing import Cells, halved
 from compute.minimax.space import Space, pattern
 
-_CORNERS = 7  # a rectangle cut twice has six at most, and a ring repeats its first
 _RIM = 0.125  # the constraint is followed this far around a cell, so that a chord never ends at its edge
 _STRAIGHT = 2e-4  # of a cell: the most by which the constraint may leave a chord that stands for it
 _DEEPEST = 16
@@ -30,8 +29,9 @@ class Rectangles(NamedTuple):
 @kernel
 def _clipped(low: Array, high: Array, planes: Array) -> Array:
     """The rings of rectangles, less the parts where a + b u + c v < 0 for a row (a, b, c) of their `planes`."""
-    rings = np.empty((len(low), _CORNERS, 2))
-    ring, cut = np.empty((_CORNERS, 2)), np.empty((_CORNERS, 2))
+    corners = 5 + planes.shape[1]  # each cut adds one at most, and a ring repeats its first
+    rings = np.empty((len(low), corners, 2))
+    ring, cut = np.empty((corners, 2)), np.empty((corners, 2))
     for cell in range(len(low)):
         size = 4
         for i in range(4):
@@ -41,15 +41,15 @@ def _clipped(low: Array, high: Array, planes: Array) -> Array:
             for i in range(size):  # with scalars, since assigning rows takes numba seconds to compile
                 p, q = ring[i], ring[(i + 1) % size]
                 at_p, at_q = plane[0] + plane[1] * p[0] + plane[2] * p[1], plane[0] + plane[1] * q[0] + plane[2] * q[1]
-                if at_p >= 0 and kept < _CORNERS - 1:
+                if at_p >= 0 and kept < corners - 1:
                     cut[kept, 0], cut[kept, 1] = p[0], p[1]
                     kept += 1
-                if at_p * at_q < 0 and kept < _CORNERS - 1:
+                if at_p * at_q < 0 and kept < corners - 1:
                     share = at_p / (at_p - at_q)
                     cut[kept, 0], cut[kept, 1] = p[0] + (q[0] - p[0]) * share, p[1] + (q[1] - p[1]) * share
                     kept += 1
             size, ring, cut = kept, cut, ring
-        for i in range(_CORNERS):
+        for i in range(corners):
             for axis in range(2):
                 u = ring[i if i < size else 0, axis] if size >= 3 else 0.0
                 # Written so that a point on a side has exactly the coordinate of that side.
@@ -58,9 +58,10 @@ def _clipped(low: Array, high: Array, planes: Array) -> Array:
 
 
 def _polygons(cells: Rectangles, chords: Array | None = None) -> Array:
+    """`chords` are further cuts, as (cells, 3) or (cells, m, 3)."""
     planes = np.column_stack([cells.top, cells.slope])[:, None]
     if chords is not None:
-        planes = np.concatenate([planes, chords[:, None]], axis=1)
+        planes = np.concatenate([planes, chords[:, None] if chords.ndim == 2 else chords], axis=1)
     polygons = shapely.polygons(_clipped(np.ascontiguousarray(cells.low), np.ascontiguousarray(cells.high), planes))
     if chords is not None:
         polygons = shapely.convex_hull(polygons)  # rounding can twist a ring that is cut twice near one corner
@@ -90,6 +91,28 @@ def _shapes(cells: Rectangles) -> Array:
 
 def union(cells: Rectangles) -> list[shapely.Polygon]:
     return list(shapely.get_parts(shapely.union_all(_shapes(cells))))
+
+
+def shadow(cells: Cells, axes: list[int]) -> list[shapely.Polygon]:
+    """Of what is kept of a solid's cells, on two axes."""
+    curved = np.abs(cells.curve).sum(axis=(1, 2)) > 0
+    top = np.where(curved, 1.0, cells.top + np.abs(np.delete(cells.slope, axes, axis=1)).sum(axis=1))
+    flat = Rectangles(cells.low[:, axes], cells.high[:, axes], top, cells.slope[:, axes] * ~curved[:, None])
+    boxes = shapely.box(*cells.least[:, axes].T, *cells.most[:, axes].T)
+    found = shapely.MultiPolygon()
+    # Most cells are hidden by those that are nearest the middle of the other axes.
+    depth = np.delete(cells.least + cells.most, axes, axis=1)
+    order = np.argsort(np.abs(depth - np.median(depth, axis=0)).sum(axis=1))
+    for rows in np.array_split(order, [len(order) // 16, len(order) // 4]):
+        shapely.prepare(found)
+        rows = rows[~shapely.covers(found, boxes[rows])]
+        plain, bent = rows[~curved[rows]], rows[curved[rows]]
+        shapes = [_shapes(Rectangles(*(column[plain] for column in flat)))]
+        if len(bent):
+            sides = cells.where(bent).quadrics.shadow(axes)
+            shapes.append(_polygons(Rectangles(*(column[bent] for column in flat)), sides))
+        found = shapely.union_all([found, *np.concatenate(shapes)])
+    return list(shapely.get_parts(found))
 
 
 def trimmed_union(space: Space, cells: Rectangles) -> tuple[list[shapely.Polygon], Array]:

@@ -7,16 +7,16 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
 from compute._array import Array, BoolArray, IntArray
 from compute._kernel import kernel
 from compute.minimax.regions import outlines
-from compute.minimax.regions.tracing import Cells
+from compute.minimax.regions.tracing import Cells, components
 from compute.minimax.space import Space, lattice, pattern
+from compute.minimax.tiles import power_of_two
 
 _CRUMB = 1e-4  # of a region's size
-_VOXELS = 200_000  # on which the pieces of a solid are told apart
+_SIZE_POINTS = 1e6  # over all the cells of a solid, which gives its size to under 1%
 
 
 class Piece(NamedTuple):
@@ -59,7 +59,7 @@ class Intervals(Shape):
 
     @classmethod
     def of_cells(cls, space: Space, cells: Cells) -> "Intervals":
-        low, high = (side[:, 0] for side in cells.reach)
+        low, high = cells.least[:, 0], cells.most[:, 0]
         # The bounds of two cells that meet at the edge of the accepted set need not agree to the last digit.
         unit = runs(low, high, 1e-6 * float((high - low).sum()))
         nudge = 1e-5 * np.ptp(unit, axis=1, keepdims=True) * [-1, 1]
@@ -136,8 +136,8 @@ def _without_crumbs(polygons: list[shapely.Polygon], cells: Cells) -> list[shape
 
 
 @kernel
-def _in_cells(unit: Array, low: Array, high: Array, top: Array, slope: Array) -> BoolArray:
-    inside = np.zeros(len(unit), np.bool_)
+def _in_cells(unit: Array, low: Array, high: Array, top: Array, slope: Array, curve: Array) -> BoolArray:
+    inside, u = np.zeros(len(unit), np.bool_), np.empty(unit.shape[1])
     for row in range(len(unit)):
         for cell in range(len(low)):
             height = top[cell]
@@ -146,7 +146,10 @@ def _in_cells(unit: Array, low: Array, high: Array, top: Array, slope: Array) ->
                 if place < start or place > end:
                     height = -1.0
                     break
-                height += slope[cell, axis] * (2 * place - start - end) / (end - start)
+                u[axis] = (2 * place - start - end) / (end - start)
+                height += (slope[cell, axis] - curve[cell, axis, axis] * u[axis]) * u[axis]
+                for other in range(axis):
+                    height -= 2 * curve[cell, axis, other] * u[axis] * u[other]
             if height >= 0:
                 inside[row] = True
                 break
@@ -159,19 +162,19 @@ class Solid(Shape):
     def __init__(self, space: Space, cells: Cells) -> None:
         self.count, self._space, self._cells = space.count, space, cells
         self.shadow = cache(self._shadow)  # type: ignore[method-assign]
-        least, most = cells.reach
-        offsets = 2 * pattern(64, self.count) - 1
-        inside = cells.top[:, None] + cells.slope @ offsets.T >= 0
+        least, most = cells.least, cells.most
+        offsets = 2 * pattern(int(power_of_two(min(_SIZE_POINTS / (len(least) + 1), 2**16))), self.count) - 1
+        inside = cells.quadrics.heights(offsets) >= 0
         on_edge = ((least == 0) | (most == 1)).any(axis=1)
         contacts = [np.where(least == 0, 0.0, np.where(most == 1, 1.0, (least + most) / 2))[on_edge]]
         if space.masked:
-            inside &= space.allows(_points(cells.low, cells.high, offsets))
+            inside[inside] = space.allows(_points(cells.low, cells.high, offsets)[inside])
             cut = ~space.allows(_points(least, most, 2 * lattice([2] * self.count) - 1)).all(axis=1)
             contacts.append(((least + most) / 2)[cut])
             on_edge |= cut
         self.contacts = np.vstack(contacts)
         sizes = inside.mean(axis=1) * cells.volumes * space.jacobian(cells.low)
-        labels = _components(least, most) if len(least) else np.empty(0, np.intp)
+        labels = components(cells)
         self.pieces = []
         for label in np.unique(labels):
             own = labels == label
@@ -181,18 +184,11 @@ class Solid(Shape):
     def contains(self, theta: Array) -> BoolArray:
         cells, inside = self._cells, self._space.model.allows(theta)
         unit = self._space.unit(theta[inside]).clip(0, 1)
-        inside[inside] = _in_cells(unit, cells.low, cells.high, cells.top, np.ascontiguousarray(cells.slope))
+        inside[inside] = _in_cells(unit, cells.low, cells.high, *map(np.ascontiguousarray, cells.quadrics))
         return inside
 
     def _shadow(self, first: int, second: int) -> list[list[Array]]:
-        cells, axes = self._cells, [first, second]
-        top = cells.top + np.abs(np.delete(cells.slope, axes, axis=1)).sum(axis=1)
-        flat = outlines.Rectangles(cells.low[:, axes], cells.high[:, axes], top, cells.slope[:, axes])
-        whole = top >= np.abs(flat.slope).sum(axis=1)
-        core = shapely.MultiPolygon(outlines.union(outlines.Rectangles(*(column[whole] for column in flat))))
-        shapely.prepare(core)
-        needed = whole | ~shapely.covers(core, shapely.box(*flat.low.T, *flat.high.T))
-        polygons = outlines.union(outlines.Rectangles(*(column[needed] for column in flat)))
+        polygons = outlines.shadow(self._cells, [first, second]) if self.pieces else []
         return [outlines.rings_of(outlines.in_theta(self._space, each, (first, second))) for each in polygons]
 
     def __reduce__(self) -> tuple[type["Shadows"], tuple[object, ...]]:
@@ -215,18 +211,6 @@ class Shadows(Shape):
 
 def _points(low: Array, high: Array, offsets: Array) -> Array:
     return (low[:, None] * (1 - offsets) + high[:, None] * (1 + offsets)) / 2
-
-
-def _components(low: Array, high: Array) -> IntArray:
-    """A label for each box, shared by those that touch on a grid over them all."""
-    count = low.shape[1]
-    side = round(_VOXELS ** (1 / count))
-    origin, span = low.min(axis=0), np.maximum(high.max(axis=0) - low.min(axis=0), 1e-300)
-    first, last = (((ends - origin) / span * side).astype(np.intp).clip(0, side - 1) for ends in (low, high))
-    filled = np.zeros((side,) * count, bool)
-    for ends in np.unique(np.hstack([first, last + 1]), axis=0).tolist():
-        filled[tuple(map(slice, ends[:count], ends[count:]))] = True
-    return ndimage.label(filled, np.ones((3,) * count))[0][tuple(first.T)]
 
 
 def shape_of(space: Space, cells: Cells) -> Shape:

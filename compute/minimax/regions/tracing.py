@@ -8,16 +8,22 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
+from compute.minimax.regions.quadrics import Quadrics
 from compute.minimax.space import Space, lattice, mesh, pattern
 from compute.minimax.tiles import power_of_two
 
 _THINNEST = 2.0**-48
 _MOST_ROUNDS = 60
 _CONSTRAINT_CELLS = {1: 256, 2: 32, 3: 8}  # the fewest along a side of the space, if it has a constraint
-_SHARPENING_ROUNDS = 8  # after the budget is spent, for the cells that set the region's ends
+_SHARPENING_ROUNDS = 12  # after the budget is spent, for the cells that set the region's ends or lie astray
+_OUTERMOST = 6  # cells at each end, in such a round with three parameters; it doubles with each further one
+_SHARE_POINTS = 256  # in a cell; the sum over hundreds of cells is what counts
+_MOST_STRAYS = 300  # cells, in one such round
+_VOXELS = 200_000  # on which the pieces of a solid are told apart
 
 
 class Effort(NamedTuple):
@@ -28,7 +34,8 @@ class Effort(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """What is known of each cell. With u from -1 to 1 across it, all that is accepted has top + slope . u >= 0.
+    """What is known of each cell. With u from -1 to 1 across it, all that is accepted has
+    top + slope . u - u' curve u >= 0. With one or two parameters `curve` is 0.
 
     `doubt` is the share of the cell that is kept but may be rejected. `blame` (cells, k) says along which axes
     a cut would lessen it. A `witness` holds a point that is accepted. A `vague` cell has none, and too loose a bound
@@ -37,6 +44,7 @@ class Verdict(NamedTuple):
 
     top: Array
     slope: Array
+    curve: Array
     doubt: Array
     blame: Array
     witness: BoolArray
@@ -44,13 +52,20 @@ class Verdict(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Boxes of the unit cube with their verdicts. `part` is the position of the judge of each."""
+    """Boxes of the unit cube with their verdicts. `part` is the position of the judge of each.
+
+    What is kept is about `share` of a box, and lies between `least` and `most`.
+    """
 
     low: Array
     high: Array
     part: IntArray
+    share: Array
+    least: Array
+    most: Array
     top: Array
     slope: Array
+    curve: Array
     doubt: Array
     blame: Array
     witness: BoolArray
@@ -64,14 +79,27 @@ class Cells(NamedTuple):
         return (self.high - self.low).prod(axis=1)
 
     @property
-    def reach(self) -> tuple[Array, Array]:
-        """The least and greatest of each coordinate over the part that is kept."""
-        steep = np.abs(self.slope)
-        spare = self.top[:, None] + steep.sum(axis=1, keepdims=True) - steep
-        cut = (
-            np.where(steep > spare, (1 - spare / np.maximum(steep, 1e-300)).clip(0, 2), 0) * (self.high - self.low) / 2
-        )
-        return self.low + cut * (self.slope > 0), self.high - cut * (self.slope < 0)
+    def quadrics(self) -> Quadrics:
+        return Quadrics(self.top, self.slope, self.curve)
+
+    @classmethod
+    def kept(cls, low: Array, high: Array, part: IntArray, verdict: Verdict) -> "Cells":
+        """Those of the boxes that may hold an accepted theta."""
+        bound = Quadrics(verdict.top, verdict.slope, verdict.curve)
+        curved = bound.curve.any()
+        rows = (bound.peaks() if curved else bound.top + np.abs(bound.slope).sum(axis=1)) >= 0
+        low, high, bound = low[rows], high[rows], Quadrics(*(column[rows] for column in bound))
+        first, last = bound.reach() if curved else _reach_of_planes(bound.top, bound.slope)
+        half = (high - low) / 2
+        ends = low + (1 + first) * half, high - (1 - last) * half
+        return cls(low, high, part[rows], kept_share(bound), *ends, *Verdict._make(column[rows] for column in verdict))
+
+
+def _reach_of_planes(top: Array, slope: Array) -> tuple[Array, Array]:
+    steep = np.abs(slope)
+    spare = top[:, None] + steep.sum(axis=1, keepdims=True) - steep
+    cut = np.where(steep > spare, (1 - spare / np.maximum(steep, 1e-300)).clip(0, 2), 0)
+    return cut * (slope > 0) - 1, 1 - cut * (slope < 0)
 
 
 Judge = Callable[[Array, Array], Verdict]  # from the cells' low and high corners
@@ -86,8 +114,11 @@ class Part(NamedTuple):
     judge: Judge
 
 
-def kept_share(top: Array, slope: Array) -> Array:
-    """Roughly, the share of a cell in which top + slope . u >= 0."""
+def kept_share(bound: Quadrics) -> Array:
+    """Roughly, the share of each cell in which the bound is not negative."""
+    top, slope, curve = bound
+    if curve.any():
+        return bound.shares(2 * pattern(_SHARE_POINTS, slope.shape[1]) - 1)
     steep = np.abs(slope).sum(axis=1)
     return np.where(steep > 0, (0.5 + top.clip(-steep, steep) / (2 * np.maximum(steep, 1e-300))), top >= 0)
 
@@ -167,24 +198,45 @@ def _judged(space: Space, parts: Sequence[Part], low: Array, high: Array, part: 
     found = []
     for number in np.unique(part):
         rows = part == number
-        cells = Cells(low[rows], high[rows], part[rows], *parts[number].judge(low[rows], high[rows]))
-        found.append(cells.where(cells.top + np.abs(cells.slope).sum(axis=1) >= 0))
+        found.append(Cells.kept(low[rows], high[rows], part[rows], parts[number].judge(low[rows], high[rows])))
     return found
 
 
 def _joined(groups: Sequence[Cells], count: int) -> Cells:
     box, flag, number = np.empty((0, count)), np.empty(0, bool), np.empty(0)
-    nothing = Cells(box, box, np.empty(0, np.intp), number, box, number, box, flag, flag)
+    verdict = Verdict(number, box, np.empty((0, count, count)), number, box, flag, flag)
+    nothing = Cells.kept(box, box, np.empty(0, np.intp), verdict)
     return Cells(*map(np.concatenate, zip(nothing, *groups, strict=True)))
 
 
 def _outermost(cells: Cells) -> BoolArray:
     """The doubtful cells that set the region's ends, or nearly."""
     chosen = np.zeros(len(cells.low), bool)
-    least, most = cells.reach
-    for column in np.hstack([least, -most]).T:
-        chosen[np.argsort(column)[:6]] = True
+    for column in np.hstack([cells.least, -cells.most]).T:
+        chosen[np.argsort(column)[: _OUTERMOST * 2 ** (cells.low.shape[1] - 3)]] = True
     return chosen & (cells.doubt > 0)
+
+
+def components(cells: Cells) -> IntArray:
+    """A label for each cell, shared by those that touch on a grid over them all."""
+    low, high = cells.least, cells.most
+    if not len(low):
+        return np.empty(0, np.intp)
+    count = low.shape[1]
+    side = round(_VOXELS ** (1 / count))
+    origin, span = low.min(axis=0), np.maximum(high.max(axis=0) - low.min(axis=0), 1e-300)
+    first, last = (((ends - origin) / span * side).astype(np.intp).clip(0, side - 1) for ends in (low, high))
+    filled = np.zeros((side,) * count, bool)
+    for ends in np.unique(np.hstack([first, last + 1]), axis=0).tolist():
+        filled[tuple(map(slice, ends[:count], ends[count:]))] = True
+    return ndimage.label(filled, np.ones((3,) * count))[0][tuple(first.T)]
+
+
+def _astray(cells: Cells) -> BoolArray:
+    """The cells of pieces in which nothing is known to be accepted. A closer look mostly rules them out."""
+    labels = components(cells)
+    chosen = ~np.isin(labels, labels[cells.witness])
+    return chosen & (np.cumsum(chosen) <= _MOST_STRAYS)
 
 
 def glance(space: Space, part: Part) -> Cells:
@@ -210,7 +262,7 @@ def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progres
     cells, left, sharpened = _joined(groups, space.count), effort.cells, 0
     for _ in range(_MOST_ROUNDS):
         divisible = cells.high - cells.low > _THINNEST
-        kept = cells.volumes * kept_share(cells.top, cells.slope)
+        kept = cells.volumes * cells.share
         doubts = cells.volumes * cells.doubt * divisible.any(axis=1)
         progress(1 - 0.1 * max(left, 0) / effort.cells, "tracing the region")
         chosen = cells.vague & (kept > 1e-6 * kept.sum()) & (doubts > 0)
@@ -222,7 +274,7 @@ def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progres
         if not chosen.any() or left < effort.cells / 50:
             if sharpened == _SHARPENING_ROUNDS or space.count < 3 or not len(cells.low):
                 break
-            chosen, sharpened = _outermost(cells), sharpened + 1
+            chosen, sharpened = _outermost(cells) | _astray(cells), sharpened + 1
         parents = cells.where(chosen)
         blame = (parents.blame + 1e-300) * divisible[chosen]
         # At most three cuts at once, which keeps five parameters within the budget.

@@ -21,7 +21,7 @@ QUICK = {
 # Beside each case's own truth: corners, edges and constraints.
 EDGES = {
     "fractions": [[0, 1], [0.5, 0.5], [0.3, 0]],
-    "uniform": [[1], [3]],
+    "uniform": [[1.1], [3]],  # at 1 all data tie, and every rule covers always
     "oscillation": [[-4, 0], [-2.5, 3]],
     "lifetimes": [[6, 30], [0.5, 200]],
     "enzyme": [[1000, 0.001], [0, 2]],
@@ -62,21 +62,26 @@ def solved(name, method):
     return minimax.solve(CASES[name].model, method)
 
 
-def fine_grid(model):
-    """It holds the edges and corners, and its prime number of steps avoids the solver's own nodes."""
-    steps = 4001 if len(model.parameters) == 1 else 53
-    axes = [np.linspace(low, high, steps + 1) for low, high in model.parameters.values()]
+def fine_grid(bounds, steps):
+    """It holds the edges and corners, and a prime number of steps avoids the solver's own nodes."""
+    axes = [np.linspace(low, high, steps + 1) for low, high in bounds]
     return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+
+
+def truths_of(name):
+    bounds = list(CASES[name].model.parameters.values())
+    if name == "bioassay":  # its 1,296 regions would take an hour; these truths need about a tenth of them
+        return np.vstack([fine_grid([(0.5, 1.1), (5.5, 7.5)], 23), [[5, 15], [-3, 15], [5, 0]]])
+    return fine_grid(bounds, 4001 if len(bounds) == 1 else 53)
 
 
 @each_rule(COUNTS)
 def test_exact_coverage_as_reported_is_never_short(name, method):
     model, rule = CASES[name].model, solved(name, method)
-    theta, support = np.vstack([CASES[name].truth, fine_grid(model)]), model.support()
+    theta, support = np.vstack([CASES[name].truth, truths_of(name)]), model.support()
     chances = np.exp([model.log_density(point, support) for point in theta])
-    likely = np.flatnonzero(chances.max(axis=0) > 1e-7)  # the others count as misses
     held = np.zeros(chances.shape, bool)
-    for outcome in likely:
+    for outcome in np.flatnonzero(rule.contains(theta[:, None], support).any(axis=0)):  # the others count as misses
         held[:, outcome] = reported(rule.region(support[outcome]), theta)
     assert (chances * held).sum(axis=1).min() >= 0.95
 
@@ -113,4 +118,4 @@ def test_a_region_holds_all_that_is_accepted_and_little_else(name, method):
     assert (held == region.contains(theta)).all()
     share = held[: len(near)].mean()
     assert region.size == pytest.approx(share * np.prod(high - low), rel=4 * np.sqrt((1 - share) / share / len(near)))
-    assert held.sum() <= (1.03 if len(low) <= 2 else 1.1) * accepted.sum()
+    assert held.sum() <= 1.03 * accepted.sum()

@@ -1,5 +1,6 @@
 """What a region says, and the checks on the model behind it."""
 
+import math
 import os
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+import shapely
 from scipy import stats
 
 from benchmarks.models import CASES, UniformMaximum
@@ -75,6 +77,41 @@ def test_loose_bounds_give_the_usual_ellipse_and_every_island():
     assert [piece.extent[0].mean() for piece in region.pieces] == pytest.approx([-700, 700], abs=0.01)
     assert 1 <= region.size / (2 * 2 * np.pi * stats.chi2.isf(0.05, 2)) <= 1.015
     assert region.limited_by == ()
+
+
+@pytest.mark.parametrize("count", [3, 4, 5])
+def test_correlated_parameters_give_the_ellipsoid_with_its_ends_and_shadow(count):
+    design, centre = np.vander(np.linspace(-1, 1, 12), count, increasing=True), np.linspace(0.1, 1.3, count)
+    model = minimax.GaussianModel(lambda t: t @ design.T, dict.fromkeys("abcde"[:count], (-13, 13)), sigma=1)
+    region = minimax.solve(model, "scr").region(model.mean(centre))
+    shape = stats.chi2.ppf(0.95, count) * np.linalg.inv(design.T @ design)
+    ball = np.pi ** (count / 2) / math.gamma(count / 2 + 1)
+    assert region.size == pytest.approx(ball * np.linalg.det(shape) ** 0.5, rel=0.02)
+    reach = np.abs(region.extent - centre[:, None]) / np.sqrt(shape.diagonal())[:, None]
+    assert ((reach >= 1) & (reach <= 1.002)).all()
+    ((ring,),) = region.projection(0, 2)
+    assert 1 <= shapely.Polygon(ring).area / (np.pi * np.linalg.det(shape[np.ix_([0, 2], [0, 2])]) ** 0.5) <= 1.01
+    directions = np.random.default_rng(0).standard_normal((2000, count))
+    rim = (directions / np.linalg.norm(directions, axis=1, keepdims=True)) @ np.linalg.cholesky(shape).T
+    assert region.contains(centre + 0.9999 * rim).all()
+    assert not region.contains(centre + 1.001 * rim).any()
+
+
+def test_a_solid_that_is_curved_and_constrained_holds_all_that_is_accepted_and_little_else():
+    times = np.linspace(0, 3, 12)
+    model = minimax.GaussianModel(
+        lambda t: t[:, :1] * np.exp(-t[:, 1:2] * times) + t[:, 2:],
+        {"height": (1, 5), "rate": (0.3, 3), "floor": (-1, 1)},
+        sigma=0.3,
+        constraint=lambda t: t[:, 0] + t[:, 2] <= 3.2,
+    )
+    rule, x = minimax.solve(model, "csq"), model.mean([3, 1, 0])
+    region = rule.region(x)
+    theta = np.random.default_rng(0).uniform([1, 0.3, -1], [5, 3, 1], (100_000, 3))
+    accepted, held = rule.contains(theta, x), region.contains(theta)
+    assert held[accepted].all()
+    assert held.sum() <= 1.03 * accepted.sum()
+    assert region.size == pytest.approx(accepted.mean() * 4 * 2.7 * 2, rel=0.05)
 
 
 def test_a_log_scale_counts_size_in_decades():
