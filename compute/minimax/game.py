@@ -20,6 +20,13 @@ from compute.minimax.board import Board
 from compute.minimax.engines.base import Engine, Prior, Risks
 from compute.minimax.model import TooLargeError
 
+# The climb's rates, tuned on the supernovae and the bounded normal mean. They change its speed, not its limit.
+_FIRST_RATE, _GREATEST_RATE = 6.0, 1e4
+_SLOWER, _FASTER, _RECOVERY = 0.7, 1.2, 1.1  # factors: after an overshoot, for steady progress, for one steady atom
+_MOMENTUM = 0.9
+_LONGEST_STEP = 1.5  # of a log weight
+_PATIENCE = 40  # steps with no better gap
+
 
 class Contest(Protocol):
     """The statistician's side of a game: best replies, and their expected sizes."""
@@ -114,7 +121,7 @@ def climb(
     An atom that overshoots loses its momentum and some of its own rate. A light atom has less momentum, and sinks
     more slowly: that hardly costs the lower bound, and steep tails would spoil the upper one in a large space.
     """
-    velocity, gradient, shares, rate = np.zeros_like(logs), np.zeros_like(logs), np.ones_like(logs), 6.0
+    velocity, gradient, shares, rate = np.zeros_like(logs), np.zeros_like(logs), np.ones_like(logs), _FIRST_RATE
     last, best, best_logs, best_step = -np.inf, np.inf, logs, 0
     for step in range(steps):
         weights = np.exp(logs) / np.exp(logs).sum()
@@ -124,18 +131,18 @@ def climb(
         report(lower, upper, float(weights @ sizes))
         if upper - lower < best:
             best, best_logs, best_step = upper - lower, logs, step
-        if best <= gap * (weights @ sizes) or step > best_step + 40:
+        if best <= gap * (weights @ sizes) or step > best_step + _PATIENCE:
             break
         heft = np.minimum(weights * len(weights), 1)
         before, gradient = gradient, (payoffs - lower) / (weights @ sizes) * np.where(payoffs < lower, heft**0.3, 1)
-        shares = np.minimum(shares * np.where(before * gradient < 0, 0.7, 1.1), 1)
+        shares = np.minimum(shares * np.where(before * gradient < 0, _SLOWER, _RECOVERY), 1)
         agrees = velocity * gradient > 0
         if lower < last - 0.01 * (upper - lower):
-            rate *= 0.7
+            rate *= _SLOWER
         elif weights @ agrees > 0.9:
-            rate = min(rate * 1.2, 1e4)
-        momentum = min(step / (step + 3), 0.9) * agrees * heft**0.2
-        velocity = (momentum * velocity + rate * shares * gradient).clip(-1.5, 1.5)
+            rate = min(rate * _FASTER, _GREATEST_RATE)
+        momentum = min(step / (step + 3), _MOMENTUM) * agrees * heft**0.2
+        velocity = (momentum * velocity + rate * shares * gradient).clip(-_LONGEST_STEP, _LONGEST_STEP)
         last, logs = lower, logs + velocity
         logs = np.maximum(logs - logs.max(), least)
     return best_logs

@@ -53,7 +53,22 @@ class GaussianModel(Model):
             raise InputError("sigma must be a positive number, or one for each observation")
 
     def mean(self, theta: ArrayLike) -> Array:
-        """The expected data, of shape (..., n), for theta of shape (..., k)."""
+        """The expected data.
+
+        Parameters
+        ----------
+        theta
+            Of shape (..., k).
+
+        Returns
+        -------
+        array of shape (..., n)
+
+        Examples
+        --------
+        >>> GaussianModel(lambda t: t * [1, 2], {"a": (0, 5)}, sigma=1).mean([3])
+        array([3., 6.])
+        """
         theta = vectors("theta", theta, self._count)
         rows = theta.reshape(-1, self._count)
         means = guarded("mean", self._mean, rows.copy())

@@ -6,7 +6,7 @@ It is kept for teaching and as a second route to the game's value. `solve` is fa
 import math
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,14 +30,39 @@ class Diagnostic(NamedTuple):
 
 
 class PaperGame:
-    """The Monte Carlo game of equations (18) to (27), over p atoms, q nulls and n data sets a null.
+    """The Monte Carlo game of Schafer and Stark's equations (18) to (27), solved as they solve it.
 
-    `atoms` is an array (p, k), or a number for a regular grid of about that size. `cap` is the paper's K.
+    Parameters
+    ----------
+    model, alpha, seed, memory_limit
+        As for `solve`.
+    method
+        "mes" or "mr".
+    atoms
+        The points of the prior, as an array (p, k), or a number for a regular grid of about that size.
+    nulls, draws
+        The paper's q and n: how many thetas are tested, and how many data sets are drawn at each.
+    cap
+        The paper's K, which bounds the mean likelihood ratio at a null.
+
+    Attributes
+    ----------
+    history
+        The bounds on the game's value after each step.
+    prior
+        The best so far, with `points` and `weights`.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> game = minimax.PaperGame(minimax.BoundedNormalMean(-1, 1), atoms=9, nulls=64)
+    >>> game.prior.points.shape
+    (9, 1)
     """
 
     def __init__(
         self,
-        model: Any,
+        model: object,
         method: str = "mes",
         alpha: float = 0.05,
         *,
@@ -98,7 +123,27 @@ class PaperGame:
             weights = weights + ((np.arange(len(weights)) == earned.argmax()) - weights) / (step + 1)
 
     def play(self, steps: int = 1000, *, gap: float = 0.01) -> ValueBounds:
-        """Play on until the bounds are within `gap` of the value, or for `steps` more steps."""
+        """Play on, from where the last call stopped.
+
+        Parameters
+        ----------
+        steps
+            The most to take.
+        gap
+            Play stops when the bounds are this close, relative to the upper one.
+
+        Returns
+        -------
+        ValueBounds
+            `lower` and `upper`, for the game on these atoms and draws.
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> lower, upper = minimax.PaperGame(minimax.BoundedNormalMean(-1, 1), atoms=9, nulls=64).play()
+        >>> upper - lower <= 0.01 * upper
+        True
+        """
         gap = GAP.check(gap)
         for bounds in islice(self._plays, Number("steps", "", 1, 1e8, whole=True).check(steps)):
             self.history.append(bounds)
@@ -107,7 +152,25 @@ class PaperGame:
         return self.history[-1]
 
     def diagnostic(self, count: int = 100) -> Diagnostic:
-        """Equation (36) at the first `count` nulls. Those with the largest Z are the ones to add as atoms."""
+        """Equation (36), which shows where atoms are missing: add the nulls with the largest Z.
+
+        Parameters
+        ----------
+        count
+            How many nulls to try.
+
+        Returns
+        -------
+        Diagnostic
+            Their `points`, and Z at each as `values`, largest first.
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> game = minimax.PaperGame(minimax.BoundedNormalMean(-3, 3), atoms=[[-3], [-2], [2], [3]], nulls=16)
+        >>> bool(abs(game.diagnostic(16).points[0, 0]) < 1)
+        True
+        """
         from scipy.optimize import linprog  # slow to import
 
         values = []
@@ -119,7 +182,20 @@ class PaperGame:
         return Diagnostic(self.nulls[order], np.array(values)[order])
 
     def rule(self) -> Rule:
-        """The Bayes rule for the prior so far, calibrated on fresh draws. Its bounds hold at the atoms only."""
+        """The Bayes rule for the prior so far, calibrated on fresh draws. Its bounds hold at the atoms only.
+
+        Returns
+        -------
+        Rule
+            As from `solve`.
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> rule = minimax.PaperGame(minimax.BoundedNormalMean(-1, 1), atoms=9, nulls=64).rule()
+        >>> round(rule.coverage([0.5]), 2)
+        0.95
+        """
         lower, upper = self.history[-1] if self.history else self.play()
         # A rough figure: the spread of the nulls' own contributions, as if they were independent.
         parts = self._volumes * (np.sort(self._ratios @ self.prior.weights, axis=1) @ self._shares())

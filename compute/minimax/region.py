@@ -12,6 +12,8 @@ from compute.errors import InputError
 from compute.minimax.regions.limits import Limit
 from compute.minimax.regions.shapes import Piece, Shape
 
+CONSTRAINT = "the constraint"
+
 
 class Region:
     """Every theta that a rule accepts for one data set, and little else. Make one with `rule.region`.
@@ -155,19 +157,19 @@ def ends_text(low: float, high: float) -> str:
     return f"{rounded(low, np.floor)} to {rounded(high, np.ceil)}"
 
 
-def limits_advice(limits: Sequence[Limit], symbol: Callable[[str], str] = str) -> str:
+def limits_advice(limits: Sequence[Limit], symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
     """What a page or a command says of the edges that shape a region."""
     return (
-        f"shaped by {limits_text(limits, symbol)}. "
+        f"shaped by {limits_text(limits, symbol, constraint)}. "
         "That is right for a real limit; if one is only a range to scan, widen it, and the answer will change."
     )
 
 
-def limits_text(limits: Sequence[Limit], symbol: Callable[[str], str] = str) -> str:
+def limits_text(limits: Sequence[Limit], symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
     """Such as "the upper bound of signal and the constraint"."""
     sides = {"low": "lower", "high": "upper"}
     words = [
-        "the constraint" if isinstance(limit, str) else f"the {sides[limit[1]]} bound of {symbol(limit[0])}"
+        constraint if isinstance(limit, str) else f"the {sides[limit[1]]} bound of {symbol(limit[0])}"
         for limit in limits
     ]
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

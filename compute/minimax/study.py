@@ -23,10 +23,12 @@ class Study(NamedTuple):
 
     @property
     def mean_size(self) -> Array:
+        """Of each rule's regions."""
         return self.sizes.mean(axis=1)
 
     @property
     def coverage(self) -> Array:
+        """The share of each rule's regions that hold the truth."""
         return self.covered.mean(axis=1)
 
     @property
@@ -58,7 +60,30 @@ def gather(batches: Sequence[Sequence[tuple[Array, BoolArray]]], count: int) -> 
 
 
 def simulation_study(rules: Sequence[Rule], theta: ArrayLike, *, replications: int = 1000, seed: int = 0) -> Study:
-    """Simulate data sets at one `theta` and give every rule the same ones. The rules must share a model."""
+    """Simulate data sets at one truth, and give every rule the same ones.
+
+    Parameters
+    ----------
+    rules
+        Solved for the same model object.
+    theta
+        The truth, of shape (k,).
+    replications, seed
+        How many data sets. A longer study with the same seed starts with a shorter one's.
+
+    Returns
+    -------
+    Study
+        `sizes` and `covered` for each rule and data set; and for each rule its `mean_size`, `coverage` and `wins`.
+
+    Examples
+    --------
+    >>> from compute import minimax
+    >>> model = minimax.BoundedNormalMean(-10, 10)
+    >>> study = minimax.simulation_study([minimax.solve(model, "scr")], [0], replications=4000)
+    >>> study.coverage.round(2), study.mean_size.round(1)
+    (array([0.95]), array([3.9]))
+    """
     if not rules or not all(isinstance(rule, Rule) and rule.model is rules[0].model for rule in rules):
         raise InputError("rules must be one or more rules that were solved for the same model")
     point = rules[0]._model.points(theta)

@@ -87,7 +87,7 @@ def _region(model: minimax.Supernovae, survey: Survey, method: str, options: Nam
     if region.reason:
         common.say(f"{method}: {region.reason}")
     if region.limited_by:
-        common.say(f"{method}: {limits_advice(region.limited_by)}")
+        common.say(f"{method}: {limits_advice(region.limited_by, constraint='the range of --omega-m-h0-squared')}")
     return region
 
 

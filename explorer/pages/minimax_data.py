@@ -142,7 +142,8 @@ class ModelData:
         page, own = self._page, self._own
         if page["sample"] == "simulated":
             truth = "Ωₘ = {:g} and H₀ = {:g}".format(*supernovae.SURVEY_TRUTH)
-            scene.note(f"These supernovae are simulated, at {truth}. Choose a real sample under Supernovae.")
+            if page["view"] == "regions":  # the other views use only its redshifts and errors
+                scene.note(f"These supernovae are simulated, at {truth}. Choose a real sample under Supernovae.")
             return self._simulated, "Simulated survey"
         if page["sample"] == "file":
 

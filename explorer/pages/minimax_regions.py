@@ -6,7 +6,7 @@ from typing import NamedTuple
 from compute.minimax import tasks
 from compute.minimax.fit import Fit
 from compute.minimax.methods import METHODS
-from compute.minimax.region import Region, ends_text, limits_advice
+from compute.minimax.region import CONSTRAINT, Region, ends_text, limits_advice
 from compute.minimax.tasks import APPROXIMATE, PROJECTION, CoverageCurve, Problem
 from compute.readers.supernovae import misfit_warning
 from explorer.exports import snippets
@@ -18,7 +18,7 @@ from explorer.plots.picture import GUIDE, INK, Picture, style_at
 from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
 from explorer.settings.fields import numbers_from
 
-_NAMES = TITLES | {PROJECTION: "Projected region", APPROXIMATE: "Chi-square approximation"}
+_NAMES = TITLES | plots.RIVAL_TITLES
 _GUARANTEES = {name: info.guarantee for name, info in METHODS.items()} | {
     PROJECTION: "The shadow of the likelihood ratio region for all parameters: safe, but longer than it need be.",
     APPROXIMATE: "The usual profile likelihood interval. No guarantee: right only in large samples.",
@@ -108,7 +108,7 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str
         if best:
             scene.pictures["regions"].add("Best fit", *context.axes.place(best.theta), INK, "cross", 14)
     _draw_games(page, scene, context, solved)
-    _tabulate(scene, listed, guarantees)
+    _tabulate(scene, context, listed, guarantees)
     scene.snippet = context.code(
         f"x = {list(x or ())!r}",
         'write(["Method", "Size", "Pieces"])',
@@ -155,25 +155,30 @@ def _draw_games(page: Page, scene: Scene, context: Context, solved: Mapping[str,
         scene.pictures[name].message = "" if games else "Waiting for the game."
 
 
-def _extent(region: Region) -> str:
+def _extent(region: Region, names: Sequence[str]) -> str:
     if region.extent is None:
         return "empty"
-    text = "; ".join(ends_text(*ends) for ends in region.extent)
+    spans = [ends_text(*ends) for ends in region.extent]
+    if len(spans) > 1:
+        spans = [f"{plots.symbol(name)} {span}" for name, span in zip(names, spans, strict=True)]
+    text = "; ".join(spans)
     if len(region.extent) == 1 and len(region.pieces) > 1:
         pieces = [ends_text(*piece.extent[0]) for piece in region.pieces[:_LISTED_PIECES]]
         text += f", the hull of {', '.join(pieces)}" + (" and more" if len(region.pieces) > _LISTED_PIECES else "")
     return f"{text}, touching the edge" if region.touches_boundary else text
 
 
-def _tabulate(scene: Scene, listed: Sequence[Outlined], guarantees: Sequence[str]) -> None:
+def _tabulate(scene: Scene, context: Context, listed: Sequence[Outlined], guarantees: Sequence[str]) -> None:
     scene.table = Table([METHOD, *_COLUMNS, GUARANTEE])
+    constraint = "the range of Ωₘ H₀²" if context.chosen.survey else CONSTRAINT
     shaped: dict[str, list[str]] = {}
     for (title, style, region, _), guarantee in zip(listed, guarantees, strict=True):
-        scene.table.add(title, region.size, len(region.pieces), _extent(region), guarantee, style=style)
+        extent = _extent(region, context.axes.model.names)
+        scene.table.add(title, region.size, len(region.pieces), extent, guarantee, style=style)
         if region.reason:
             scene.note(f"{title}: {region.reason}", "warning")
         if region.limited_by:
-            shaped.setdefault(limits_advice(region.limited_by, plots.symbol), []).append(title)
+            shaped.setdefault(limits_advice(region.limited_by, plots.symbol, constraint), []).append(title)
     for advice, titles in shaped.items():
         scene.note(f"{', '.join(titles)}: {advice}")
 

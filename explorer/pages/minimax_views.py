@@ -22,8 +22,9 @@ _STUDY_COLUMNS = (
     Column("Mean size", ".4g", "Of the regions drawn so far."),
     Column("Coverage", ".4g", "The share of those regions that hold the truth."),
     Column("Wins", ".4g", "How often its region is the smallest of those that hold the truth."),
-    Column("Computed coverage", ".4g", "What that share tends to: an exact sum for counts, and otherwise simulated."),
 )
+_EXACT_COVERAGE = Column("Computed coverage", ".4f", "What that share tends to, as an exact sum over the outcomes.")
+_SIMULATED_COVERAGE = Column("Computed coverage", ".3f", "What that share tends to, simulated to about ± 0.001.")
 
 
 def draw_sizes(page: Page, scene: Scene, context: Context) -> None:
@@ -82,7 +83,8 @@ def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
     batches = {name: _batches(page, context, name) for name in context.ready}
     names = [name for name in context.ready if levels[name] is not None and batches[name] is not None]
     result = study.gather([batches[name] or [] for name in names], count) if count and names else None
-    scene.table = Table([METHOD, *_STUDY_COLUMNS, GUARANTEE])
+    computed = _EXACT_COVERAGE if context.axes.model.exact else _SIMULATED_COVERAGE
+    scene.table = Table([METHOD, *_STUDY_COLUMNS, computed, GUARANTEE])
     runs = []
     for i, name in enumerate(names):
         own = (result.covered[i], result.sizes[i]) if result else (np.empty(0, bool), np.empty(0))

@@ -10,16 +10,16 @@ import shapely
 
 from compute._array import Array
 from compute.minimax.engines.base import Prior
+from compute.minimax.methods import METHODS
 from compute.minimax.models.supernovae import distance_modulus
 from compute.minimax.region import Region
-from compute.minimax.solver import METHODS
 from compute.minimax.tasks import Description, SizeMap, Solved
 from compute.readers.supernovae import Survey
 from explorer.plots.heat import Heat
 from explorer.plots.picture import GUIDE, INK, Picture, Range, Style, style_at
 
 TITLES = {name: info.title for name, info in METHODS.items()}
-_RIVAL_TITLES = {"projection": "Projected region", "approximate": "Chi-square approximation"}  # for one quantity
+RIVAL_TITLES = {"projection": "Projected region", "approximate": "Chi-square approximation"}  # for one quantity
 _PLACES = {"mes": 6, "mr": 7, "average": 9, "lr": 4, "csq": 0, "mle": 2, "scr": 1, "projection": 3, "approximate": 5}
 STYLES = {name: style_at(place) for name, place in _PLACES.items()}
 _SYMBOLS = {"omega_m": "Ωₘ", "h0": "H₀", "theta": "θ", "p1": "p₁", "p2": "p₂", "odds-ratio": "odds ratio"}
@@ -104,7 +104,7 @@ class Outlined(NamedTuple):
 
 def regions(axes: Axes, title: str, found: Mapping[str, Region], inner: Mapping[str, Region] | None = None) -> Picture:
     """Regions by method."""
-    inner, titles = inner or {}, TITLES | _RIVAL_TITLES
+    inner, titles = inner or {}, TITLES | RIVAL_TITLES
     return outlines(axes, title, [Outlined(titles[m], STYLES[m], each, inner.get(m)) for m, each in found.items()])
 
 

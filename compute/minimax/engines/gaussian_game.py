@@ -27,6 +27,12 @@ from compute.minimax.space import sobol
 _REACH = 6.5  # a null is hardly ever accepted when the truth is this many standard errors away
 _GROUP = 160  # nulls: more share their atoms' exponentials, and fewer meet fewer atoms
 _WIDEST_GROUP = 16  # standard errors, so that no exponential overflows
+_FARTHEST_ERROR = 3.7  # standard errors: about one data set in a thousand lies further out, in two dimensions
+_FAINT_IN_AUDIT = 7  # atoms under exp(-7) of the mixture move a size by far less than the audit's own noise
+_FLOOR_TAIL = 4.5  # the floor's integrand is under 4e-6 this far beyond the normal quantile
+_FLOOR_GROUP = 48  # truths that share one list of nearby nulls
+# Errors are widened by at least this, and until their typical length is this share of the critical one.
+_LEAST_WIDENING, _TOWARD_CRITICAL = 1.25, 0.85
 
 
 class Errors(NamedTuple):
@@ -39,7 +45,8 @@ class Errors(NamedTuple):
 @lru_cache(maxsize=16)
 def errors(count: int, rank: int, wide: int, alpha: float, seed: Seed) -> Errors:
     """Widened in the first `wide` directions, to fill the critical tail."""
-    z, scale = ndtri(sobol(count, rank, seed)).T.copy(), max(1.25, 0.85 * math.sqrt(chdtri(wide, alpha) / wide))
+    z = ndtri(sobol(count, rank, seed)).T.copy()
+    scale = max(_LEAST_WIDENING, _TOWARD_CRITICAL * math.sqrt(chdtri(wide, alpha) / wide))
     weights = np.exp(-(scale**2 - 1) * np.square(z[:wide]).sum(axis=0) / 2)
     z[:wide] *= scale
     return Errors(z, weights / weights.sum())
@@ -89,14 +96,14 @@ def _within_reach(nulls: Array, atoms: Array) -> IntArray:
 
 
 def weighty(nulls: Array, atoms: Array, weights: Array, faint: float) -> IntArray:
-    """Every atom that could matter for data up to 3.7 standard errors from one of the nulls.
+    """Every atom that could matter for data up to `_FARTHEST_ERROR` from one of the nulls.
 
     Those that hold under exp(-`faint`) of the mixture are left out. Beside a prior that is nearly one point
     the statistic is almost flat, and very faint atoms move the coverage.
     """
     distance = cdist(atoms, nulls)
     terms = np.log(weights)[:, None] - distance**2 / 2
-    return np.flatnonzero((terms + 3.7 * distance >= log_sum_exp(terms.copy()) - faint).any(axis=1))
+    return np.flatnonzero((terms + _FARTHEST_ERROR * distance >= log_sum_exp(terms.copy()) - faint).any(axis=1))
 
 
 def game(
@@ -121,7 +128,7 @@ def audit(
     atoms: Array, weights: Array, probes: Array, nulls: Array, volumes: Array, draws: Errors, alpha: float
 ) -> Array:
     def part(rows: IntArray) -> Array:
-        ratios = Ratios.make(nulls[rows], atoms, weighty(nulls[rows], atoms, weights, 7), draws.z)
+        ratios = Ratios.make(nulls[rows], atoms, weighty(nulls[rows], atoms, weights, _FAINT_IN_AUDIT), draws.z)
         accepted = ratios.accepted(weights, draws.masses, 1 - alpha)
         near, out = _within_reach(nulls[rows], probes), np.zeros(len(probes))
         for some in chunks(len(near), 4e6 / len(draws.masses)):
@@ -137,9 +144,9 @@ def floor(targets: Array, nulls: Array, volumes: Array, alpha: float) -> Array:
 
     def part(rows: IntArray) -> None:
         middle = targets[rows].mean(axis=0)
-        reach = np.linalg.norm(targets[rows] - middle, axis=1).max() + z + 4.5
+        reach = np.linalg.norm(targets[rows] - middle, axis=1).max() + z + _FLOOR_TAIL
         near = np.linalg.norm(nulls - middle, axis=1) <= reach
         out[rows] = ndtr(z - cdist(targets[rows], nulls[near])) @ volumes[near]
 
-    spread(part, groups(targets, 48))
+    spread(part, groups(targets, _FLOOR_GROUP))
     return out

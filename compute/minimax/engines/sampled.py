@@ -31,6 +31,10 @@ _GAME_WORK, _AUDIT_WORK = 6e6, 1.2e7
 _MOST_GAME_DRAWS, _LEAST_GAME_DRAWS = 600_000, 10_000
 _WORK_A_DRAW = 2e5  # in a large space each null meets few of the atoms, so each atom gets 30 draws, or 60 in an audit
 _SOURCE_SPACING, _FEW_SOURCES = 1.6, 200  # standard errors between the sources of a game's pool, where there are many
+_DISTANCE_DRAWS = 200  # at each of two thetas, which gives their distance to about 5%
+_SUPPORT_TRIALS, _SUPPORT_SLACK = 100, 1e-5  # thetas at which a support is summed, and how far from 1 it may be
+_FLOOR_WORK = 1e8  # evaluations of the density, for the floor at all the thetas asked for: seconds of work
+_LEAST_FLOOR_DRAWS, _MOST_FLOOR_DRAWS = 400, 200_000  # at each theta
 _RUN = 20  # neighbouring draws of a pool, of which one is tried at a theta before the others are
 _WEIGHTLESS = 11.0  # a run is passed over if its log weight is this far below the greatest: 4.7 standard errors
 
@@ -51,9 +55,9 @@ class SampledEngine(Engine):
 
     def _check_support(self, support: Array) -> None:
         """Sums over it stand in for the model, so a missing term or data set would silently cost coverage."""
-        for theta in self.space.spread_out(100):
+        for theta in self.space.spread_out(_SUPPORT_TRIALS):
             total = np.exp(np.minimum(self.model.log_density(theta, support), 50)).sum()
-            if abs(total - 1) > 1e-5:
+            if abs(total - 1) > _SUPPORT_SLACK:
                 raise ModelError(
                     f"the probabilities over the model's support sum to {total:.6g} at {self.model.describe(theta)}: "
                     "support must list every likely data set once, and log_density must leave no term out"
@@ -74,7 +78,7 @@ class SampledEngine(Engine):
         """From the Hellinger affinity: Mahalanobis distance for a normal, and finite where supports differ."""
         out, rng = np.empty(len(first)), np.random.default_rng(0)
         for i, (a, b) in enumerate(zip(first, second, strict=True)):
-            x = np.vstack([self.model.simulate(a, 200, rng), self.model.simulate(b, 200, rng)])
+            x = np.vstack([self.model.simulate(theta, _DISTANCE_DRAWS, rng) for theta in (a, b)])
             at_a, at_b = np.maximum(self.model.log_densities(np.array([a, b]), x), IMPOSSIBLE)
             affinity = float(np.mean(1 / np.cosh(np.minimum(np.abs(at_a - at_b) / 2, 50))))
             out[i] = math.sqrt(-8 * math.log(min(affinity, 1.0)))
@@ -215,9 +219,9 @@ class SampledEngine(Engine):
             rows = self._sparse(pool, nulls.points)
             truths = (self.weights(pool, point[None])[0] for point in theta)
             return np.array([at @ _set_sizes(rows, nulls.volumes, at, alpha) for at in truths])
-        count = int(np.clip(1e8 / (len(theta) * len(nulls.points)), 400, 200_000))
+        count = int(np.clip(_FLOOR_WORK / (len(theta) * len(nulls.points)), _LEAST_FLOOR_DRAWS, _MOST_FLOOR_DRAWS))
         out = np.zeros(len(theta))
-        for group in chunks(len(theta), min(2e5, _MOST_VALUES / self._length) / count):
+        for group in chunks(len(theta), min(_MOST_FLOOR_DRAWS, _MOST_VALUES / self._length) / count):
             x = [self.model.simulate(point, count, np.random.default_rng(seed)) for point in theta[group]]
             own = np.array([self.own_log_density(point, draws) for point, draws in zip(theta[group], x, strict=True)])
             stacked = np.vstack(x)
