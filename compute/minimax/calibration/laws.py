@@ -39,6 +39,7 @@ _NEGLIGIBLE = 12.0  # a draw whose log weight is this far below the greatest, al
 _FEW_OUTCOMES = 6000  # up to this many, sums at each theta cost no more than a table
 _OWN_DRAWS = 2**14  # quasi-random errors at each node
 _NOTE = "calibrating on fresh draws"
+_BESIDE_A_CONSTRAINT = 4  # times the nodes: quantiles bend sharply along it, and no line of the table follows it
 _LEVEL = 0.015  # quantiles that differ by less over a tile are taken as one
 # Quasi-random points beat the standard error of plain draws by far in one or two dimensions.
 _QUASI_RANDOM_CAUTION = {1: 0.05, 2: 0.3}
@@ -175,9 +176,11 @@ class Laws:
     def _tables(self, tile: Tile, quantiles_in: Callable[[Block], Quantiles], sag: float) -> Tables:
         plan, count = self._engine.plan, len(tile.low)
         smooth = isinstance(self._engine, GaussianEngine)
-        fineness = Fineness(plan.table_step, sag / 3 if count == 1 else sag, plan.table_nodes, smooth)
 
         def make(block: Block) -> Table:
+            cut = count == 2 and not self._engine.space.allows(block.low + block.sides * lattice([5, 5])).all()
+            nodes = plan.table_nodes * (_BESIDE_A_CONSTRAINT if cut else 1)
+            fineness = Fineness(plan.table_step, sag / 3 if count == 1 else sag, nodes, smooth)
             quantiles = partial(extended, self._engine.space, tile, quantiles_in(block))
             with one_blas_thread():
                 return Table.adapted(block, quantiles, self._tails, self._alpha, fineness)

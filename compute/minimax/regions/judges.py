@@ -17,6 +17,8 @@ _PAD = 0.15  # of a margin's departure from a plane, for what a cubic term can a
 _CURVED_PAD, _CUT_PAD = 0.3, 1.0  # of its departure from a quadratic; more where the constraint has moved the points
 _UNSETTLED = 1e-3  # of the greatest singular value of a fit's design
 _ILL_FITTED = 0.2  # of a margin's range in a cell: a quadratic that misses by more is not trusted
+# Where an outline meets the constraint the cells hold little area, but set the coverage of the truths there.
+_LOOSEST_CUT = 0.02  # between a cell's bounds on the margin; it adds under a fiftieth of alpha to that coverage
 _KEPT_BYTES = 3e8  # of rows of outcomes, so that a second data set finds most of them ready
 Margin = Callable[[Array], Array]  # at points of the unit cube; not negative where theta is accepted
 
@@ -86,7 +88,10 @@ def _by_planes(count: int, values: Array, cut: BoolArray, unseen: Array) -> Verd
     flat = np.zeros((len(top), count, count))
     doubt = kept_share(Quadrics(top, slope, flat)) - kept_share(Quadrics(bottom, slope, flat))
     witness = highest >= below
-    return Verdict(top, slope, flat, doubt, blame, witness, ~witness & (top - bottom > (0.1 if count <= 2 else 1.0)))
+    vague = ~witness & (top - bottom > (0.1 if count <= 2 else 1.0))
+    if count == 2:
+        vague |= cut & (top - bottom > _LOOSEST_CUT)
+    return Verdict(top, slope, flat, doubt, blame, witness, vague)
 
 
 def _products(u: Array) -> Array:

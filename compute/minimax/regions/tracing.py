@@ -38,8 +38,8 @@ class Verdict(NamedTuple):
     top + slope . u - u' curve u >= 0. With one or two parameters `curve` is 0.
 
     `doubt` is the share of the cell that is kept but may be rejected. `blame` (cells, k) says along which axes
-    a cut would lessen it. A `witness` holds a point that is accepted. A `vague` cell has none, and too loose a bound
-    to be kept for good, however small it is.
+    a cut would lessen it. A `witness` holds a point that is accepted. A `vague` cell has too loose a bound to be kept
+    for good, however little it holds.
     """
 
     top: Array
@@ -91,8 +91,8 @@ class Cells(NamedTuple):
         low, high, bound = low[rows], high[rows], Quadrics(*(column[rows] for column in bound))
         first, last = bound.reach() if curved else _reach_of_planes(bound.top, bound.slope)
         half = (high - low) / 2
-        ends = low + (1 + first) * half, high - (1 - last) * half
-        return cls(low, high, part[rows], kept_share(bound), *ends, *Verdict._make(column[rows] for column in verdict))
+        least, most = low + (1 + first) * half, high - (1 - last) * half
+        return cls._make([low, high, part[rows], kept_share(bound), least, most, *(column[rows] for column in verdict)])
 
 
 def _reach_of_planes(top: Array, slope: Array) -> tuple[Array, Array]:
