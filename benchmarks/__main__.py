@@ -6,7 +6,7 @@ import sys
 
 from benchmarks.figures import empty_cache
 
-GROUPS = ("normal_mean", "minimax", "reliability", "readers", "sweeps", "browser", "classroom")
+GROUPS = ("normal_mean", "minimax", "regions", "interest", "reliability", "readers", "sweeps", "browser", "classroom")
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:

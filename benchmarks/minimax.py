@@ -1,13 +1,14 @@
 """The supernova problem, on the simulated survey."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import iminuit
 import numpy as np
 
 from benchmarks.figures import Figure, against, duration, peak_megabytes, timed, uncached
 from compute import minimax
+from compute._array import Array
+from compute.minimax.calibrated import BayesRule
 from compute.minimax.models.supernovae import SURVEY_TRUTH, simulated_survey
 
 _DATA_SETS = 2000
@@ -18,7 +19,12 @@ def _survey(count: int) -> minimax.Supernovae:
     return minimax.Supernovae(redshift, sigma)
 
 
-def _contour(model: minimax.Supernovae, x: Any) -> tuple[float, bool]:
+def _region(rule: BayesRule, x: Array) -> tuple[float, bool]:
+    region = rule.region(x)
+    return region.size, bool(region.contains(SURVEY_TRUTH))
+
+
+def _contour(model: minimax.Supernovae, x: Array) -> tuple[float, bool]:
     """The area of iminuit's profile-likelihood contour, and whether it holds the truth."""
     from matplotlib.path import Path
 
@@ -28,14 +34,20 @@ def _contour(model: minimax.Supernovae, x: Any) -> tuple[float, bool]:
     return abs(u @ np.roll(v, 1) - v @ np.roll(u, 1)) / 2, Path(np.column_stack([u, v])).contains_point(SURVEY_TRUTH)
 
 
+def _solved(model: minimax.Supernovae) -> tuple[BayesRule, float]:
+    """The rule of minimax expected size, and its gap."""
+    rule = minimax.solve(model, "mes")
+    assert isinstance(rule, BayesRule)
+    return rule, 1 - rule.value_bounds.lower / rule.value_bounds.upper
+
+
 def measure() -> Iterator[Figure]:
     minimax.solve(minimax.BoundedNormalMean())  # loads the kernels
     model = _survey(182)
     ours = uncached(lambda: minimax.solve(model, "mes"), 3)
-    rule: Any = minimax.solve(model, "mes")
-    gap = 1 - rule.value_bounds.lower / rule.value_bounds.upper
+    rule, gap = _solved(model)
     yield Figure(
-        f"Supernova MES, to a gap of {gap:.1%}", f"{duration(ours)}; {peak_megabytes():.0f} MB", "", "about 5 s; 1 GB"
+        f"Supernova MES, to a gap of {gap:.1%}", f"{duration(ours)}; {peak_megabytes():.0f} MB", "", "about 1 s; 1 GB"
     )
 
     games: list[minimax.PaperGame] = []
@@ -52,9 +64,7 @@ def measure() -> Iterator[Figure]:
 
     x = model.simulate(SURVEY_TRUTH, _DATA_SETS, np.random.default_rng(0))
     mine, others = list[tuple[float, bool]](), list[tuple[float, bool]]()
-    each = timed(
-        lambda: mine.append((rule.region(x[len(mine)]).size, rule.contains(SURVEY_TRUTH, x[len(mine)]))), _DATA_SETS
-    )
+    each = timed(lambda: mine.append(_region(rule, x[len(mine)])), _DATA_SETS)
     contour = timed(lambda: others.append(_contour(model, x[len(others)])), _DATA_SETS)
     quality = ["mean area {:.3f}, coverage {:.3f}".format(*np.mean(results, axis=0)) for results in (mine, others)]
     yield against(
@@ -65,12 +75,11 @@ def measure() -> Iterator[Figure]:
         "about 50 ms",
     )
 
-    rules: list[Any] = []
-    large = uncached(lambda: rules.append(minimax.solve(_survey(1829), "mes")))
-    gap = 1 - rules[0].value_bounds.lower / rules[0].value_bounds.upper
+    gaps: list[float] = []
+    large = uncached(lambda: gaps.append(_solved(_survey(1829))[1]))
     yield Figure(
-        f"MES for 1,829 supernovae, to a gap of {gap:.1%}",
+        f"MES for 1,829 supernovae, to a gap of {gaps[0]:.1%}",
         duration(large),
         f"{large / ours:.1f} times the cost of 182",
-        "at most 10 times",
+        "at most 8 times",
     )

@@ -281,6 +281,13 @@ def shadow_figures():
     ]
 
 
+def nuisance_figures():
+    chosen = {"model": "two-proportions", "interest": "difference", "methods": ["average", "lr"], "truth": "0.5 0.5"}
+    scene = visit("minimax", **chosen).scene()
+    usual = next(series for series in scene.pictures["nuisance"].series if series.entry.startswith("Chi-square"))
+    return [*(f"{row[1]:.2f} long" for row in scene.table.rows[:3]), f"{usual.y.min():.1%}"]
+
+
 @pytest.mark.filterwarnings("ignore::compute.normal_mean.CoverageWarning")
 def test_the_figures_in_the_lessons():
     from compute.normal_mean import volume_floor
@@ -324,7 +331,7 @@ def test_the_figures_in_the_lessons():
         ],
         "rates": [f"{system_bound([0] * 5 + [1] * 15, 100, 2, family=family).value:.3f}" for family in "PQR"],
     }
-    figures["shadows"] = shadow_figures()
+    figures["shadows"], figures["nuisance"] = shadow_figures(), nuisance_figures()
     lessons = Visit().lessons
     assert figures.keys() == lessons.keys()
     for name, expected in figures.items():

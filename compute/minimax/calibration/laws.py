@@ -56,7 +56,7 @@ class PoolSize(NamedTuple):
 
 
 # These leave a standard error of about 0.0006 in a tail of 0.05. Quasi-random draws need fewer, and beat their own.
-_RANDOM = PoolSize(each=1300, least=70_000, most=200_000, caution=CAUTION, sag=0.03)
+_RANDOM = PoolSize(each=1300, least=70_000, most=200_000, caution=CAUTION, sag=0.015)
 _QUASI_RANDOM = PoolSize(each=512, least=40_000, most=160_000, caution=0.8, sag=0.03)
 _SMOOTH_SAG = 0.012  # where all nodes have the same errors, and no noise is mistaken for a bend
 

@@ -65,7 +65,7 @@ _BLACK_BOX = {
         tile=13,
         net=0.45,
         table_step=1.5,
-        table_nodes=100,
+        table_nodes=170,
     ),
     3: Plan(
         atoms=Density(step=1.2, least=125, most=400, widest=3.0),

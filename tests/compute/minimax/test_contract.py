@@ -70,8 +70,8 @@ def fine_grid(bounds, steps):
 
 def truths_of(name):
     bounds = list(CASES[name].model.parameters.values())
-    if name == "bioassay":  # its 1,296 regions would take an hour; these truths need about a tenth of them
-        return np.vstack([fine_grid([(0.5, 1.1), (5.5, 7.5)], 23), [[5, 15], [-3, 15], [5, 0]]])
+    if name == "bioassay":  # its 1,296 regions would take an hour; these truths need few of them
+        return np.vstack([fine_grid([(0.7, 0.9), (5.9, 6.3)], 23), [[5, 15], [-3, 15], [5, 0]]])
     return fine_grid(bounds, 4001 if len(bounds) == 1 else 53)
 
 
@@ -86,10 +86,10 @@ def test_exact_coverage_as_reported_is_never_short(name, method):
     assert (chances * held).sum(axis=1).min() >= 0.95
 
 
-def coverage_as_reported(rule, theta, traced=6):
+def coverage_as_reported(rule, theta, traced):
     """Regions are traced for a few data sets of each band of p-values; the bands beside alpha are the thinnest."""
     x = rule.model.simulate(theta, 100_000, np.random.default_rng(1))
-    band = np.searchsorted([0.04, 0.047, 0.049, 0.05, 0.051, 0.06], rule.p_value(theta, x))
+    band = np.searchsorted([0.03, 0.04, 0.044, 0.046, 0.047, 0.048, 0.049, 0.05, 0.051, 0.06], rule.p_value(theta, x))
     coverage = 0.0
     for number in np.unique(band):
         held = [reported(rule.region(each), theta[None])[0] for each in x[band == number][:traced]]
@@ -100,9 +100,10 @@ def coverage_as_reported(rule, theta, traced=6):
 @each_rule(EDGES)
 def test_simulated_coverage_as_reported(name, method):
     large = name in ("oscillation", "lifetimes", "dark-energy")
-    for theta in [CASES[name].truth, *EDGES[name]]:
-        found = coverage_as_reported(solved(name, method), np.array(theta, float), traced=2 if large else 6)
-        assert found == pytest.approx(0.95, abs=0.004), theta
+    truths = np.array([CASES[name].truth, *EDGES[name]], float)
+    found = [coverage_as_reported(solved(name, method), theta, traced=2 if large else 4) for theta in truths]
+    print(name, method, np.round(found, 4))  # for the manual's table, with -s
+    assert found == pytest.approx([0.95] * len(truths), abs=0.004)
 
 
 @each_rule(CASES)

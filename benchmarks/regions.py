@@ -1,0 +1,59 @@
+"""From an ordinary model, with loose bounds, to its first region."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import iminuit
+import numpy as np
+
+from benchmarks.figures import Figure, against, duration, peak_megabytes, timed
+from benchmarks.models import CASES, Case
+from compute import minimax
+from compute._array import Array
+from compute.minimax.game import Played
+from compute.minimax.rule import Rule
+
+_NAMES = ("enzyme", "oscillation", "lifetimes", "dark-energy")
+_TOYS, _TIMED_NODES, _TIMED_TOYS = 2000, 5, 20
+_NODES_A_SIDE = {2: 40, 3: 20}  # coarser than any of these regions needs
+
+
+def _toy_scan(case: Case) -> tuple[int, float]:
+    """The nodes of a plain grid, and the seconds that it would take to fit every toy at each."""
+    model, rng = case.model, np.random.default_rng(0)
+    bounds = np.array(list(model.parameters.values()), float)
+
+    def fit(start: Array, toy: Array) -> None:
+        search = iminuit.Minuit(lambda theta: -2 * model.log_density(theta, toy[None])[0], start)
+        search.limits, search.strategy = bounds, 0
+        search.migrad()
+
+    def some_nodes() -> None:
+        for node in rng.uniform(*bounds.T, (_TIMED_NODES, len(bounds))):
+            for toy in model.simulate(node, _TIMED_TOYS, rng):
+                fit(node, toy)
+
+    nodes = _NODES_A_SIDE[len(bounds)] ** len(bounds)
+    return nodes, timed(some_nodes) * nodes * _TOYS / (_TIMED_NODES * _TIMED_TOYS)
+
+
+def _first_region(case: Case, method: str, rules: list[Rule]) -> None:
+    rules[:] = [minimax.solve(case.model, method)]
+    rules[0].region(case.data()[0])
+
+
+def measure() -> Iterator[Figure]:
+    rules: list[Rule] = []
+    for name in ("fractions", "uniform"):  # loads the kernels
+        _first_region(CASES[name], "mes", rules)
+    for name in _NAMES:
+        ours, (nodes, theirs) = timed(partial(_first_region, CASES[name], "lr", rules)), _toy_scan(CASES[name])
+        yield against(f"`{name}`, `lr`", ours, f"a toy scan of {nodes:,} nodes", theirs, "about 10 s; 100×")
+        inner = timed(partial(rules[0].region, CASES[name].data()[0], 0.32))
+        yield Figure(f"`{name}`, 68% too", duration(inner), f"{inner / ours:.0%} of the first", "little more")
+    for name in _NAMES:
+        ours = timed(partial(_first_region, CASES[name], "mes", rules))
+        assert isinstance(rules[0], Played)
+        lower, upper = rules[0].value_bounds
+        yield Figure(f"`{name}`, `mes`, to a gap of {1 - lower / upper:.1%}", duration(ours), "", "about 30 s")
+    yield Figure("Peak memory of all these", f"{peak_megabytes():.0f} MB", "", "2 GB")
