@@ -29,7 +29,7 @@ def _toy_scan(case: Case) -> tuple[int, float]:
         search.migrad()
 
     def some_nodes() -> None:
-        for node in rng.uniform(*bounds.T, (_TIMED_NODES, len(bounds))):
+        for node in rng.uniform(bounds[:, 0], bounds[:, 1], (_TIMED_NODES, len(bounds))):
             for toy in model.simulate(node, _TIMED_TOYS, rng):
                 fit(node, toy)
 

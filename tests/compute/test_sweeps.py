@@ -157,10 +157,13 @@ def test_models_are_swept_too():
     assert (table["minimum_coverage"] >= 0.95).all()
 
 
-def test_a_torn_journal_line_is_computed_again(empty_cache):
+@pytest.mark.parametrize(
+    "damage", [lambda rows: rows[:-9], lambda rows: rows.replace(b"1.0", b"2.0", 1)], ids=["torn", "one digit"]
+)
+def test_a_damaged_journal_line_is_computed_again(empty_cache, damage):
     spec = SIMPLE | {"dim": [1, 2, 3]}
     first, path = sweeps.run(spec, workers=1), Sweep(Spec.of(spec)).journal.path
-    path.write_bytes(path.read_bytes()[:-9])
+    path.write_bytes(damage(path.read_bytes()))
     assert sum(Sweep(Spec.of(spec)).missing()) == 1
     pd.testing.assert_frame_equal(sweeps.run(spec, workers=1), first)
 

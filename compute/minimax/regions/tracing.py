@@ -98,7 +98,7 @@ class Cells(NamedTuple):
 def _reach_of_planes(top: Array, slope: Array) -> tuple[Array, Array]:
     steep = np.abs(slope)
     spare = top[:, None] + steep.sum(axis=1, keepdims=True) - steep
-    cut = np.where(steep > spare, (1 - spare / np.maximum(steep, 1e-300)).clip(0, 2), 0)
+    cut = 1 - spare.clip(-steep, steep) / np.where(steep > 0, steep, 1)
     return cut * (slope > 0) - 1, 1 - cut * (slope < 0)
 
 

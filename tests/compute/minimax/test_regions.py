@@ -15,6 +15,8 @@ from benchmarks.models import CASES, UniformMaximum
 from benchmarks.served import ROOT
 from compute import minimax
 from compute.minimax import tasks
+from compute.minimax.calibration.outcomes import Outcomes, Rows
+from compute.minimax.engines.base import Pool
 from compute.minimax.models import binomial
 from compute.minimax.region import ends_text
 
@@ -225,6 +227,26 @@ def test_a_model_file_that_reads_a_neighbour_never_gets_an_old_rule(python, tmp_
         values.append(float(python("-c", VALUE)))
     assert values[0] == pytest.approx(3.2506, rel=0.01)
     assert values[1] < 2 * 1.96 * 0.5
+
+
+@pytest.mark.parametrize("change", [{"alpha": 0.3}, {"interest": "difference"}, {"interest": "ratio", "side": "upper"}])
+def test_a_stored_rule_is_not_given_for_another_question(tmp_path, monkeypatch, change):
+    def value(cache, **settings):
+        monkeypatch.setenv("CONFSET_CACHE_DIR", str(tmp_path / cache))
+        settings = {"alpha": 0.1, "interest": "ratio"} | settings
+        return minimax.solve(minimax.TwoProportions(2, 2), "average", **settings).value_bounds
+
+    assert value("used") != value("used", **change) == value("empty", **change)
+
+
+def test_a_cells_bound_holds_a_p_value_that_peaks_between_its_corners():
+    counts = np.arange(31.0)
+    only_15_is_extreme = np.tile(10.0 * (counts == 15), (2, 1))
+    at_corners = Rows(only_15_is_extreme, np.sqrt(stats.binom.pmf(counts, 30, [[0.45], [0.55]])), np.zeros(2))
+    outcomes = Outcomes(None, Pool(counts[:, None], np.zeros(31), np.full(31, np.inf)), np.zeros(31))
+    bounds = outcomes.bounds(at_corners, np.full(2, 10.0), np.array([[0, 1]]), 0.13)
+    assert bounds.accepted == 0
+    assert bounds.most >= stats.binom.pmf(15, 30, 0.5) > 0.13
 
 
 @pytest.mark.parametrize("entry", [{"prior": {"points": [[0, 0]], "weights": [1]}}, {"prior": None}, [1, 2]])
