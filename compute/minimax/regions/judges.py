@@ -17,8 +17,8 @@ _PAD = 0.15  # of a margin's departure from a plane, for what a cubic term can a
 _CURVED_PAD, _CUT_PAD = 0.3, 1.0  # of its departure from a quadratic; more where the constraint has moved the points
 _UNSETTLED = 1e-3  # of the greatest singular value of a fit's design
 _ILL_FITTED = 0.2  # of a margin's range in a cell: a quadratic that misses by more is not trusted
-# Where an outline meets the constraint the cells hold little area, but set the coverage of the truths there.
-_LOOSEST_CUT = 0.02  # between a cell's bounds on the margin; it adds under a fiftieth of alpha to that coverage
+# Where an outline meets a bound or the constraint the cells hold little area, but set the coverage of the truths there.
+_LOOSEST_AT_A_LIMIT = 0.02  # between a cell's bounds on the margin; it adds under alpha / 50 to that coverage
 _KEPT_BYTES = 3e8  # of rows of outcomes, so that a second data set finds most of them ready
 Margin = Callable[[Array], Array]  # at points of the unit cube; not negative where theta is accepted
 
@@ -51,7 +51,8 @@ def by_margin(space: Space, margin: Margin, low: Array, high: Array, unseen: Arr
     stencil = Stencil.make(space, low, high, _offsets(space.count))
     values = np.maximum(margin(stencil.points), _RULED_OUT)[stencil.rows]
     unseen = np.zeros((len(low), 2)) if unseen is None else unseen
-    verdict = _by_planes(space.count, values, stencil.cut, unseen)
+    at_a_limit = stencil.cut | ((low <= 0) | (high >= 1)).any(axis=1)
+    verdict = _by_planes(space.count, values, stencil.cut, at_a_limit, unseen)
     if space.count > 2:
         hopeless = stencil.cut & (verdict.top < 0)  # a quadratic would keep what lies beyond the constraint
         smooth = np.flatnonzero((values > _RULED_OUT).all(axis=1) & ~hopeless)
@@ -63,7 +64,7 @@ def by_margin(space: Space, margin: Margin, low: Array, high: Array, unseen: Arr
     return verdict._replace(doubt=doubt, blame=_shared(verdict.blame, stencil, high - low))
 
 
-def _by_planes(count: int, values: Array, cut: BoolArray, unseen: Array) -> Verdict:
+def _by_planes(count: int, values: Array, cut: BoolArray, at_a_limit: BoolArray, unseen: Array) -> Verdict:
     offsets, (below, above) = _offsets(count), unseen.T
     slope = values @ offsets / np.square(offsets).sum(axis=0)
     residuals = values - slope @ offsets.T
@@ -90,7 +91,7 @@ def _by_planes(count: int, values: Array, cut: BoolArray, unseen: Array) -> Verd
     witness = highest >= below
     vague = ~witness & (top - bottom > (0.1 if count <= 2 else 1.0))
     if count == 2:
-        vague |= cut & (top - bottom > _LOOSEST_CUT)
+        vague |= at_a_limit & (top - bottom > _LOOSEST_AT_A_LIMIT)
     return Verdict(top, slope, flat, doubt, blame, witness, vague)
 
 
