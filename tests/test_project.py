@@ -59,6 +59,7 @@ def test_the_example_lesson_opens(tmp_path, monkeypatch):
     assert (visit.page["dim"], visit.page.errors, visit.scene().notes) == (20, {}, [])
 
 
+@pytest.mark.slow
 def test_a_new_method_is_one_file_and_one_registry_line(python, tmp_path):
     shutil.copytree(ROOT / "compute", tmp_path / "compute")
     shutil.copy(ROOT / "tests/compute/normal_mean/test_contract.py", tmp_path)

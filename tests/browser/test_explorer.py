@@ -86,6 +86,7 @@ def test_a_design_is_saved_and_verified_when_opened(tab, tmp_path):
     expect(tab.page.get_by_label("Dimension p", exact=True)).to_have_value("5")
 
 
+@pytest.mark.slow
 def test_two_visitors_solve_at_once_and_see_only_their_own(visitors, tmp_path):
     first, second = visitors(), visitors(viewport={"width": 820, "height": 1100}, has_touch=True)
     first.open("normal~data:file~view:intervals").type(
@@ -132,6 +133,7 @@ def test_an_oversize_file_is_refused_and_a_large_one_read(tab, tmp_path):
     tab.shows("Read 700,000 rows")
 
 
+@pytest.mark.slow
 def test_repeated_sampling(tab):
     tab.open("normal~view:sampling").press("1,000").press("Play / pause")
     tab.page.wait_for_url(re.compile(r"~draws:1(?!00[012])\d{3}~"), wait_until="commit")
@@ -190,13 +192,9 @@ def test_a_link_restores_the_same_picture(tab, link):
     assert set(link.split("~")[1:]) <= set(address.split("~"))
 
 
-def lesson_groups():
-    """Those that go to the page Any model solve its games, which is slow."""
-    slow = [name for name, lesson in lessons().items() if any(step.page == "minimax" for step in lesson.steps)]
-    return [[name for name in lessons() if name not in slow], pytest.param(slow, marks=pytest.mark.slow)]
-
-
-@pytest.mark.parametrize("names", lesson_groups(), ids=lambda names: names[0])
+@pytest.mark.parametrize(
+    "names", [list(lessons())[:2], pytest.param(list(lessons())[2:], marks=pytest.mark.slow)], ids=["first", "others"]
+)
 def test_every_lesson(tab, names):
     tab.open().press("Lessons")
     for name in names:
@@ -238,7 +236,8 @@ model = minimax.GaussianModel(mean, dict.fromkeys("abc", (-1, 1)), sigma=1)
 """
 
 
-@pytest.mark.parametrize("faulty", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
+@pytest.mark.parametrize("faulty", [False, True])
 def test_a_users_model_is_served(visitors, tmp_path, faulty):
     (tmp_path / "model.py").write_text(MODEL.replace("FAULTY", str(faulty)))
     with served.serving(options=["--model", str(tmp_path / "model.py")]) as server:
@@ -264,7 +263,12 @@ def test_a_served_model_shows_its_islands(visitors, tmp_path):
         tab.page.close()
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL] if hasattr(signal, "SIGKILL") else [signal.SIGTERM])
+@pytest.mark.parametrize(
+    "ending",
+    [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL]
+    if hasattr(signal, "SIGKILL")
+    else [signal.SIGTERM],
+)
 def test_no_worker_outlives_the_server(visitors, ending, empty_cache):
     with served.serving(served.ROOT / "app.py") as server:
         tab = visitors(server.url)

@@ -132,6 +132,7 @@ def test_a_cut_line_is_shown_and_mended_and_a_restart_says_what_is_gone(visitors
     tab.close_after_network_errors()
 
 
+@pytest.mark.slow
 def test_a_line_that_goes_silent_is_replaced_and_the_last_setting_is_not_lost(visitors, tunnel):
     tab = with_own_table(visitors(tunnel.url))
     tunnel.silence()

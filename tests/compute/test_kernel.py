@@ -24,6 +24,7 @@ def test_two_processes_race_to_fill_an_empty_cache(python, tmp_path):
     assert run() == pytest.approx([0.95, 1], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_kernels_run_where_nothing_can_be_written(python, tmp_path):
     # Files stand where the folders would go, because permissions do not stop an administrator.
     shutil.copytree(ROOT / "compute", tmp_path / "compute", ignore=shutil.ignore_patterns("__pycache__"))
@@ -78,6 +79,7 @@ def test_a_cached_kernel_follows_constants_in_other_files(python, tmp_path):
     assert results == [["10.0", "0"], ["20.0", "0"], ["40.0", "0"], ["40.0", "1"]]
 
 
+@pytest.mark.slow
 def test_the_process_that_compiles_and_one_that_loads_agree_to_the_last_digit(python, tmp_path):
     script = (
         "import numpy as np; from compute.normal_mean.geometry.density import cap_integrals;"

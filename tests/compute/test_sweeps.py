@@ -93,7 +93,8 @@ def assert_same(path, undisturbed):
     assert sorted(finished(24)) == list(range(24))  # no row was computed twice
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_killing_a_worker_and_then_the_command_loses_nothing(start, tmp_path, undisturbed, ending):
     command = "explorer", "sweep", "spec.toml", "--out", "out.csv", "--workers", "2"
     (tmp_path / "out.csv").write_text("earlier results")
@@ -110,6 +111,7 @@ def test_killing_a_worker_and_then_the_command_loses_nothing(start, tmp_path, un
     assert_same(tmp_path / "out.csv", undisturbed)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same(start, tmp_path, undisturbed):
     address, quiet = (
         f"tcp://127.0.0.1:{(port := free_port())}",

@@ -14,9 +14,6 @@ QUICK = {
     *(("proportion", method) for method in METHODS),
     ("two-proportions", "lr"),
     ("fractions", "lr"),
-    ("fractions", "mes"),
-    ("uniform", "lr"),
-    ("enzyme", "lr"),
 }
 # Beside each case's own truth: corners, edges and constraints.
 EDGES = {
@@ -27,8 +24,6 @@ EDGES = {
     "enzyme": [[1000, 0.001], [0, 2]],
     "dark-energy": [[0.05, -0.3, 60]],
 }
-# The critical value ripples, and its table is raised over the ripples.
-TOO_GENEROUS = {("oscillation", method) for method in ("lr", "mes", "mr")}
 COUNTS = ("proportion", "two-proportions", "bioassay")
 
 
@@ -108,11 +103,9 @@ def coverages(name, method):
 
 
 @each_rule(EDGES)
-def test_simulated_coverage_as_reported(name, method, request):
+def test_simulated_coverage_as_reported(name, method):
     found = coverages(name, method)
     assert min(found) >= 0.95 - 0.004
-    if (name, method) in TOO_GENEROUS:
-        request.applymarker(pytest.mark.xfail(reason="a known miss: see docs/benchmarks.md", strict=True))
     assert max(found) <= 0.95 + 0.004
 
 

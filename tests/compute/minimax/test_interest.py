@@ -90,7 +90,7 @@ def line():
     ("method", "interest", "weights"),
     [
         ("lr", "slope", [0, 1]),
-        ("lr", lambda theta: theta[0] + 4 * theta[1], [1, 4]),
+        pytest.param("lr", lambda theta: theta[0] + 4 * theta[1], [1, 4], marks=slow),
         pytest.param("average", "slope", [0, 1], marks=slow),
     ],
 )

@@ -58,7 +58,7 @@ def test_a_jump_in_the_likelihood_gives_the_closed_form():
         (lambda t: (t * t).sum(axis=1) <= 1, np.pi),
         (lambda t: np.abs(t[:, 0] - 3 * t[:, 1]) <= 0.1, 0.2 / 3 * 4),
         (lambda t: np.abs(t[:, 0] - t[:, 1] - 0.013) <= 0.005, 0.01 * 3.987),
-        (lambda t: np.abs((t * t).sum(axis=1) - 1) <= 0.3, 0.6 * np.pi),
+        pytest.param(lambda t: np.abs((t * t).sum(axis=1) - 1) <= 0.3, 0.6 * np.pi, marks=pytest.mark.slow),
     ],
 )
 def test_an_outline_follows_a_constraint_of_any_shape(allowed, area):
