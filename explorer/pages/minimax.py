@@ -21,8 +21,8 @@ from explorer.settings.fields import Flag, Option, Several, Text, numbers_from
 from explorer.work.jobs import Jobs
 
 _INTRO = (
-    r"Each $$\theta$$ is tested against a mixture $$\textstyle\int f_\eta(x)\,\pi(d\eta)$$, "
-    r"and the prior $$\pi$$ is the one that makes the worst expected size, or regret, least."
+    r"A region is every $$\theta$$ that passes its own test. The minimax rules test against a mixture "
+    r"$$\textstyle\int f_\eta(x)\,\pi(d\eta)$$, whose prior makes the worst expected size, or regret, least."
 )
 _VIEWS = {"regions": "Regions", "sizes": "Size and regret", "sampling": "Sampling", "cards": "Method cards"}
 _INTEREST = Option(

@@ -130,7 +130,8 @@ def _draw_coverage(page: Page, scene: Scene, context: Context, methods: Sequence
     problem = context.problem
     asked = {name: page.jobs.result(_NAMES[name], tasks.nuisance_coverage, problem, name, through) for name in methods}
     curves: dict[str, CoverageCurve] = {name: curve for name, curve in asked.items() if curve}
-    picture = Picture("Coverage as the nuisance moves", y_label="coverage", frame=(problem, through), legend=True)
+    frame = problem, through, bool(curves)  # the axes of the empty plot are not kept
+    picture = Picture("Coverage as the nuisance moves", y_label="coverage", frame=frame, legend=True)
     picture.help = "The chance that each interval holds the interest, at truths that differ only in the nuisance."
     scene.pictures["nuisance"] = picture
     for name, curve in curves.items():
