@@ -1,5 +1,6 @@
 """A real server on loopback and a real browser, for the benchmarks and the browser tests."""
 
+import asyncio
 import os
 import shutil
 import signal
@@ -8,16 +9,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import psutil
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser, Page, Playwright
 
+Result = TypeVar("Result")
 ROOT = Path(__file__).resolve().parents[1]
 _QUIET = [
     "--disable-background-networking",
@@ -56,6 +59,12 @@ def eventually(condition: Callable[[], object], seconds: float = 60) -> None:
         if time.monotonic() > deadline:
             raise TimeoutError(f"it did not happen within {seconds} seconds")
         time.sleep(0.02)
+
+
+def run_apart(scenario: Coroutine[None, None, Result]) -> Result:
+    """`asyncio.run` in a thread of its own: once Playwright has started, its loop holds the main thread."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, scenario).result()
 
 
 def wait_for_port(port: int, process: "subprocess.Popen[bytes]") -> None:

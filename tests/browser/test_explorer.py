@@ -255,7 +255,11 @@ def test_a_users_model_is_served(visitors, tmp_path, faulty):
 def test_a_served_model_shows_its_islands(visitors, tmp_path):
     (tmp_path / "model.py").write_text("from benchmarks.models import Oscillation\n\nmodel = Oscillation()\n")
     with served.serving(options=["--model", str(tmp_path / "model.py")]) as server:
-        tab = visitors(server.url).open("minimax~methods:lr~truth:-2.2,1.6").type("Observed values", "130 126 155 140 140")
+        tab = (
+            visitors(server.url)
+            .open("minimax~methods:lr~truth:-2.2,1.6")
+            .type("Observed values", "130 126 155 140 140")
+        )
         pieces = tab.page.get_by_role("row", name="Likelihood ratio").get_by_role("cell").nth(-3)
         assert int(pieces.inner_text()) > 1
         assert tab.page.evaluate(served.POINTS, "regions") > 200

@@ -87,6 +87,7 @@ def test_every_control_at_both_ends_on_every_method(method, more):
 
 EMPTY_RANGE = {("lower", "high"): "lower"}
 EMPTY_SPACE = {("h0_low", "high"): "h0", ("h0_high", "low"): "h0"}
+EMPTY_SPACE |= {("matter_low", "high"): "omega_m_h0_squared", ("matter_high", "low"): "omega_m_h0_squared"}
 
 
 @pytest.mark.parametrize(

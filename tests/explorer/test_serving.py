@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from benchmarks.served import run_apart
 from compute.errors import APOLOGY, InputError
 from explorer import cli
 from explorer.pages.visit import Visit
@@ -61,7 +62,7 @@ def survivors(sizes, seconds=0):
         await asyncio.sleep(seconds)
         return [kept.resume(stay.key) is stay for stay in stays]
 
-    return asyncio.run(scenario())
+    return run_apart(scenario())
 
 
 def test_what_is_kept_is_bounded_and_tables_go_last(monkeypatch):
@@ -83,7 +84,7 @@ def test_a_visit_is_taken_from_its_old_window_and_rests_while_it_has_none():
         kept.put_away(stay)
         assert (events, stay.visit.page.playing) == (["evicted"], False)
 
-    asyncio.run(scenario())
+    run_apart(scenario())
 
 
 def test_a_visit_that_was_resumed_does_not_expire(monkeypatch):
@@ -98,7 +99,7 @@ def test_a_visit_that_was_resumed_does_not_expire(monkeypatch):
         await asyncio.sleep(0.05)
         assert kept.resume(stay.key) is stay
 
-    asyncio.run(scenario())
+    run_apart(scenario())
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from benchmarks.classroom import Visitor
-from benchmarks.served import ROOT, eventually, free_port, serving, wait_for_port
+from benchmarks.served import ROOT, eventually, free_port, run_apart, serving, wait_for_port
 from compute.errors import InputError
 from compute.jobs.placement import on_this_machine
 from compute.jobs.pool import Pool
@@ -154,5 +154,5 @@ def test_a_page_says_what_it_waits_for_and_the_others_go_on(cluster):
 
     scheduler = cluster.scheduler()
     with serving(options=["--scheduler", cluster.address]) as server:
-        asyncio.run(scenario(server.url))
+        run_apart(scenario(server.url))
         assert "Traceback" not in server.log.read_text()

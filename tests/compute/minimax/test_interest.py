@@ -99,9 +99,16 @@ def test_a_linear_model_far_from_its_bounds_gives_the_z_interval(method, interes
     error = np.sqrt(weights @ np.linalg.solve(design @ design.T, weights))
     rule, middle = minimax.solve(model, method, interest=interest), weights @ [1, 0.5]
     region = rule.region(model.mean([1, 0.5]))
-    assert 1 <= region.size / (2 * 1.959964 * error) <= 1.01
+    ratio = region.size / (2 * 1.959964 * error)
+    assert ratio == pytest.approx(1, abs=0.01)
     assert region.extent[0].mean() == pytest.approx(middle, abs=0.01 * error)
-    assert rule.p_value(middle + error, model.mean([1, 0.5])) == pytest.approx(0.3173, abs=0.01)
+    if method == "lr":  # its tests are symmetric, so a shorter interval would not cover
+        assert ratio >= 1
+        assert rule.p_value(middle + error, model.mean([1, 0.5])) == pytest.approx(0.3173, abs=0.01)
+    else:  # the mixture is fitted to alpha, and other levels are only safe
+        p = rule.p_value(middle, model.simulate([1, 0.5], 400_000, np.random.default_rng(0)))
+        for alpha in (0.01, 0.05, 0.32):
+            assert (p <= alpha).mean() <= alpha + 3 * np.sqrt(alpha * (1 - alpha) / len(p))
 
 
 @slow
