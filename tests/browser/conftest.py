@@ -50,6 +50,7 @@ class Tab:
         for step, (x, y) in enumerate(path):
             kind = "touchMove" if step else "touchStart"
             screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+        self.page.wait_for_timeout(200)  # a finger that lifts while moving starts a fling, which swallows the next tap
         screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def type(self, label, text):

@@ -133,6 +133,7 @@ def test_a_phone_has_one_column_of_plots_first_and_a_drawer(visitors):
     tab.page.wait_for_url(re.compile(r"~angle:2\d"), wait_until="commit")
 
     tab.page.get_by_label("Show or hide the controls").tap()
+    expect(tab.page.locator("aside")).to_be_visible()
     assert tab.page.locator("aside").bounding_box()["y"] > boxes[0]["y"] + boxes[0]["height"]
     tab.page.locator(".control", has_text="Dimension p").get_by_label("Help").tap()
     expect(tab.page.get_by_role("tooltip")).to_contain_text("How many means")
