@@ -121,7 +121,10 @@ class Atlas:
             logs, theta = model._best_fits(data)
             return Fitted(logs, self._engine.space.unit(theta).clip(0, 1))
         search, batches = Search.ROUGH if rough else Search.FULL, chunks(len(data), _BATCH)
-        parts = [self._engine.fit(self.cover(search.scouts(data[p])).tiles, data[p], search) for p in batches]
+        parts = []
+        for batch in batches:
+            tiles = self.cover(search.scouts(data[batch])).tiles
+            parts.append(self._engine.fit(tiles, self._engine.sample(data[batch]), search))
         return Fitted(*map(np.concatenate, zip(*parts, strict=True)))
 
     def around(self, theta: Array, slack: float) -> list[Tile]:

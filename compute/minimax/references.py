@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from compute._array import Array, IntArray
+from compute._array import Array, BoolArray, IntArray
 from compute.minimax.atlas import Search
 from compute.minimax.engines.base import Engine, Prior, log_sum_exp
+from compute.minimax.engines.samples import Sample
 from compute.minimax.model import chunks
 from compute.minimax.space import sobol
 from compute.minimax.tiles import IMPOSSIBLE, Tile
@@ -17,6 +18,7 @@ from compute.minimax.tiles import IMPOSSIBLE, Tile
 _MOST_CHOICES = 1e5  # distinct fits that one theta's data may choose among
 _FAINT = 11.0  # an atom with under exp(-11) of the mixture at a run's scouts is left out for the whole run
 _RUN, _SCOUTS = 1000, 25  # neighbouring data sets of a pool, and how many of them show which atoms matter
+_FIRST_SCOUTS = 500  # in the whole pool, which rule out the atoms that are far from all of it
 _TIE_BREAK = 0.2  # the likelihood ratio's share of a steadied statistic
 _SPLIT = {1: 16, 2: 6}  # atoms in place of one, where the likelihood jumps
 
@@ -30,11 +32,11 @@ class Reference(ABC):
     def log_density(self, data: Array) -> Array: ...
 
     @abstractmethod
-    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
+    def of_pool(self, sample: Sample, tiles: Sequence[Tile]) -> Array:
         """The same more quickly, for many draws in the order of their sources, whose best fits lie in `tiles`."""
 
     @abstractmethod
-    def roughly(self, data: Array, best: Array) -> Array:
+    def roughly(self, sample: Sample, best: Array) -> Array:
         """The same for such draws, given about their greatest log likelihoods."""
 
     @abstractmethod
@@ -49,10 +51,10 @@ class Profile(Reference):
     def log_density(self, data: Array) -> Array:
         return self._engine.atlas.fit(data).logs
 
-    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
-        return self._engine.fit(tiles, data, Search.POOL).logs
+    def of_pool(self, sample: Sample, tiles: Sequence[Tile]) -> Array:
+        return self._engine.fit(tiles, sample, Search.POOL).logs
 
-    def roughly(self, data: Array, best: Array) -> Array:
+    def roughly(self, sample: Sample, best: Array) -> Array:
         return best
 
     def ceiling(self, alpha: float) -> float:
@@ -65,28 +67,36 @@ class Mixture(Reference):
     def __init__(self, engine: Engine, prior: Prior) -> None:
         self._engine, self.weights, self.features = engine, prior.weights, engine.features(prior.points)
 
-    def _terms(self, data: Array, atoms: IntArray | slice) -> Array:
-        terms = self._engine.log_densities(self.features[atoms], data)
+    def _terms(self, sample: Sample, atoms: IntArray | slice) -> Array:
+        terms = sample.at(self.features[atoms])
         terms += np.log(self.weights[atoms, None])
         return terms
 
     def log_density(self, data: Array) -> Array:
-        parts = chunks(len(data), max(1e6 / len(self.weights), 1000))
-        return np.concatenate([log_sum_exp(self._terms(data[part], slice(None))) for part in parts])
+        return self._in_full(Sample(data, self._engine.log_densities))
 
-    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
-        runs = chunks(len(data), _RUN)
+    def _in_full(self, sample: Sample) -> Array:
+        parts = chunks(len(sample), max(1e6 / len(self.weights), 1000))
+        return np.concatenate([log_sum_exp(self._terms(sample.take(part), slice(None))) for part in parts])
+
+    def _weighty(self, scouts: Sample, atoms: IntArray, faint: float) -> BoolArray:
+        """(atoms, scouts): whether the atom holds more than exp(-`faint`) of the mixture."""
+        terms = np.maximum(self._terms(scouts, atoms), IMPOSSIBLE)
+        return terms >= log_sum_exp(terms.copy()) - faint
+
+    def of_pool(self, sample: Sample, tiles: Sequence[Tile]) -> Array:
         if len(self.weights) < 50:
-            return self.log_density(data)
-        terms = np.maximum(self._terms(data[:: _RUN // _SCOUTS], slice(None)), IMPOSSIBLE)
-        weighty = terms >= log_sum_exp(terms.copy()) - _FAINT
-        atoms = [np.flatnonzero(weighty[:, _SCOUTS * i : _SCOUTS * (i + 1)].any(axis=1)) for i in range(len(runs))]
-        return np.concatenate(
-            [log_sum_exp(self._terms(data[run], near)) for run, near in zip(runs, atoms, strict=True)]
-        )
+            return self._in_full(sample)
+        few = sample.take(slice(None, None, max(len(sample) // _FIRST_SCOUTS, 1)))
+        near = np.flatnonzero(self._weighty(few, np.arange(len(self.weights)), 2 * _FAINT).any(axis=1))
+        weighty, logs = self._weighty(sample.take(slice(None, None, _RUN // _SCOUTS)), near, _FAINT), []
+        for i, run in enumerate(chunks(len(sample), _RUN)):
+            atoms = near[weighty[:, _SCOUTS * i : _SCOUTS * (i + 1)].any(axis=1)]
+            logs.append(log_sum_exp(self._terms(sample.take(run), atoms)))
+        return np.concatenate(logs)
 
-    def roughly(self, data: Array, best: Array) -> Array:
-        return self.of_pool(data, ())
+    def roughly(self, sample: Sample, best: Array) -> Array:
+        return self.of_pool(sample, ())
 
     def ceiling(self, alpha: float) -> float:
         return -math.log(alpha)
@@ -105,12 +115,12 @@ class Backed(Reference):
     def log_density(self, data: Array) -> Array:
         return np.maximum(self._mixture.log_density(data), self._profile.log_density(data) + self._log_factor)
 
-    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
-        rest = self._profile.of_pool(data, tiles) + self._log_factor
-        return np.maximum(self._mixture.of_pool(data, tiles), rest)
+    def of_pool(self, sample: Sample, tiles: Sequence[Tile]) -> Array:
+        rest = self._profile.of_pool(sample, tiles) + self._log_factor
+        return np.maximum(self._mixture.of_pool(sample, tiles), rest)
 
-    def roughly(self, data: Array, best: Array) -> Array:
-        return np.maximum(self._mixture.of_pool(data, ()), best + self._log_factor)
+    def roughly(self, sample: Sample, best: Array) -> Array:
+        return np.maximum(self._mixture.of_pool(sample, ()), best + self._log_factor)
 
     def ceiling(self, alpha: float) -> float:
         return max(self._mixture.ceiling(alpha / 2), self._profile.ceiling(alpha / 2) + self._log_factor)
@@ -132,11 +142,11 @@ class Steadied(Reference):
     def log_density(self, data: Array) -> Array:
         return self._mean(lambda part: part.log_density(data))
 
-    def of_pool(self, data: Array, tiles: Sequence[Tile]) -> Array:
-        return self._mean(lambda part: part.of_pool(data, tiles))
+    def of_pool(self, sample: Sample, tiles: Sequence[Tile]) -> Array:
+        return self._mean(lambda part: part.of_pool(sample, tiles))
 
-    def roughly(self, data: Array, best: Array) -> Array:
-        return self._mean(lambda part: part.roughly(data, best))
+    def roughly(self, sample: Sample, best: Array) -> Array:
+        return self._mean(lambda part: part.roughly(sample, best))
 
     def ceiling(self, alpha: float) -> float:
         return float(self._mean(lambda part: part.ceiling(alpha / 2)))

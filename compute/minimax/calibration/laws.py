@@ -25,7 +25,7 @@ from compute.minimax.calibration.table import (
     tails_with,
 )
 from compute.minimax.engines import gaussian_game, quantile
-from compute.minimax.engines.base import Engine, Pool
+from compute.minimax.engines.base import FEW_OUTCOMES, Engine, Pool
 from compute.minimax.engines.gaussian import GaussianEngine
 from compute.minimax.model import chunks
 from compute.minimax.references import Mixture, Reference
@@ -36,7 +36,6 @@ _SOURCE_SPACING = 1.8  # standard errors: the sum of the sources' densities is t
 _MOST_SOURCES = 300
 _PILOT_DRAWS = 100  # at each source
 _NEGLIGIBLE = 12.0  # a draw whose log weight is this far below the greatest, all over a block, is left out of it
-_FEW_OUTCOMES = 6000  # up to this many, sums at each theta cost no more than a table
 _OWN_DRAWS = 2**14  # quasi-random errors at each node
 _NOTE = "calibrating on fresh draws"
 _BESIDE_A_CONSTRAINT = 4  # times the nodes: quantiles bend sharply along it, and no line of the table follows it
@@ -122,7 +121,7 @@ class Laws:
             return Pilot(math.inf, 0.0, np.empty((0, len(tile.low))))
         data = engine.simulated(theta, _PILOT_DRAWS, (self._seed, 5, tile.number))
         fits = engine.atlas.fit(data, rough=True)
-        statistics = self._reference.roughly(data, fits.logs).reshape(len(theta), -1)
+        statistics = self._reference.roughly(engine.sample(data), fits.logs).reshape(len(theta), -1)
         for row, point in enumerate(engine.features(theta)):
             statistics[row] -= engine.log_densities(point[None], data[row * _PILOT_DRAWS : (row + 1) * _PILOT_DRAWS])[0]
         statistics = np.maximum(statistics, -1e6)
@@ -157,13 +156,13 @@ class Laws:
             if count not in (2, 3):
                 return self._tables(tile, lambda _: shifted, _SMOOTH_SAG)
         pool = self._pool(tile)
-        if engine.exact or len(pool.data) <= _FEW_OUTCOMES:
-            return Outcomes(engine, pool, self._reference.log_density(pool.data))
+        if engine.exact or pool.size <= FEW_OUTCOMES:
+            return Outcomes(engine, pool, self._reference.log_density(pool.sample.data))
         self.progress(0.0, _NOTE)
         if (pool.counts == 1).all():
-            reference = self._reference.of_pool(pool.data, self._reach(tile))
+            reference = self._reference.of_pool(pool.sample, self._reach(tile))
         else:
-            reference = self._reference.log_density(pool.data)
+            reference = self._reference.log_density(pool.sample.data)
         return self._tables(tile, partial(self._from_pool, tile, pool, reference), self._size.sag)
 
     def _reach(self, tile: Tile) -> list[Tile]:
@@ -199,7 +198,7 @@ class Laws:
 
     def _from_pool(self, tile: Tile, pool: Pool, reference: Array, block: Block) -> Quantiles:
         corners = tile.pulled(block.low + block.sides * lattice([2] * len(block.low)))
-        logs = self._engine.at(corners, pool.data) - pool.log_scale
+        logs = pool.sample.at(self._engine.features_at(corners)) - pool.log_scale
         # A draw may be far from every corner and yet weigh something at the middle of a side.
         slack = _NEGLIGIBLE + min(np.square(block.lengths).sum() / 8, 12)
         near = np.flatnonzero((logs >= logs.max(axis=1, keepdims=True) - slack).any(axis=0))
@@ -207,17 +206,19 @@ class Laws:
 
     def _weighted(self, pool: Pool, reference: Array, near: IntArray, unit: Array) -> Array:
         """Quantiles from some rows of a pool, by importance weights."""
-        pool, reference = Pool(*(column[near] for column in pool)), reference[near]
+        pool, reference = pool.take(near), reference[near]
 
         def of_row(logs: Array) -> Array:
-            masses = np.exp(np.maximum(logs - pool.log_scale, -100))
-            return quantile.tail_quantiles(reference - logs, masses, pool.counts, self._tails, self._size.caution)
+            rows, masses = quantile.heavy_draws(logs, pool.log_scale)
+            statistics = reference[rows] - logs[rows]
+            return quantile.tail_quantiles(statistics, masses, pool.counts[rows], self._tails, self._size.caution)
 
         out = []
-        for part in chunks(len(unit), 2e6 / len(reference)):
+        for row in pool.sample.each(self._engine.features_at(unit), of_row):
             self.progress(0.0, _NOTE)
-            out += spread(of_row, self._engine.at(unit[part], pool.data))
-        return np.array(out) + TIE / 100
+            out.append(row)
+        # The reference and theta's own log density may each be out by the sample's error.
+        return np.array(out) + TIE / 100 + 2 * pool.sample.error
 
     def _errors(self, engine: GaussianEngine) -> gaussian_game.Errors:
         return engine.errors(_OWN_DRAWS // (1 if engine.model.count == 2 else 2), self._alpha, (self._seed, 3))
@@ -234,7 +235,7 @@ class Laws:
         for mean in engine.features(engine.space.theta(unit)):
             self.progress(0.0, _NOTE)
             tiles = engine.atlas.cover(mean + z[farthest]).tiles
-            out.append(self._of_errors(engine, self._reference.of_pool(mean + z, tiles or [tile]) - own))
+            out.append(self._of_errors(engine, self._reference.of_pool(engine.sample(mean + z), tiles or [tile]) - own))
         return np.array(out)
 
     def _mixed(self, engine: GaussianEngine, mixture: Mixture, unit: Array) -> Array:

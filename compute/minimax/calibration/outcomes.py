@@ -41,10 +41,10 @@ class Rows(NamedTuple):
 class Outcomes:
     def __init__(self, engine: Engine, pool: Pool, reference: Array) -> None:
         self._engine, self._pool, self._reference = engine, pool, reference
-        self.size = len(reference)
+        self._data, self.size = pool.sample.data, len(reference)
 
     def rows(self, unit: Array) -> Rows:
-        logs = np.maximum(self._engine.at(unit, self._pool.data), IMPOSSIBLE)
+        logs = np.maximum(self._engine.at(unit, self._data), IMPOSSIBLE)
         roots = np.exp(np.maximum(logs - self._pool.log_scale, -600) / 2)
         masses = np.square(roots)
         noise = np.sqrt(np.square(masses) @ (1 / self._pool.counts))
@@ -68,7 +68,7 @@ class Outcomes:
 
     def column_of(self, data: Array) -> int | None:
         """Where one data set is among the outcomes."""
-        found = np.flatnonzero((self._pool.data == data).all(axis=1))
+        found = np.flatnonzero((self._data == data).all(axis=1))
         return int(found[0]) if len(found) else None
 
     def bounds(self, rows: Rows, observed: Array, corners: IntArray, alpha: float) -> Bounds:

@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compute._array import Array, SingleArray
+from compute._array import Array, IntArray, SingleArray
 from compute.minimax.atlas import Atlas, Fitted, Search
 from compute.minimax.engines.plans import Plan
+from compute.minimax.engines.samples import Sample
 from compute.minimax.grids import Grids
 from compute.minimax.model import Checked, Seed, TooLargeError, chunks
 from compute.minimax.space import Quadrature, Space
 from compute.minimax.tiles import IMPOSSIBLE, Tile
+
+FEW_OUTCOMES = 6000  # up to this many, sums at each theta cost no more than a table
 
 
 class Prior(NamedTuple):
@@ -29,9 +32,16 @@ class Pool(NamedTuple):
     Each row stands for `counts` draws; in a support, which has no Monte Carlo error, for infinitely many.
     """
 
-    data: Array
+    sample: Sample
     log_scale: Array
     counts: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.counts)
+
+    def take(self, rows: IntArray | slice) -> "Pool":
+        return Pool(self.sample.take(rows), self.log_scale[rows], self.counts[rows])
 
 
 Risks = Callable[[Array], Array]  # from weights on the atoms to the best reply's expected size at each
@@ -72,21 +82,28 @@ class Engine(ABC):
     def summarise(self, x: Array) -> Array:
         return x
 
+    def features_at(self, unit: Array) -> Array:
+        """Of points of the unit cube."""
+        return self.features(self.space.theta(unit))
+
     def at(self, unit: Array, data: Array) -> Array:
         """Log densities at points of the unit cube."""
-        return self.log_densities(self.features(self.space.theta(unit)), data)
+        return self.log_densities(self.features_at(unit), data)
+
+    def sample(self, data: Array) -> Sample:
+        return Sample(data, self.log_densities)
 
     def weights(self, pool: Pool, theta: Array) -> Array:
         """A row for each theta, which sums to 1."""
-        logs = self.log_densities(self.features(theta), pool.data) - pool.log_scale
+        logs = pool.sample.at(self.features(theta)) - pool.log_scale
         weights = np.exp(np.maximum(logs - np.maximum(logs.max(axis=1, keepdims=True), IMPOSSIBLE), -55))
         return weights / weights.sum(axis=1, keepdims=True)  # none is subnormal, which would slow every product
 
     def dense(self, pool: Pool, theta: Array) -> SingleArray:
         """The same weights for many thetas, in single precision."""
-        self.reserve(4 * len(theta) * len(pool.data))
-        matrix = np.empty((len(theta), len(pool.data)), np.float32)
-        for part in chunks(len(theta), 2e6 / len(pool.data)):
+        self.reserve(4 * len(theta) * pool.size)
+        matrix = np.empty((len(theta), pool.size), np.float32)
+        for part in chunks(len(theta), 2e6 / pool.size):
             matrix[part] = self.weights(pool, theta[part])
         return matrix
 
@@ -110,7 +127,7 @@ class Engine(ABC):
         """The log density from which distances to data sets are measured, given the greatest yet found."""
 
     @abstractmethod
-    def fit(self, tiles: Sequence[Tile], data: Array, search: Search) -> Fitted:
+    def fit(self, tiles: Sequence[Tile], sample: Sample, search: Search) -> Fitted:
         """The best fit to each data set within these tiles."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from compute._array import Array, BoolArray, IntArray
 from compute.minimax.atlas import Fitted, Search
-from compute.minimax.model import Checked
+from compute.minimax.engines.samples import Sample
 from compute.minimax.tiles import IMPOSSIBLE, Tile, farthest_first
 
 _RATIO = 2.2  # between the spacings of two nets; near this a climb looks at the fewest points
@@ -55,9 +55,9 @@ class Ladder(NamedTuple):
 class _Climb:
     """The data sets that are still climbing in one tile, each with its best point there."""
 
-    def __init__(self, model: Checked, ladder: Ladder, data: Array, rows: IntArray) -> None:
-        self._model, self.ladder, self._data = model, ladder, data
-        logs = model.log_densities(ladder.theta[: ladder.ends[0]], data[rows])
+    def __init__(self, ladder: Ladder, sample: Sample, rows: IntArray) -> None:
+        self.ladder, self._sample = ladder, sample
+        logs = sample.take(rows).at(ladder.theta[: ladder.ends[0]])
         self.rows = rows
         self.logs, self.points = np.maximum(logs.max(axis=0), IMPOSSIBLE), logs.argmax(axis=0)
         self.level = 0
@@ -77,38 +77,38 @@ class _Climb:
         first = self.ladder.ends[self.level]
         starts = np.searchsorted(self.points, np.arange(first + 1))
         self.level += 1
-        data, everyone = self._data[self.rows], np.arange(len(self.rows))
+        sample, everyone = self._sample.take(self.rows), np.arange(len(self.rows))
         for point, parents in enumerate(self.ladder.parents[self.level], first):
             groups = [everyone[starts[i] : starts[i + 1]] for i in parents if starts[i] < starts[i + 1]]
             if groups:
-                self._try(point, np.concatenate(groups), data)
+                self._try(point, np.concatenate(groups), sample)
 
-    def _try(self, point: int, which: IntArray, data: Array) -> None:
-        logs = self._model.log_densities(self.ladder.theta[point : point + 1], data.take(which, axis=0))[0]
+    def _try(self, point: int, which: IntArray, sample: Sample) -> None:
+        logs = sample.take(which).at(self.ladder.theta[point : point + 1])[0]
         better = logs > self.logs[which]
         self.logs[which[better]], self.points[which[better]] = logs[better], point
 
 
-def _worth_trying(model: Checked, ladders: Sequence[Ladder], data: Array) -> list[IntArray]:
-    """For each tile, the runs of a pool of which a sample has any hope there."""
-    sample = np.arange(0, len(data), _SAMPLED)
-    climbs = [_Climb(model, ladder, data, sample) for ladder in ladders]
-    best = np.zeros(len(data))
-    best[sample] = np.max([each.logs for each in climbs], axis=0)
+def _worth_trying(ladders: Sequence[Ladder], sample: Sample) -> list[IntArray]:
+    """For each tile, the runs of a pool of which a scout has any hope there."""
+    scouts = np.arange(0, len(sample), _SAMPLED)
+    climbs = [_Climb(ladder, sample, scouts) for ladder in ladders]
+    best = np.zeros(len(sample))
+    best[scouts] = np.max([each.logs for each in climbs], axis=0)
     near = (maximum_filter1d(each.hopeful(best - 2), _RUN) for each in climbs)
-    return [np.flatnonzero(np.repeat(each, _SAMPLED)[: len(data)]) for each in near]
+    return [np.flatnonzero(np.repeat(each, _SAMPLED)[: len(sample)]) for each in near]
 
 
-def climb(model: Checked, ladders: Sequence[Ladder], data: Array, search: Search) -> Fitted:
-    best = Fitted(np.full(len(data), IMPOSSIBLE), np.tile(ladders[0].unit[0], (len(data), 1)))
+def climb(ladders: Sequence[Ladder], sample: Sample, search: Search) -> Fitted:
+    best = Fitted(np.full(len(sample), IMPOSSIBLE), np.tile(ladders[0].unit[0], (len(sample), 1)))
 
     def record(each: _Climb) -> None:
         better = each.logs > best.logs[each.rows]
         best.logs[each.rows[better]] = each.logs[better]
         best.unit[each.rows[better]] = each.ladder.unit[each.points[better]]
 
-    rows = _worth_trying(model, ladders, data) if search is Search.POOL else [np.arange(len(data))] * len(ladders)
-    climbs = [_Climb(model, ladder, data, some) for ladder, some in zip(ladders, rows, strict=True) if len(some)]
+    rows = _worth_trying(ladders, sample) if search is Search.POOL else [np.arange(len(sample))] * len(ladders)
+    climbs = [_Climb(ladder, sample, some) for ladder, some in zip(ladders, rows, strict=True) if len(some)]
     enough = _ROUGH if search is Search.ROUGH else 0.0
     for each in climbs:
         record(each)

@@ -16,8 +16,10 @@ from compute._array import Array, IntArray
 from compute.jobs.threads import spread
 from compute.minimax.atlas import Fitted, Search
 from compute.minimax.engines import gaussian_game, plans
-from compute.minimax.engines.base import Engine, Pool, Prior, Risks, log_sum_exp
+from compute.minimax.engines.base import Engine, Pool, Prior, Risks
+from compute.minimax.engines.chebyshev import Series
 from compute.minimax.engines.least_squares import Anchors, Nearest, bounded_steps, half_squares_left
+from compute.minimax.engines.samples import Factored, Sample
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.model import Checked, Seed, chunks
 from compute.minimax.space import Quadrature, Space, reciprocal_widths, sobol
@@ -27,6 +29,9 @@ _NEGLIGIBLE = 2e-3  # a direction along which no mean moves further, in standard
 _RADIUS_SAFETY = 1.4  # a tile's radius is measured at a dozen of its points only
 _LINEAR_REACH = 0.3  # of a tile's side
 _MOST_ANCHORS, _SKETCH = 1000, 40  # points in a tile
+_SERIES_TOLERANCE = 1e-5  # standard errors
+_WIDEST_PRODUCT = 1e4  # standard errors across a sample, beyond which squared distances would lose their digits
+_FARTHEST_SOURCE = 10.0  # standard errors: a source further from a draw's own adds nothing to its density
 _POOL_WIDTH = 1.15  # of a pool's errors, which fills the tails where the space ends and no source lies beyond
 
 
@@ -52,10 +57,16 @@ class GaussianEngine(Engine):
         self._projection, self.rank = gaussian._whiten(basis, transposed=True).T, len(basis)
         self._anchors, self._sketch = cache(self._make_anchors), cache(self._make_sketch)
         self._joined = lru_cache(maxsize=8)(self._join)
+        # A solid needs the mean at some 300,000 points. Beyond a constraint the mean may not be defined.
+        self._series = None
+        if model.count >= 3 and not space.masked:
+            self._series = Series.of(self.features_at, model.count, _SERIES_TOLERANCE)
 
     def features(self, theta: Array) -> Array:
         if not len(theta):
             return np.empty((0, self.rank))
+        if self._series is not None:
+            return self._series(self.space.unit(theta))
         return self._gaussian._projected(theta, self._projection) - self._origin @ self._projection
 
     def summarise(self, x: Array) -> Array:
@@ -67,6 +78,20 @@ class GaussianEngine(Engine):
         squares = cdist(features, data[:, : self.rank], "sqeuclidean")
         squares *= -0.5
         return squares
+
+    def sample(self, data: Array) -> Sample:
+        """A squared distance is |a|^2 - 2 a . b + |b|^2."""
+        plain, origin = super().sample(data), data[0, : self.rank]
+        points = data[:, : self.rank] - origin
+        if np.abs(points).max() > _WIDEST_PRODUCT:
+            return plain
+
+        def coefficients(features: Array) -> Array:
+            means = features - origin
+            return np.column_stack([means, -np.square(means).sum(axis=1) / 2, np.ones(len(means))])
+
+        terms = np.column_stack([points, np.ones(len(points)), -np.square(points).sum(axis=1) / 2])
+        return Factored(plain, np.arange(len(data)), terms, coefficients)
 
     def distances(self, first: Array, second: Array) -> Array:
         return np.linalg.norm(self.features(first) - self.features(second), axis=1)
@@ -112,8 +137,8 @@ class GaussianEngine(Engine):
         anchors = Anchors(*map(np.concatenate, zip(*map(self._anchors, tiles), strict=True)))
         return anchors, Nearest(anchors.means)
 
-    def fit(self, tiles: Sequence[Tile], data: Array, search: Search) -> Fitted:
-        targets = data[:, : self.rank]
+    def fit(self, tiles: Sequence[Tile], sample: Sample, search: Search) -> Fitted:
+        targets = sample.data[:, : self.rank]
         if search is not Search.POOL and len(tiles) > 2:  # a tile's anchors cost far more than its sketch
             sketches, scouts = [self._sketch(tile) for tile in tiles], np.ascontiguousarray(search.scouts(targets))
             gaps = np.array([cdist(means, scouts).min(axis=0) for means, _ in sketches])
@@ -158,12 +183,17 @@ class GaussianEngine(Engine):
         noise = ndtri(sobol(each * int(power_of_two(len(means))), self.rank, seed)[: each * len(means)])
         data = np.repeat(means, each, axis=0) + widths * noise
 
-        def log_scale(rows: slice) -> Array:
-            return log_sum_exp(self.log_densities(means / widths, data[rows] / widths))
+        def log_scale(source: int) -> Array:
+            """Ratios to the draws' own source are near enough to 1 for single precision."""
+            z, gaps = noise[source * each : (source + 1) * each], (means - means[source]) / widths
+            gaps = gaps[np.linalg.norm(gaps, axis=1) < _FARTHEST_SOURCE].astype(np.float32)
+            ratios = gaps @ z.T.astype(np.float32)
+            ratios -= np.square(gaps).sum(axis=1, keepdims=True) / 2
+            return np.log(np.exp(ratios, out=ratios).sum(axis=0)) - np.square(z).sum(axis=1) / 2
 
-        logs = np.concatenate(spread(log_scale, chunks(len(data), 2e5 / len(means))))
+        logs = np.concatenate(spread(log_scale, range(len(means))))
         logs += math.log(each) - wide * math.log(_POOL_WIDTH)
-        return Pool(np.column_stack([data, np.zeros(len(data))]), logs, np.ones(len(data)))
+        return Pool(self.sample(np.column_stack([data, np.zeros(len(data))])), logs, np.ones(len(data)))
 
     def _game_errors(self, alpha: float, effort: int, seed: Seed) -> gaussian_game.Errors:
         return self.errors(effort * (2048 if self.model.count in (2, 3) else 4096), alpha, seed)

@@ -1,11 +1,14 @@
 """The Neyman-Pearson step: accept the smallest ratios until they hold enough probability."""
 
+import math
+
 import numpy as np
 
-from compute._array import Array, IntArray
+from compute._array import Array, IntArray, SingleArray
 from compute._kernel import kernel
 
 _BUCKETS = 2048
+_LEFT_OUT = 1e-5  # at the very most: a tenth of the least tail that is tabled
 
 
 @kernel
@@ -36,6 +39,22 @@ def threshold(values: Array, masses: Array, level: float) -> tuple[float, float]
         size = kept
 
 
+def heavy_draws(logs: Array, log_scale: Array) -> tuple[IntArray, Array]:
+    """The rows of a pool that weigh anything at one theta, and their weights. Those left out sum to under 1e-5."""
+    rows, log_weights = _above(logs, log_scale, math.log(_LEFT_OUT / len(logs)))
+    return rows, np.exp(log_weights).astype(float)
+
+
+@kernel
+def _above(logs: Array, log_scale: Array, least: float) -> tuple[IntArray, SingleArray]:
+    """In single precision, in which exponentials are several times quicker."""
+    rows, log_weights, kept = np.empty(len(logs), np.intp), np.empty(len(logs), np.float32), 0
+    for i in range(len(logs)):
+        rows[kept], log_weights[kept] = i, logs[i] - log_scale[i]
+        kept += logs[i] - log_scale[i] > least
+    return rows[:kept], log_weights[:kept]
+
+
 @kernel
 def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, caution: float) -> Array:
     """For each of the rising `tails`, the least of the values with no more than that much mass above it.
@@ -43,37 +62,34 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, ca
     The mass is raised by `caution` standard errors, where a value stands for `counts` draws. What the masses lack
     of 1, beyond their own noise, is counted as above. Only the buckets in which a quantile falls are sorted.
     """
-    heaviest = masses.max()
-    used = np.flatnonzero(masses > 1e-9 * heaviest)
-    low, high, total, variance = np.inf, -np.inf, 0.0, 0.0
-    for i in used:
-        total += masses[i]
-        variance += masses[i] ** 2 / counts[i]
+    heaviest, low, high = 0.0, np.inf, -np.inf
+    for i in range(len(values)):
+        heaviest = max(heaviest, masses[i])
+    for i in range(len(values)):
         if masses[i] > 1e-4 * heaviest and abs(values[i]) < 1e6:
             low, high = min(low, values[i]), max(high, values[i])
     scale = (_BUCKETS - 1) / (high - low) if high - low > 1e-300 else 0.0
-    starts, buckets = np.zeros(_BUCKETS + 1, np.intp), np.zeros(len(used), np.intp)
+    # Each bucket is a chain: `last` is its latest member, and `before` leads from each member to the one before.
+    last, before = np.full(_BUCKETS, -1), np.empty(len(values), np.intp)
     sums, squares = np.zeros(_BUCKETS), np.zeros(_BUCKETS)
-    for j, i in enumerate(used):
-        bucket = int(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1)) if scale else 0
-        buckets[j] = bucket
-        starts[bucket + 1] += 1
-        sums[bucket] += masses[i]
-        squares[bucket] += masses[i] ** 2 / counts[i]
-    starts = np.cumsum(starts)
-    ends, members = starts[:-1].copy(), np.empty(len(used), np.intp)
-    for j, i in enumerate(used):
-        members[ends[buckets[j]]] = i
-        ends[buckets[j]] += 1
-    above, noise = max(1 - total - 4 * np.sqrt(variance), 0.0), 0.0
-    out, rung = np.full(len(tails), low if low < np.inf else 0.0), 0
+    for i in range(len(values)):
+        if masses[i] > 1e-9 * heaviest:
+            bucket = int(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1)) if scale else 0
+            before[i], last[bucket] = last[bucket], i
+            sums[bucket] += masses[i]
+            squares[bucket] += masses[i] ** 2 / counts[i]
+    above, noise = max(1 - sums.sum() - 4 * np.sqrt(squares.sum()), 0.0), 0.0
+    out, rung, members = np.full(len(tails), low if low < np.inf else 0.0), 0, np.empty(len(values), np.intp)
     for bucket in range(_BUCKETS):
         if rung == len(tails):
             break
         if above + sums[bucket] + caution * np.sqrt(noise + squares[bucket]) <= tails[rung]:
             above, noise = above + sums[bucket], noise + squares[bucket]
             continue
-        inside = members[starts[bucket] : ends[bucket]]
+        member, size = last[bucket], 0
+        while member >= 0:
+            members[size], member, size = member, before[member], size + 1
+        inside = members[:size]
         for i in inside[np.argsort(-values[inside])]:
             above, noise = above + masses[i], noise + masses[i] ** 2 / counts[i]
             while rung < len(tails) and above + caution * np.sqrt(noise) > tails[rung]:

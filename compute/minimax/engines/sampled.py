@@ -15,13 +15,16 @@ from scipy.sparse import csr_array
 from compute._array import Array, IntArray
 from compute.minimax.atlas import Fitted, Search
 from compute.minimax.engines import climbing, plans, quantile
-from compute.minimax.engines.base import Engine, Pool, Prior, Risks, log_sum_exp
+from compute.minimax.engines.base import FEW_OUTCOMES, Engine, Pool, Prior, Risks, log_sum_exp
+from compute.minimax.engines.interpolation import interpolated
+from compute.minimax.engines.samples import Sample
 from compute.minimax.model import Checked, ModelError, Seed, chunks
 from compute.minimax.space import Quadrature, Space, reciprocal_widths
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _FAINT = 1e-9  # of a null's greatest weight in the pool
 _UNLIKELY = -32.0  # an outcome with a lower log probability at every source is left out of a pool
+_TOLERANCE, _GAME_TOLERANCE = 5e-5, 5e-3  # of a log density: where the coverage rests on it, and where only a size does
 _SURVEY_DRAWS = 32  # at each point of a tile, which gives its size to about a quarter
 _RADIUS_SAFETY = 1.4
 _LOST = 4.0  # stands for the change in a log density that becomes that of an impossible data set
@@ -105,8 +108,8 @@ class SampledEngine(Engine):
     def _make_ladder(self, tile: Tile) -> climbing.Ladder:
         return climbing.Ladder.make(tile, self.space.theta(tile.cloud), self.plan.net)
 
-    def fit(self, tiles: Sequence[Tile], data: Array, search: Search) -> Fitted:
-        return climbing.climb(self.model, [self._ladder(tile) for tile in tiles], data, search)
+    def fit(self, tiles: Sequence[Tile], sample: Sample, search: Search) -> Fitted:
+        return climbing.climb([self._ladder(tile) for tile in tiles], sample, search)
 
     def simulated(self, theta: Array, count: int, seed: Seed) -> Array:
         rng = np.random.default_rng(seed)
@@ -119,18 +122,21 @@ class SampledEngine(Engine):
         chances = np.exp(logs[logs > _UNLIKELY])
         return self.support[logs > _UNLIKELY], chances / chances.sum()
 
-    def pool(self, sources: Array, count: int, seed: Seed) -> Pool:
+    def pool(self, sources: Array, count: int, seed: Seed, tolerance: float = _TOLERANCE) -> Pool:
+        """Its log densities may be out by `tolerance`, unless it has few outcomes, whose ties must stay ties."""
         if self.support is not None:
-            likely = self.support[self._combined(sources, self.support)[0] > _UNLIKELY]
-            return Pool(likely, np.zeros(len(likely)), np.full(len(likely), np.inf))
+            likely = self.support[_combined(sources, self.sample(self.support))[0] > _UNLIKELY]
+            return Pool(self.sample(likely), np.zeros(len(likely)), np.full(len(likely), np.inf))
         each = math.ceil(min(count, _MOST_VALUES / self._length) / len(sources))
         data = self.simulated(sources, each, seed)
-        combined, homes = self._combined(sources, data)
+        sample = interpolated(self.sample(data), sources, tolerance)
+        combined, homes = _combined(sources, sample)
         first, counts = self._distinct(data, combined, sources)
         if len(first) > len(data) / 2:
             order = np.argsort(homes, kind="stable")
-            return Pool(data[order], combined[order] + math.log(each), np.ones(len(data)))
-        return Pool(data[first], combined[first] + np.log(each / counts), counts.astype(float))
+            return Pool(sample.take(order), combined[order] + math.log(each), np.ones(len(data)))
+        outcomes = sample.take(first) if len(first) > FEW_OUTCOMES else self.sample(data[first])
+        return Pool(outcomes, combined[first] + np.log(each / counts), counts.astype(float))
 
     def _distinct(self, data: Array, combined: Array, sources: Array) -> tuple[IntArray, IntArray]:
         """A row for each outcome, and its count. Data sets with the same likelihood function are one outcome."""
@@ -142,33 +148,21 @@ class SampledEngine(Engine):
         _, first, counts = np.unique(np.where((ratios > -1e5).all(axis=0), signature, raw), True, False, True)
         return first, counts
 
-    def _combined(self, sources: Array, data: Array) -> tuple[Array, IntArray]:
-        """The log of the sum of the sources' densities, and a number that data sets share if they are alike.
-
-        That number names their two likeliest sources.
-        """
-        sums, homes = [], []
-        for part in chunks(len(data), max(2e6 / len(sources), 2000)):
-            logs = self.log_densities(sources, data[part])
-            homes.append(quantile.two_greatest(logs))
-            sums.append(log_sum_exp(logs))
-        return np.concatenate(sums), np.concatenate(homes)
-
     def _weighty(self, pool: Pool, theta: Array) -> Iterator[tuple[IntArray, Array]]:
         """For each theta, the draws that have any weight there, and those weights."""
         scouted = bool((pool.counts == 1).all())  # only then are neighbouring draws alike
-        for part in chunks(len(theta), 2e6 / len(pool.data) * (_RUN if scouted else 1)):
+        for part in chunks(len(theta), 2e6 / pool.size * (_RUN if scouted else 1)):
             if not scouted:
                 for row in self.weights(pool, theta[part]):
                     columns = np.flatnonzero(row > _FAINT * row.max())
                     yield columns, row[columns]
                 continue
-            scouts = self.log_densities(theta[part], pool.data[::_RUN]) - pool.log_scale[::_RUN]
+            scouts = pool.sample.take(slice(None, None, _RUN)).at(theta[part]) - pool.log_scale[::_RUN]
             near = scouts >= scouts.max(axis=1, keepdims=True) - _WEIGHTLESS
             # A run lies between its own scout and the next.
             for point, runs in zip(theta[part], maximum_filter1d(near, 2, origin=-1), strict=True):
-                columns = np.flatnonzero(np.repeat(runs, _RUN)[: len(pool.data)])
-                row = self.weights(Pool(*(each.take(columns, axis=0) for each in pool)), point[None])[0]
+                columns = np.flatnonzero(np.repeat(runs, _RUN)[: pool.size])
+                row = self.weights(pool.take(columns), point[None])[0]
                 kept = row > _FAINT * row.max()
                 yield columns[kept], row[kept]
 
@@ -182,7 +176,7 @@ class SampledEngine(Engine):
             if len(columns) % 100 == 0:
                 self.reserve(16 * starts[-1] / len(columns) * len(theta))
         parts = np.concatenate(weights), np.concatenate(columns), np.array(starts, np.int32)
-        return csr_array(parts, shape=(len(theta), len(pool.data)))
+        return csr_array(parts, shape=(len(theta), pool.size))
 
     def _game_pool(self, atoms: Array, nulls: Quadrature, work: float, seed: Seed) -> Pool:
         count = max(min(work / len(nulls.points), _MOST_GAME_DRAWS), work / _WORK_A_DRAW * len(atoms))
@@ -191,7 +185,7 @@ class SampledEngine(Engine):
             unit = self.space.unit(atoms).clip(0, 1)
             nets = [own[tile.thinned(unit[own], _SOURCE_SPACING, len(own))] for tile, own in self.atlas.locate(unit)]
             sources = atoms[np.concatenate(nets)]
-        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed)
+        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed, _GAME_TOLERANCE)
 
     def game(self, atoms: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Risks:
         pool = self._game_pool(atoms, nulls, _GAME_WORK * effort, seed)
@@ -206,7 +200,7 @@ class SampledEngine(Engine):
 
     def audit(self, prior: Prior, probes: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Array:
         pool = self._game_pool(prior.points, nulls, _AUDIT_WORK * effort, seed)
-        mixture = np.zeros(len(pool.data))
+        mixture = np.zeros(pool.size)
         for weight, (columns, row) in zip(prior.weights, self._weighty(pool, prior.points), strict=True):
             mixture[columns] += weight * row
         sizes = _set_sizes(self._sparse(pool, nulls.points), nulls.volumes, mixture, alpha)
@@ -229,6 +223,19 @@ class SampledEngine(Engine):
                 ratios = self.log_densities(null[None], stacked).reshape(own.shape) - own
                 out[group] += volume * quantile.least_acceptance(ratios, alpha)
         return out
+
+
+def _combined(sources: Array, sample: Sample) -> tuple[Array, IntArray]:
+    """The log of the sum of the sources' densities, and a number that data sets share if they are alike.
+
+    That number names their two likeliest sources.
+    """
+    sums, homes = [], []
+    for part in chunks(len(sample), max(2e6 / len(sources), 2000)):
+        logs = sample.take(part).at(sources)
+        homes.append(quantile.two_greatest(logs))
+        sums.append(log_sum_exp(logs))
+    return np.concatenate(sums), np.concatenate(homes)
 
 
 def _set_sizes(nulls: csr_array, volumes: Array, mixture: Array, alpha: float) -> Array:

@@ -92,17 +92,17 @@ class IntervalContest:
 
     def audit(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array:
         pool, dense, (atoms, weights) = self._pool((self._seed, 2, *draw)), self._engine.dense, prior
-        parts = chunks(len(atoms), 4e6 / len(pool.data))
+        parts = chunks(len(atoms), 4e6 / pool.size)
         alternatives = sum(self._charged(atoms[part], weights[part]) @ dense(pool, atoms[part]) for part in parts)
         accepted = _Replies(self._nulls(pool), 1 - self._alpha).to(np.asarray(alternatives))
-        groups = (probes[part] for part in chunks(len(probes), 4e6 / len(pool.data)))
+        groups = (probes[part] for part in chunks(len(probes), 4e6 / pool.size))
         return np.concatenate([self._risks(accepted, theta, dense(pool, theta)) for theta in groups])
 
     def floor(self, theta: Array) -> Array:
         """As for normal laws: each null is tested at its point that is nearest in Hellinger's distance."""
         pool = self._pool((self._seed, 0))
         nulls, out = self._nulls(pool), []
-        for part in chunks(len(theta), 8e6 / len(pool.data)):
+        for part in chunks(len(theta), 8e6 / pool.size):
             roots = np.sqrt(self._engine.dense(pool, theta[part]).T, order="C")
             affinities = np.array(
                 [(np.sqrt(null.weights) @ roots[null.columns]).max(axis=0, initial=1e-30) for null in nulls]

@@ -16,6 +16,7 @@ from compute.minimax.engines import quantile
 from compute.minimax.engines.base import Engine, Pool, log_sum_exp
 from compute.minimax.engines.gaussian import GaussianEngine
 from compute.minimax.engines.least_squares import Nearest
+from compute.minimax.engines.samples import Sample
 from compute.minimax.interest import mixtures
 from compute.minimax.interest.nulls import Nulls
 from compute.minimax.interest.quantity import Quantity
@@ -60,11 +61,13 @@ class Slab(NamedTuple):
     def quantiles(self, pool: Pool, statistics: Array, unit: Array) -> Array:
         """A row for each point."""
         caution = _QUASI_RANDOM_CAUTION if isinstance(self.engine, GaussianEngine) else CAUTION - 1
-        tails, found = tails_with(self.alpha), []
-        for part in chunks(len(unit), 2e6 / len(statistics)):
-            for masses in np.exp(np.maximum(self.engine.at(unit[part], pool.data) - pool.log_scale, -100)):
-                found.append(quantile.tail_quantiles(statistics, masses, pool.counts, tails, caution))
-        return np.array(found) + TIE
+        tails = tails_with(self.alpha)
+
+        def of_row(logs: Array) -> Array:
+            rows, masses = quantile.heavy_draws(logs, pool.log_scale)
+            return quantile.tail_quantiles(statistics[rows], masses, pool.counts[rows], tails, caution)
+
+        return np.array(list(pool.sample.each(self.engine.features_at(unit), of_row))) + TIE + 2 * pool.sample.error
 
     def signed(self, ratios: Array, fits: Array) -> Array:
         return signed(self.quantity, (self.low + self.high) / 2, ratios, fits)
@@ -120,13 +123,14 @@ class ProfileTest:
     def _calibrate(self, tile: Tile) -> Array:
         engine, slab = self._engine, self._slab
         pool = slab.pool(self._points(tile, _SOURCES), tile.number)
-        sample = pool.data[:: max(len(pool.data) // 1500, 1)]
-        rough = engine.atlas.fit(sample, rough=True)
+        data = pool.sample.data
+        scouts = data[:: max(len(data) // 1500, 1)]
+        rough = engine.atlas.fit(scouts, rough=True)
         if (pool.counts > 1).any():
-            fits = engine.atlas.fit(pool.data)
+            fits = engine.atlas.fit(data)
         else:
-            fits = engine.fit([near for near, _ in engine.atlas.locate(rough.unit)], pool.data, Search.POOL)
-        profile = self._profile({tile, *self._near(sample, rough.logs, 2.0)}, pool.data)
+            fits = engine.fit([near for near, _ in engine.atlas.locate(rough.unit)], pool.sample, Search.POOL)
+        profile = self._profile({tile, *self._near(scouts, rough.logs, 2.0)}, data)
         statistics = slab.signed(np.maximum(fits.logs - profile, 0), fits.unit)
         return slab.quantiles(pool, statistics, self._points(tile, _CHECKED))
 
@@ -168,28 +172,29 @@ class MixtureTest:
             return
         self._features = engine.features(engine.space.theta(priced))
         trial = engine.pool(engine.space.theta(sources), max(_PRICE_DRAWS, 400 * len(sources)), (slab.seed, 7))
-        engine.reserve(16.0 * len(priced) * len(trial.data), 'narrow the bounds of the other parameters, or use "lr"')
-        weights = np.exp(np.maximum(engine.log_densities(self._features, trial.data) - trial.log_scale, -55))
+        engine.reserve(16.0 * len(priced) * trial.size, 'narrow the bounds of the other parameters, or use "lr"')
+        weights = np.exp(np.maximum(trial.sample.at(self._features) - trial.log_scale, -55))
         logs = self._of_pool(trial) - trial.log_scale
         weights /= weights.sum(axis=1, keepdims=True)
         self._log_prices = mixtures.prices(weights, np.exp(logs - logs.max()), 1 - slab.alpha, _PRICE_STEPS)
         pool = slab.pool(sources, 0)  # fresh draws, since the prices have been fitted to the first
-        self._quantiles = slab.quantiles(pool, self._of_pool(pool) - self._mixture(pool.data), checked).max(axis=0)
+        self._quantiles = slab.quantiles(pool, self._of_pool(pool) - self._mixture(pool.sample), checked).max(axis=0)
 
     def _of_pool(self, pool: Pool) -> Array:
         if (pool.counts > 1).any():
-            return self._alternative.log_density(pool.data)
-        atlas = self._slab.engine.atlas
-        fits = atlas.fit(pool.data[:: max(len(pool.data) // 1000, 1)], rough=True) if self._alternative.fits else None
-        return self._alternative.of_pool(pool.data, [tile for tile, _ in atlas.locate(fits.unit)] if fits else [])
+            return self._alternative.log_density(pool.sample.data)
+        atlas, scouts = self._slab.engine.atlas, pool.sample.data[:: max(pool.size // 1000, 1)]
+        fits = atlas.fit(scouts, rough=True) if self._alternative.fits else None
+        return self._alternative.of_pool(pool.sample, [tile for tile, _ in atlas.locate(fits.unit)] if fits else [])
 
-    def _mixture(self, data: Array) -> Array:
-        engine, parts = self._slab.engine, chunks(len(data), max(1e6 / len(self._features), 1000))
-        terms = (engine.log_densities(self._features, data[part]) + self._log_prices[:, None] for part in parts)
+    def _mixture(self, sample: Sample) -> Array:
+        parts = chunks(len(sample), max(1e6 / len(self._features), 1000))
+        terms = (sample.take(part).at(self._features) + self._log_prices[:, None] for part in parts)
         return np.concatenate([log_sum_exp(each) for each in terms])
 
     def p_values(self, data: Array) -> Array:
         if self._quantiles is None:
             return np.zeros(len(data))
-        statistics = np.maximum(self._alternative.log_density(data), IMPOSSIBLE / 2) - self._mixture(data)
+        null = self._mixture(self._slab.engine.sample(data))
+        statistics = np.maximum(self._alternative.log_density(data), IMPOSSIBLE / 2) - null
         return p_from_quantiles(statistics, self._quantiles, tails_with(self._slab.alpha))

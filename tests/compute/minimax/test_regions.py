@@ -17,6 +17,7 @@ from compute import minimax
 from compute.minimax import tasks
 from compute.minimax.calibration.outcomes import Outcomes, Rows
 from compute.minimax.engines.base import Pool
+from compute.minimax.engines.samples import Sample
 from compute.minimax.models import binomial
 from compute.minimax.region import ends_text
 
@@ -243,7 +244,7 @@ def test_a_cells_bound_holds_a_p_value_that_peaks_between_its_corners():
     counts = np.arange(31.0)
     only_15_is_extreme = np.tile(10.0 * (counts == 15), (2, 1))
     at_corners = Rows(only_15_is_extreme, np.sqrt(stats.binom.pmf(counts, 30, [[0.45], [0.55]])), np.zeros(2))
-    outcomes = Outcomes(None, Pool(counts[:, None], np.zeros(31), np.full(31, np.inf)), np.zeros(31))
+    outcomes = Outcomes(None, Pool(Sample(counts[:, None], None), np.zeros(31), np.full(31, np.inf)), np.zeros(31))
     bounds = outcomes.bounds(at_corners, np.full(2, 10.0), np.array([[0, 1]]), 0.13)
     assert bounds.accepted == 0
     assert bounds.most >= stats.binom.pmf(15, 30, 0.5) > 0.13

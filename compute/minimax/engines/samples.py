@@ -1,0 +1,92 @@
+"""Many data sets, made ready to be scored at many thetas.
+
+The log likelihoods of a pool are mostly combinations of a few functions of theta: exactly so for Gaussian errors and
+exponential families, and to any accuracy within a tile of a smooth model. Scoring is then a matrix product.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from compute._array import Array, IntArray
+from compute.jobs.threads import spread
+from compute.minimax.model import chunks
+
+Result = TypeVar("Result")
+_VALUES_AT_ONCE = 2e6  # log densities: 16 MB
+_THETAS_A_PRODUCT, _THETAS_AT_ONCE = 8, 128  # a product of so few rows stays in the CPU's cache
+
+
+class Sample:
+    """Summarised data sets, with the function that scores them. Its values are out by at most about `error`."""
+
+    error = 0.0
+
+    def __init__(self, data: Array, log_densities: Callable[[Array, Array], Array]) -> None:
+        self._data, self._log_densities = data, log_densities
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    @property
+    def data(self) -> Array:
+        return self._data
+
+    def take(self, rows: IntArray | slice) -> "Sample":
+        return Sample(_rows_of(self._data, rows), self._log_densities)
+
+    def at(self, features: Array) -> Array:
+        """A row of log densities for each theta."""
+        return self._log_densities(features, self._data)
+
+    def each(self, features: Array, function: Callable[[Array], Result]) -> Iterator[Result]:
+        """`function` of each of those rows, on several cores. A user's model is called from this thread alone."""
+        for part in chunks(len(features), _VALUES_AT_ONCE / len(self)):
+            yield from spread(function, self.at(features[part]))
+
+
+class Factored(Sample):
+    """Some `rows` of a plain sample, whose log densities are `coefficients(features) @ terms.T`.
+
+    A theta whose coefficients are NaN does not fit that form, and is scored as in the plain sample.
+    """
+
+    def __init__(
+        self, plain: Sample, rows: IntArray, terms: Array, coefficients: Callable[[Array], Array], error: float = 0.0
+    ) -> None:
+        self._plain, self._rows, self._terms, self._coefficients, self.error = plain, rows, terms, coefficients, error
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def data(self) -> Array:
+        return self._plain.take(self._rows).data
+
+    def take(self, rows: IntArray | slice) -> "Factored":
+        return Factored(self._plain, self._rows[rows], _rows_of(self._terms, rows), self._coefficients, self.error)
+
+    def at(self, features: Array) -> Array:
+        coefficients = self._coefficients(features)
+        logs, unfit = coefficients @ self._terms.T, np.isnan(coefficients[:, 0])
+        if unfit.any():
+            logs[unfit] = self._plain.take(self._rows).at(features[unfit])
+        return logs
+
+    def each(self, features: Array, function: Callable[[Array], Result]) -> Iterator[Result]:
+        def of_rows(coefficients: Array) -> list[Result]:
+            return [function(logs) for logs in coefficients @ self._terms.T]
+
+        for part in chunks(len(features), _THETAS_AT_ONCE):
+            coefficients = self._coefficients(features[part])
+            if np.isnan(coefficients).any():
+                yield from super().each(features[part], function)
+                continue
+            for results in spread(of_rows, (coefficients[few] for few in chunks(len(coefficients), _THETAS_A_PRODUCT))):
+                yield from results
+
+
+def _rows_of(array: Array, rows: IntArray | slice) -> Array:
+    """`take` is several times quicker than an index of integers."""
+    return array[rows] if isinstance(rows, slice) else array.take(rows, axis=0)
