@@ -33,7 +33,8 @@ class Board(NamedTuple):
     """The first `atoms` of the `probes` start as the prior's atoms; the upper bound is checked at all of them.
 
     `places` are the probes' coordinates in standard errors. `size_beyond` and `regret_beyond` are the worst that is
-    expected outside a patch. The game has at most `rounds` of `steps` each.
+    expected outside a patch. The game has at most `rounds` of `steps` each, and a round ends after `patience`
+    steps with no better gap. No log weight is further below the greatest than `least_log_weight`.
     """
 
     probes: Array
@@ -43,6 +44,7 @@ class Board(NamedTuple):
     floor_nulls: Callable[[], Quadrature]
     steps: int
     rounds: int = 3
+    patience: int = 40
     whole: bool = True
     least_log_weight: float = _LEAST_LOG_WEIGHT
     size_beyond: float = 0.0
@@ -181,6 +183,7 @@ def _on_a_patch(engine: Engine, alpha: float, progress: Progress) -> Board:
     size, regret = _usual_size(count, alpha)
     # A step in the weights lengthens the regions beside it, so the step may be only as high as there is room for.
     least = float(np.clip(3 * math.log(beyond / inside), _LEAST_LOG_WEIGHT, 0))
+    board = board._replace(patience=12)  # weights that are held so close soon have nowhere left to go
     return board._replace(whole=False, least_log_weight=least, size_beyond=size * beyond, regret_beyond=regret * beyond)
 
 

@@ -25,7 +25,6 @@ _FIRST_RATE, _GREATEST_RATE = 6.0, 1e4
 _SLOWER, _FASTER, _RECOVERY = 0.7, 1.2, 1.1  # factors: after an overshoot, for steady progress, for one steady atom
 _MOMENTUM = 0.9
 _LONGEST_STEP = 1.5  # of a log weight
-_PATIENCE = 40  # steps with no better gap
 
 
 class Contest(Protocol):
@@ -108,22 +107,16 @@ class Played:
 
 
 def climb(
-    risks: Risks,
-    offsets: Array,
-    logs: Array,
-    gap: float,
-    steps: int,
-    least: float,
-    report: Callable[[float, float, float], None],
+    risks: Risks, offsets: Array, logs: Array, gap: float, board: Board, report: Callable[[float, float, float], None]
 ) -> Array:
-    """The log weights that gave the smallest gap. None is more than -`least` below the greatest.
+    """The log weights that gave the smallest gap.
 
     An atom that overshoots loses its momentum and some of its own rate. A light atom has less momentum, and sinks
     more slowly: that hardly costs the lower bound, and steep tails would spoil the upper one in a large space.
     """
     velocity, gradient, shares, rate = np.zeros_like(logs), np.zeros_like(logs), np.ones_like(logs), _FIRST_RATE
     last, best, best_logs, best_step = -np.inf, np.inf, logs, 0
-    for step in range(steps):
+    for step in range(board.steps):
         weights = np.exp(logs) / np.exp(logs).sum()
         sizes = risks(weights)
         payoffs = sizes - offsets
@@ -131,7 +124,7 @@ def climb(
         report(lower, upper, float(weights @ sizes))
         if upper - lower < best:
             best, best_logs, best_step = upper - lower, logs, step
-        if best <= gap * (weights @ sizes) or step > best_step + _PATIENCE:
+        if best <= gap * (weights @ sizes) or step > best_step + board.patience:
             break
         heft = np.minimum(weights * len(weights), 1)
         before, gradient = gradient, (payoffs - lower) / (weights @ sizes) * np.where(payoffs < lower, heft**0.3, 1)
@@ -144,7 +137,7 @@ def climb(
         momentum = min(step / (step + 3), _MOMENTUM) * agrees * heft**0.2
         velocity = (momentum * velocity + rate * shares * gradient).clip(-_LONGEST_STEP, _LONGEST_STEP)
         last, logs = lower, logs + velocity
-        logs = np.maximum(logs - logs.max(), least)
+        logs = np.maximum(logs - logs.max(), board.least_log_weight)
     return best_logs
 
 
@@ -169,7 +162,7 @@ def solve_game(contest: Contest, board: Board, regret: bool, gap: float, progres
             if not results:
                 raise
             break  # an earlier round's rule is valid, and `converged` says that its gap is wider
-        logs = climb(risks, offsets[chosen], logs, gap / 2, board.steps, board.least_log_weight, report)
+        logs = climb(risks, offsets[chosen], logs, gap / 2, board, report)
         del risks  # its matrices are the solve's largest
         prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())
         progress(0.85, "checking the whole space on fresh draws", partial(list, history))

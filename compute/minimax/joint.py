@@ -8,6 +8,7 @@ import numpy as np
 
 from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
+from compute.jobs.threads import one_blas_thread
 from compute.minimax.engines.base import Engine
 from compute.minimax.fit import why_empty
 from compute.minimax.model import chunks
@@ -80,7 +81,8 @@ class JointRule(Rule):
     def _region(self, x: Array, alpha: float, progress: Progress) -> Region:
         engine, space = self._engine, self._engine.space
         data = engine.summarise(x[None])[0]
-        shape = shape_of(space, trace(space, *self._parts(data, alpha, progress), progress))
+        with one_blas_thread():  # its idle threads would spin, and take the cores from ours
+            shape = shape_of(space, trace(space, *self._parts(data, alpha, progress), progress))
         if not shape.pieces:
             return Region(shape, self._names, alpha, reason=why_empty(engine, x))
         shaping = limits.limits_at(space, shape.contacts)

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from compute._array import Array, BoolArray, IntArray
 from compute.minimax.atlas import Search
-from compute.minimax.engines.base import Engine, Prior, log_sum_exp
-from compute.minimax.engines.samples import Sample
+from compute.minimax.engines.base import Engine, Prior, log_sum_exp, quick_log_sum_exp
+from compute.minimax.engines.samples import Block, Sample
 from compute.minimax.model import chunks
 from compute.minimax.space import sobol
 from compute.minimax.tiles import IMPOSSIBLE, Tile
@@ -18,7 +18,8 @@ from compute.minimax.tiles import IMPOSSIBLE, Tile
 _MOST_CHOICES = 1e5  # distinct fits that one theta's data may choose among
 _FAINT = 11.0  # an atom with under exp(-11) of the mixture at a run's scouts is left out for the whole run
 _RUN, _SCOUTS = 1000, 25  # neighbouring data sets of a pool, and how many of them show which atoms matter
-_FIRST_SCOUTS = 500  # in the whole pool, which rule out the atoms that are far from all of it
+_FIRST_SCOUTS, _SPARE = 500, 5.0  # in the whole pool; an atom that is fainter by so much at all of them is far away
+_MANY_ATOMS = 50  # with fewer, scouts save nothing
 _TIE_BREAK = 0.2  # the likelihood ratio's share of a steadied statistic
 _SPLIT = {1: 16, 2: 6}  # atoms in place of one, where the likelihood jumps
 
@@ -66,34 +67,38 @@ class Mixture(Reference):
 
     def __init__(self, engine: Engine, prior: Prior) -> None:
         self._engine, self.weights, self.features = engine, prior.weights, engine.features(prior.points)
-
-    def _terms(self, sample: Sample, atoms: IntArray | slice) -> Array:
-        terms = sample.at(self.features[atoms])
-        terms += np.log(self.weights[atoms, None])
-        return terms
+        self._log_weights = np.log(self.weights[:, None])
 
     def log_density(self, data: Array) -> Array:
-        return self._in_full(Sample(data, self._engine.log_densities))
-
-    def _in_full(self, sample: Sample) -> Array:
-        parts = chunks(len(sample), max(1e6 / len(self.weights), 1000))
-        return np.concatenate([log_sum_exp(self._terms(sample.take(part), slice(None))) for part in parts])
+        parts = chunks(len(data), max(1e6 / len(self.weights), 1000))
+        terms = (self._engine.log_densities(self.features, data[part]) + self._log_weights for part in parts)
+        return np.concatenate([log_sum_exp(each) for each in terms])
 
     def _weighty(self, scouts: Sample, atoms: IntArray, faint: float) -> BoolArray:
         """(atoms, scouts): whether the atom holds more than exp(-`faint`) of the mixture."""
-        terms = np.maximum(self._terms(scouts, atoms), IMPOSSIBLE)
-        return terms >= log_sum_exp(terms.copy()) - faint
+
+        def of_block(_: Block, logs: Array) -> BoolArray:
+            terms = np.maximum(logs + self._log_weights[atoms], IMPOSSIBLE)
+            return terms >= quick_log_sum_exp(terms.copy()) - faint
+
+        return np.hstack(scouts.each_block(self.features[atoms], scouts.whole_blocks(len(atoms)), of_block))
 
     def of_pool(self, sample: Sample, tiles: Sequence[Tile]) -> Array:
-        if len(self.weights) < 50:
-            return self._in_full(sample)
-        few = sample.take(slice(None, None, max(len(sample) // _FIRST_SCOUTS, 1)))
-        near = np.flatnonzero(self._weighty(few, np.arange(len(self.weights)), 2 * _FAINT).any(axis=1))
-        weighty, logs = self._weighty(sample.take(slice(None, None, _RUN // _SCOUTS)), near, _FAINT), []
-        for i, run in enumerate(chunks(len(sample), _RUN)):
-            atoms = near[weighty[:, _SCOUTS * i : _SCOUTS * (i + 1)].any(axis=1)]
-            logs.append(log_sum_exp(self._terms(sample.take(run), atoms)))
-        return np.concatenate(logs)
+        near, blocks = np.arange(len(self.weights)), sample.whole_blocks(len(self.weights))
+        if len(near) >= _MANY_ATOMS:
+            few = sample.take(slice(None, None, max(len(sample) // _FIRST_SCOUTS, _RUN // _SCOUTS)))
+            near = near[self._weighty(few, near, _FAINT + _SPARE).any(axis=1)]
+            weighty = self._weighty(sample.take(slice(None, None, _RUN // _SCOUTS)), near, _FAINT)
+            blocks = [
+                Block(np.flatnonzero(weighty[:, _SCOUTS * i : _SCOUTS * (i + 1)].any(axis=1)), run)
+                for i, run in enumerate(chunks(len(sample), _RUN))
+            ]
+
+        def of_block(block: Block, logs: Array) -> Array:
+            logs += self._log_weights[near[block.thetas]]
+            return quick_log_sum_exp(logs)
+
+        return np.concatenate(sample.each_block(self.features[near], blocks, of_block))
 
     def roughly(self, sample: Sample, best: Array) -> Array:
         return self.of_pool(sample, ())

@@ -121,7 +121,7 @@ class Laws:
             return Pilot(math.inf, 0.0, np.empty((0, len(tile.low))))
         data = engine.simulated(theta, _PILOT_DRAWS, (self._seed, 5, tile.number))
         fits = engine.atlas.fit(data, rough=True)
-        statistics = self._reference.roughly(engine.sample(data), fits.logs).reshape(len(theta), -1)
+        statistics = self._reference.roughly(engine.rough_sample(data, theta), fits.logs).reshape(len(theta), -1)
         for row, point in enumerate(engine.features(theta)):
             statistics[row] -= engine.log_densities(point[None], data[row * _PILOT_DRAWS : (row + 1) * _PILOT_DRAWS])[0]
         statistics = np.maximum(statistics, -1e6)
@@ -209,9 +209,7 @@ class Laws:
         pool, reference = pool.take(near), reference[near]
 
         def of_row(logs: Array) -> Array:
-            rows, masses = quantile.heavy_draws(logs, pool.log_scale)
-            statistics = reference[rows] - logs[rows]
-            return quantile.tail_quantiles(statistics, masses, pool.counts[rows], self._tails, self._size.caution)
+            return quantile.pool_quantiles(reference - logs, logs, pool, self._tails, self._size.caution)
 
         out = []
         for row in pool.sample.each(self._engine.features_at(unit), of_row):

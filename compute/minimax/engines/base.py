@@ -93,6 +93,10 @@ class Engine(ABC):
     def sample(self, data: Array) -> Sample:
         return Sample(data, self.log_densities)
 
+    def rough_sample(self, data: Array, sources: Array) -> Sample:
+        """Of data from these thetas, where log densities to two decimals will do."""
+        return self.sample(data)
+
     def weights(self, pool: Pool, theta: Array) -> Array:
         """A row for each theta, which sums to 1."""
         logs = pool.sample.at(self.features(theta)) - pool.log_scale
@@ -160,3 +164,11 @@ def log_sum_exp(terms: Array) -> Array:
     terms -= top
     np.maximum(terms, -700, out=terms)  # exponentials that underflow are slow
     return top + np.log(np.exp(terms, out=terms).sum(axis=0))
+
+
+def quick_log_sum_exp(terms: Array) -> Array:
+    """The same to about 1e-6, by exponentials in single precision, which are three times as quick."""
+    top = np.maximum(terms.max(axis=0), IMPOSSIBLE)
+    terms -= top
+    lowered = np.maximum(terms, -80, out=terms).astype(np.float32)
+    return top + np.log(np.exp(lowered, out=lowered).sum(axis=0))

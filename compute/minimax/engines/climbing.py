@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from compute._array import Array, BoolArray, IntArray
 from compute.minimax.atlas import Fitted, Search
-from compute.minimax.engines.samples import Sample
+from compute.minimax.engines.samples import Runs, Sample
 from compute.minimax.tiles import IMPOSSIBLE, Tile, farthest_first
 
 _RATIO = 2.2  # between the spacings of two nets; near this a climb looks at the fewest points
@@ -25,14 +25,14 @@ _TOP = 5  # points in the coarsest net, at most
 class Ladder(NamedTuple):
     """A tile's points, coarsest first. Net i ends at `ends[i]`, and its points are `spacings[i]` apart.
 
-    `parents[i]` lists, for each point that net i adds, the points of the net before it that lead there.
+    `links[i]` has two rows: the points that net i + 1 adds, and under each a point of net i that leads there.
     """
 
     unit: Array
     theta: Array
     ends: list[int]
     spacings: list[float]
-    parents: list[list[list[int]]]
+    links: list[IntArray]
 
     @classmethod
     def make(cls, tile: Tile, theta: Array, finest: float) -> "Ladder":
@@ -46,10 +46,11 @@ class Ladder(NamedTuple):
         while (np.isfinite(gaps) & (gaps >= _RATIO * spacings[0])).sum() >= _TOP - 1:
             spacings.insert(0, _RATIO * spacings[0])
         ends = [int((gaps >= spacing).sum()) for spacing in spacings[:-1]] + [len(order)]
-        parents: list[list[list[int]]] = [[]]
+        links = []
         for before, end, spacing in zip(ends, ends[1:], spacings, strict=False):
-            parents.append(list(KDTree(places[:before]).query_ball_point(places[before:end], 1.001 * spacing)))
-        return cls(tile.cloud[order], theta[order], ends, spacings, parents)
+            points, parents = np.nonzero(cdist(places[before:end], places[:before]) <= 1.001 * spacing)
+            links.append(np.array([before + points, parents]))
+        return cls(tile.cloud[order], theta[order], ends, spacings, links)
 
 
 class _Climb:
@@ -74,19 +75,12 @@ class _Climb:
         hopeful = self.hopeful(best)
         order = np.flatnonzero(hopeful)[np.argsort(self.points[hopeful], kind="stable")]
         self.rows, self.logs, self.points = self.rows[order], self.logs[order], self.points[order]
-        first = self.ladder.ends[self.level]
-        starts = np.searchsorted(self.points, np.arange(first + 1))
+        starts = np.searchsorted(self.points, np.arange(self.ladder.ends[self.level] + 1))
         self.level += 1
-        sample, everyone = self._sample.take(self.rows), np.arange(len(self.rows))
-        for point, parents in enumerate(self.ladder.parents[self.level], first):
-            groups = [everyone[starts[i] : starts[i + 1]] for i in parents if starts[i] < starts[i + 1]]
-            if groups:
-                self._try(point, np.concatenate(groups), sample)
-
-    def _try(self, point: int, which: IntArray, sample: Sample) -> None:
-        logs = sample.take(which).at(self.ladder.theta[point : point + 1])[0]
-        better = logs > self.logs[which]
-        self.logs[which[better]], self.points[which[better]] = logs[better], point
+        points, parents = self.ladder.links[self.level - 1]
+        used = starts[parents] < starts[parents + 1]
+        runs = Runs(points[used], starts[parents[used]], starts[parents[used] + 1])
+        self._sample.take(self.rows).improve(self.ladder.theta, runs, self.logs, self.points)
 
 
 def _worth_trying(ladders: Sequence[Ladder], sample: Sample) -> list[IntArray]:

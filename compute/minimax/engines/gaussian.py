@@ -5,8 +5,8 @@ point, a data set is another, and every likelihood is a distance.
 """
 
 import math
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -29,6 +29,8 @@ _NEGLIGIBLE = 2e-3  # a direction along which no mean moves further, in standard
 _RADIUS_SAFETY = 1.4  # a tile's radius is measured at a dozen of its points only
 _LINEAR_REACH = 0.3  # of a tile's side
 _MOST_ANCHORS, _SKETCH = 1000, 40  # points in a tile
+# An anchor a fifth further than the nearest is found in half the time, and moves a mean log likelihood by 0.0003.
+_SLACK = {Search.FULL: 0.0, Search.POOL: 0.2, Search.ROUGH: 0.5}
 _SERIES_TOLERANCE = 1e-5  # standard errors
 _WIDEST_PRODUCT = 1e4  # standard errors across a sample, beyond which squared distances would lose their digits
 _FARTHEST_SOURCE = 10.0  # standard errors: a source further from a draw's own adds nothing to its density
@@ -140,13 +142,14 @@ class GaussianEngine(Engine):
     def fit(self, tiles: Sequence[Tile], sample: Sample, search: Search) -> Fitted:
         targets = sample.data[:, : self.rank]
         if search is not Search.POOL and len(tiles) > 2:  # a tile's anchors cost far more than its sketch
-            sketches, scouts = [self._sketch(tile) for tile in tiles], np.ascontiguousarray(search.scouts(targets))
-            gaps = np.array([cdist(means, scouts).min(axis=0) for means, _ in sketches])
+            sketches, scouts = [self._sketch(tile) for tile in tiles], self.sample(search.scouts(targets))
+            gaps = np.sqrt(np.abs([2 * scouts.at(means).max(axis=0) for means, _ in sketches]))
             near = (gaps - np.array([[radius] for _, radius in sketches]) <= gaps.min(axis=0)).any(axis=1)
             tiles = [tiles[i] for i in np.flatnonzero(near).tolist()]
-        return self.fit_from(*self._joined(tuple(tiles)), targets)
+        anchors, find = self._joined(tuple(tiles))
+        return self.fit_from(anchors, partial(find, slack=_SLACK[search]), targets)
 
-    def fit_from(self, anchors: Anchors, find: Nearest, targets: Array) -> Fitted:
+    def fit_from(self, anchors: Anchors, find: Callable[[Array], IntArray], targets: Array) -> Fitted:
         low, high = np.maximum(-anchors.unit / anchors.reach, -1), np.minimum((1 - anchors.unit) / anchors.reach, 1)
 
         def part(rows: slice) -> tuple[IntArray, Array, Array]:

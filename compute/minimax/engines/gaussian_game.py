@@ -25,8 +25,10 @@ from compute.minimax.model import Seed, chunks
 from compute.minimax.space import sobol
 
 _REACH = 6.5  # a null is hardly ever accepted when the truth is this many standard errors away
-_GROUP = 160  # nulls: more share their atoms' exponentials, and fewer meet fewer atoms
+_GROUP = 80  # nulls: more share their atoms' exponentials, and fewer meet fewer atoms
 _WIDEST_GROUP = 16  # standard errors, so that no exponential overflows
+# Logs. Single precision ends at exp(88), and an inverse must leave room for a light weight, of exp(-30).
+_GREATEST_TILT, _GREATEST_INVERSE = 86.0, 55.0
 _FARTHEST_ERROR = 3.7  # standard errors: about one data set in a thousand lies further out, in two dimensions
 _FAINT_IN_AUDIT = 7  # atoms under exp(-7) of the mixture move a size by far less than the audit's own noise
 _FLOOR_TAIL = 4.5  # the floor's integrand is under 4e-6 this far beyond the normal quantile
@@ -72,21 +74,30 @@ class Ratios(NamedTuple):
 
     @classmethod
     def make(cls, nulls: Array, atoms: Array, near: IntArray, z: Array) -> "Ratios":
+        """In the precision of `z`; but in double, if the factors are too large for single."""
         origin = nulls.mean(axis=0)
         coupling = np.exp(-cdist(nulls, atoms[near], "sqeuclidean") / 2)
-        return cls(near, coupling, np.exp((atoms[near] - origin) @ z), np.exp((origin - nulls) @ z))
+        tilts, inverse = (atoms[near] - origin).astype(z.dtype) @ z, (origin - nulls).astype(z.dtype) @ z
+        if z.dtype == np.float32 and (tilts.max(initial=0) > _GREATEST_TILT or inverse.max() > _GREATEST_INVERSE):
+            return cls.make(nulls, atoms, near, z.astype(float))
+        return cls(near, coupling, np.exp(tilts, out=tilts), np.exp(inverse, out=inverse))
 
     def mixture(self, weights: Array) -> Array:
         """The mixture's density at each null's draws, up to the factor `inverse`."""
-        return (self.coupling * weights[self.near]) @ self.tilts
+        factors = self.coupling * weights[self.near]
+        factors[factors < np.finfo(self.tilts.dtype).smallest_normal] = 0  # subnormal numbers are slow
+        with np.errstate(over="ignore"):  # at a draw so far out that it is rejected either way
+            return factors.astype(self.tilts.dtype) @ self.tilts
 
     def accepted(self, weights: Array, masses: Array, level: float) -> Array:
         mixture = self.mixture(weights)
-        quantile.accept_rows(mixture, self.inverse, masses, level)
+        quantile.accept_rows(mixture, self.inverse, masses.astype(np.float32), level)
         return mixture
 
     def risks(self, accepted: Array, volumes: Array) -> Array:
-        return volumes @ (self.coupling * (accepted @ self.tilts.T))
+        with np.errstate(over="ignore"):  # for an atom so far from a null that it adds nothing
+            sums = np.minimum(accepted @ self.tilts.T, np.finfo(accepted.dtype).max)
+        return volumes @ (self.coupling * sums)
 
 
 def _within_reach(nulls: Array, atoms: Array) -> IntArray:
@@ -112,7 +123,8 @@ def game(
     rows = groups(nulls, _GROUP)
     nears = [_within_reach(nulls[group], atoms) for group in rows]
     reserve(8 * len(draws.masses) * (len(nulls) + sum(map(len, nears))))
-    ratios = spread(lambda i: Ratios.make(nulls[rows[i]], atoms, nears[i], draws.z), range(len(rows)))
+    z = draws.z.astype(np.float32)  # twice as quick, and only sizes rest on these sums
+    ratios = spread(lambda i: Ratios.make(nulls[rows[i]], atoms, nears[i], z), range(len(rows)))
 
     def risks(weights: Array) -> Array:
         def part(i: int) -> Array:
@@ -127,12 +139,14 @@ def game(
 def audit(
     atoms: Array, weights: Array, probes: Array, nulls: Array, volumes: Array, draws: Errors, alpha: float
 ) -> Array:
+    z = draws.z.astype(np.float32)
+
     def part(rows: IntArray) -> Array:
-        ratios = Ratios.make(nulls[rows], atoms, weighty(nulls[rows], atoms, weights, _FAINT_IN_AUDIT), draws.z)
+        ratios = Ratios.make(nulls[rows], atoms, weighty(nulls[rows], atoms, weights, _FAINT_IN_AUDIT), z)
         accepted = ratios.accepted(weights, draws.masses, 1 - alpha)
         near, out = _within_reach(nulls[rows], probes), np.zeros(len(probes))
-        for some in chunks(len(near), 4e6 / len(draws.masses)):
-            out[near[some]] = Ratios.make(nulls[rows], probes, near[some], draws.z).risks(accepted, volumes[rows])
+        for some in chunks(len(near), 1e6 / len(draws.masses)):
+            out[near[some]] = Ratios.make(nulls[rows], probes, near[some], z).risks(accepted, volumes[rows])
         return out
 
     return np.sum(spread(part, groups(nulls, _GROUP)), axis=0)

@@ -11,8 +11,8 @@ from scipy.linalg import qr, solve_triangular
 from compute._array import Array
 from compute.minimax.engines.samples import Factored, Sample
 
-_SMALLEST_SAMPLE = 5000  # data sets; with fewer, little is saved
-_TRIAL_SETS, _TRIAL_THETAS = 160, 120  # of the small table that shows which thetas to take, and whether few will do
+_SMALLEST_SAMPLE = 2000  # data sets; with fewer, little is saved
+_TRIAL_SETS, _TRIAL_THETAS = 100, 300  # of the small table that shows which thetas to take, and whether few will do
 _MOST_SHAPES = 60
 _CONFIRMATIONS = 2  # thetas in a row, the hardest that are left, at which every data set must already be right
 _SPARE_SETS = 20

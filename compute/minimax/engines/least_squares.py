@@ -36,10 +36,11 @@ class Nearest:
         by_product = self._rank >= _HIGH_RANK and len(means) <= _MOST_FOR_A_PRODUCT
         self._tree = None if by_product else KDTree(means, _LEAF, balanced_tree=False)
 
-    def __call__(self, targets: Array) -> IntArray:
+    def __call__(self, targets: Array, slack: float = 0.0) -> IntArray:
+        """With `slack`, the mean that is found may be further than the nearest by that share."""
         targets = targets[:, : self._rank]
         if self._tree is not None:
-            return self._tree.query(targets)[1]
+            return self._tree.query(targets, eps=slack)[1]
         halves, found = np.square(self._centred).sum(axis=0) / 2, []
         for part in chunks(len(targets), 32):
             scores = (targets[part] - self._origin) @ self._centred

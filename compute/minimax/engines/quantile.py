@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from compute._array import Array, IntArray, SingleArray
-from compute._kernel import kernel
+from compute._kernel import kernel, vector_kernel
+from compute.minimax.engines.base import Pool
 
 _BUCKETS = 2048
-_LEFT_OUT = 1e-5  # at the very most: a tenth of the least tail that is tabled
+_INFINITE_BITS = 0x7F800000  # of infinity, in single precision
+_TIED = 0.01  # of alpha: ratios beside the limit that hold so little are accepted in the same share
+_LEFT_OUT = 2e-5  # the mass of the draws that are too light to count, at the very most; mostly a twentieth of that
 
 
 @kernel
@@ -39,20 +42,24 @@ def threshold(values: Array, masses: Array, level: float) -> tuple[float, float]
         size = kept
 
 
-def heavy_draws(logs: Array, log_scale: Array) -> tuple[IntArray, Array]:
-    """The rows of a pool that weigh anything at one theta, and their weights. Those left out sum to under 1e-5."""
-    rows, log_weights = _above(logs, log_scale, math.log(_LEFT_OUT / len(logs)))
-    return rows, np.exp(log_weights).astype(float)
+def pool_quantiles(statistics: Array, logs: Array, pool: Pool, tails: Array, caution: float) -> Array:
+    """The `tail_quantiles` of a pool's statistics, at the theta at which its log densities are `logs`."""
+    values, log_masses, counts = _heavy(statistics, logs, pool.log_scale, pool.counts, math.log(_LEFT_OUT / len(logs)))
+    return tail_quantiles(values, np.exp(log_masses).astype(float), counts, tails, caution)
 
 
 @kernel
-def _above(logs: Array, log_scale: Array, least: float) -> tuple[IntArray, SingleArray]:
-    """In single precision, in which exponentials are several times quicker."""
-    rows, log_weights, kept = np.empty(len(logs), np.intp), np.empty(len(logs), np.float32), 0
+def _heavy(
+    statistics: Array, logs: Array, log_scale: Array, counts: Array, least: float
+) -> tuple[Array, SingleArray, Array]:
+    """The draws that weigh anything. Their log masses are in single precision, for quick exponentials."""
+    values, log_masses, kept_counts = np.empty(len(logs)), np.empty(len(logs), np.float32), np.empty(len(logs))
+    kept = np.uintp(0)
     for i in range(len(logs)):
-        rows[kept], log_weights[kept] = i, logs[i] - log_scale[i]
-        kept += logs[i] - log_scale[i] > least
-    return rows[:kept], log_weights[:kept]
+        log_mass = logs[i] - log_scale[i]
+        values[kept], log_masses[kept], kept_counts[kept] = statistics[i], log_mass, counts[i]
+        kept += np.uintp(log_mass > least)
+    return values[:kept], log_masses[:kept], kept_counts[:kept]
 
 
 @kernel
@@ -62,10 +69,10 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, ca
     The mass is raised by `caution` standard errors, where a value stands for `counts` draws. What the masses lack
     of 1, beyond their own noise, is counted as above. Only the buckets in which a quantile falls are sorted.
     """
-    heaviest, low, high = 0.0, np.inf, -np.inf
-    for i in range(len(values)):
-        heaviest = max(heaviest, masses[i])
-    for i in range(len(values)):
+    # The buckets span the values of some draws that have weight. The first and last take whatever lies beyond.
+    stride = 1 + len(values) // _BUCKETS
+    heaviest, low, high = masses[::stride].max(), np.inf, -np.inf
+    for i in range(0, len(values), stride):
         if masses[i] > 1e-4 * heaviest and abs(values[i]) < 1e6:
             low, high = min(low, values[i]), max(high, values[i])
     scale = (_BUCKETS - 1) / (high - low) if high - low > 1e-300 else 0.0
@@ -74,7 +81,7 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, ca
     sums, squares = np.zeros(_BUCKETS), np.zeros(_BUCKETS)
     for i in range(len(values)):
         if masses[i] > 1e-9 * heaviest:
-            bucket = int(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1)) if scale else 0
+            bucket = np.uintp(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1) if scale else 0.0)
             before[i], last[bucket] = last[bucket], i
             sums[bucket] += masses[i]
             squares[bucket] += masses[i] ** 2 / counts[i]
@@ -113,14 +120,30 @@ def two_greatest(values: Array) -> IntArray:
     return first * count + second
 
 
-@kernel
-def accept_rows(mixture: Array, inverse: Array, masses: Array, level: float) -> None:
-    """Turn each null's row of mixture densities into its acceptance, times mass over the null's density."""
+@vector_kernel
+def accept_rows(mixture: Array, inverse: Array, masses: SingleArray, level: float) -> None:
+    """Turn each null's row of mixture densities into its acceptance, times mass over the null's density.
+
+    Positive floats are in the order of their bits, so the limit is found by halving a range of integers. Each
+    halving is one sum without branches, and all of them together cost a tenth of a quickselect.
+    """
+    ratios = np.empty(len(masses), np.float32)
+    bits, total = ratios.view(np.int32), masses.sum()
     for row in range(len(mixture)):
-        ratio = mixture[row] * inverse[row]
-        limit, share = threshold(ratio.copy(), masses.copy(), level)
         for i in range(len(masses)):
-            accepted = 1.0 if ratio[i] < limit else (share if ratio[i] == limit else 0.0)
+            ratios[i] = mixture[row, i] * inverse[row, i]
+        low, high, below, up_to = np.int32(-1), np.int32(_INFINITE_BITS), np.float32(0), total
+        while high - low > 1 and up_to - below > _TIED * (1 - level):
+            middle, mass = np.int32((low + high) >> 1), np.float32(0)
+            for i in range(len(masses)):
+                mass += masses[i] * np.float32(bits[i] <= middle)
+            if mass >= level * total:
+                high, up_to = middle, mass
+            else:
+                low, below = middle, mass
+        share = np.float32((level * total - below) / (up_to - below))
+        for i in range(len(masses)):
+            accepted = max(np.float32(bits[i] <= low), share * np.float32(bits[i] <= high))
             mixture[row, i] = accepted * masses[i] * inverse[row, i]
 
 

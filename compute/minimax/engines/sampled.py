@@ -15,16 +15,17 @@ from scipy.sparse import csr_array
 from compute._array import Array, IntArray
 from compute.minimax.atlas import Fitted, Search
 from compute.minimax.engines import climbing, plans, quantile
-from compute.minimax.engines.base import FEW_OUTCOMES, Engine, Pool, Prior, Risks, log_sum_exp
+from compute.minimax.engines.base import FEW_OUTCOMES, Engine, Pool, Prior, Risks, quick_log_sum_exp
 from compute.minimax.engines.interpolation import interpolated
-from compute.minimax.engines.samples import Sample
+from compute.minimax.engines.samples import Block, Sample
 from compute.minimax.model import Checked, ModelError, Seed, chunks
-from compute.minimax.space import Quadrature, Space, reciprocal_widths
+from compute.minimax.space import Quadrature, Space, pattern, reciprocal_widths
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _FAINT = 1e-9  # of a null's greatest weight in the pool
 _UNLIKELY = -32.0  # an outcome with a lower log probability at every source is left out of a pool
-_TOLERANCE, _GAME_TOLERANCE = 5e-5, 5e-3  # of a log density: where the coverage rests on it, and where only a size does
+_TOLERANCE, _ROUGH_TOLERANCE = 5e-5, 5e-3  # of a log density: where the coverage rests on it, and elsewhere
+_BETWEEN_SOURCES = 128
 _SURVEY_DRAWS = 32  # at each point of a tile, which gives its size to about a quarter
 _RADIUS_SAFETY = 1.4
 _LOST = 4.0  # stands for the change in a log density that becomes that of an impossible data set
@@ -38,6 +39,9 @@ _DISTANCE_DRAWS = 200  # at each of two thetas, which gives their distance to ab
 _SUPPORT_TRIALS, _SUPPORT_SLACK = 100, 1e-5  # thetas at which a support is summed, and how far from 1 it may be
 _FLOOR_WORK = 1e8  # evaluations of the density, for the floor at all the thetas asked for: seconds of work
 _LEAST_FLOOR_DRAWS, _MOST_FLOOR_DRAWS = 400, 200_000  # at each theta
+# A null is passed over if at none of a truth's first few draws its ratio comes within so many logs of alpha. For normal
+# laws that begins at about 5 standard errors, where it is accepted once in 2,500 times.
+_FLOOR_SCOUTS, _FAR_NULL = 24, 3.0
 _RUN = 20  # neighbouring draws of a pool, of which one is tried at a theta before the others are
 _WEIGHTLESS = 11.0  # a run is passed over if its log weight is this far below the greatest: 4.7 standard errors
 
@@ -68,6 +72,17 @@ class SampledEngine(Engine):
 
     def log_densities(self, features: Array, data: Array) -> Array:
         return self.model.log_densities(features, data)
+
+    def rough_sample(self, data: Array, sources: Array) -> Sample:
+        return self._interpolated(data, sources, _ROUGH_TOLERANCE)
+
+    def _interpolated(self, data: Array, sources: Array, tolerance: float) -> Sample:
+        """Where the model is flat the sources are few, and do not show what happens between them."""
+        unit, picks = self.space.unit(sources).clip(0, 1), pattern(_BETWEEN_SOURCES, 3)
+        first, second = unit[(picks[:, :2].T * len(unit)).astype(np.intp)]
+        between = first + picks[:, 2:] * (second - first)
+        theta = np.vstack([sources, self.space.theta(between[self.space.allows(between)])])
+        return interpolated(self.sample(data), theta, tolerance)
 
     def own_log_density(self, theta: Array, x: Array) -> Array:
         """Of data that were simulated at this theta."""
@@ -129,7 +144,7 @@ class SampledEngine(Engine):
             return Pool(self.sample(likely), np.zeros(len(likely)), np.full(len(likely), np.inf))
         each = math.ceil(min(count, _MOST_VALUES / self._length) / len(sources))
         data = self.simulated(sources, each, seed)
-        sample = interpolated(self.sample(data), sources, tolerance)
+        sample = self._interpolated(data, sources, tolerance)
         combined, homes = _combined(sources, sample)
         first, counts = self._distinct(data, combined, sources)
         if len(first) > len(data) / 2:
@@ -185,7 +200,7 @@ class SampledEngine(Engine):
             unit = self.space.unit(atoms).clip(0, 1)
             nets = [own[tile.thinned(unit[own], _SOURCE_SPACING, len(own))] for tile, own in self.atlas.locate(unit)]
             sources = atoms[np.concatenate(nets)]
-        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed, _GAME_TOLERANCE)
+        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed, _ROUGH_TOLERANCE)
 
     def game(self, atoms: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Risks:
         pool = self._game_pool(atoms, nulls, _GAME_WORK * effort, seed)
@@ -214,14 +229,22 @@ class SampledEngine(Engine):
             truths = (self.weights(pool, point[None])[0] for point in theta)
             return np.array([at @ _set_sizes(rows, nulls.volumes, at, alpha) for at in truths])
         count = int(np.clip(_FLOOR_WORK / (len(theta) * len(nulls.points)), _LEAST_FLOOR_DRAWS, _MOST_FLOOR_DRAWS))
-        out = np.zeros(len(theta))
-        for group in chunks(len(theta), min(_MOST_FLOOR_DRAWS, _MOST_VALUES / self._length) / count):
-            x = [self.model.simulate(point, count, np.random.default_rng(seed)) for point in theta[group]]
-            own = np.array([self.own_log_density(point, draws) for point, draws in zip(theta[group], x, strict=True)])
-            stacked = np.vstack(x)
-            for null, volume in zip(*nulls, strict=True):
-                ratios = self.log_densities(null[None], stacked).reshape(own.shape) - own
-                out[group] += volume * quantile.least_acceptance(ratios, alpha)
+        groups = chunks(len(theta), min(_MOST_FLOOR_DRAWS, _MOST_VALUES / self._length) / count)
+        return np.concatenate([self._simulated_floor(theta[group], count, nulls, alpha, seed) for group in groups])
+
+    def _simulated_floor(self, theta: Array, count: int, nulls: Quadrature, alpha: float, seed: Seed) -> Array:
+        x = [self.model.simulate(point, count, np.random.default_rng(seed)) for point in theta]
+        own = np.array([self.own_log_density(point, draws) for point, draws in zip(theta, x, strict=True)])
+        sample = self.rough_sample(np.vstack(x), np.vstack([theta, nulls.points]))
+        rows, out = np.arange(own.size).reshape(own.shape), np.zeros(len(theta))
+        scouted = sample.take(rows[:, :_FLOOR_SCOUTS].ravel()).at(nulls.points)
+        ratios = scouted.reshape(len(scouted), len(theta), -1) - own[:, :_FLOOR_SCOUTS]
+        # Past a jump, a null may rule out all the scouts and still accept some of the draws.
+        near = (ratios.max(axis=2) > math.log(alpha) - _FAR_NULL) | self.jumps
+        for null in np.flatnonzero(near.any(axis=1)):
+            truths = np.flatnonzero(near[null])
+            logs = sample.take(rows[truths].ravel()).at(nulls.points[null][None]).reshape(len(truths), count)
+            out[truths] += nulls.volumes[null] * quantile.least_acceptance(logs - own[truths], alpha)
         return out
 
 
@@ -230,11 +253,11 @@ def _combined(sources: Array, sample: Sample) -> tuple[Array, IntArray]:
 
     That number names their two likeliest sources.
     """
-    sums, homes = [], []
-    for part in chunks(len(sample), max(2e6 / len(sources), 2000)):
-        logs = sample.take(part).at(sources)
-        homes.append(quantile.two_greatest(logs))
-        sums.append(log_sum_exp(logs))
+
+    def of_block(_: Block, logs: Array) -> tuple[IntArray, Array]:
+        return quantile.two_greatest(logs), quick_log_sum_exp(logs)
+
+    homes, sums = zip(*sample.each_block(sources, sample.whole_blocks(len(sources)), of_block), strict=True)
     return np.concatenate(sums), np.concatenate(homes)
 
 

@@ -64,8 +64,7 @@ class Slab(NamedTuple):
         tails = tails_with(self.alpha)
 
         def of_row(logs: Array) -> Array:
-            rows, masses = quantile.heavy_draws(logs, pool.log_scale)
-            return quantile.tail_quantiles(statistics[rows], masses, pool.counts[rows], tails, caution)
+            return quantile.pool_quantiles(statistics, logs, pool, tails, caution)
 
         return np.array(list(pool.sample.each(self.engine.features_at(unit), of_row))) + TIE + 2 * pool.sample.error
 
