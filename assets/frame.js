@@ -4,6 +4,21 @@ const PHONE = matchMedia("(max-width: 700px)")  // as in frame.css
 const ABOUT_HEADER = "Lessons: guided tours. Present: one plot, large enough for a projector. Export: save a plot or the table. " +
   "Dark: a dark theme. Glossary: the terms used here."
 
+// The component, with each part of its `scene` as if it were a parameter of its own.
+function unpacked(component) {
+  const listeners = {}
+  let parts = JSON.parse(component.scene)
+  component.on("scene", () => {
+    const before = parts
+    parts = JSON.parse(component.scene)
+    for (const name in parts) {
+      if (JSON.stringify(parts[name]) != JSON.stringify(before[name])) listeners[name]?.forEach((listener) => listener())
+    }
+  })
+  const on = (name, listener) => name in parts ? (listeners[name] ??= []).push(listener) : component.on(name, listener)
+  return new Proxy({}, {get: (_, name) => name == "on" ? on : name in parts ? parts[name] : component[name]})
+}
+
 // The line to the server. A slider or a drag waits for each answer and then sends only its latest value, so that
 // it leaves no backlog.
 function openLine(model) {
@@ -149,7 +164,8 @@ function keepRoom(root, above, table) {
   }
 }
 
-export function render({model}) {
+export function render({model: component}) {
+  const model = unpacked(component)
   const line = openLine(model)
   const root = element("div", {className: "frame"})
   const forms = {
@@ -183,7 +199,7 @@ export function render({model}) {
     header: () => { showHeader(); showTabs(); resetRoom() },
     cells: showEditor,
     plots() {
-      const plots = JSON.parse(model.plots)
+      const {plots} = model
       if (enlarged.hidden == !!plots.enlarged) main.scrollTop = 0
       showGrid(plots)
       showEnlarged(plots)

@@ -25,6 +25,11 @@ def _map(entries: dict[str, object]) -> dict[str, object]:
     return {"type": "map", "entries": list(entries.items())}
 
 
+def _part(name: str, number: int) -> str:
+    """The pattern of a scene that holds this number."""
+    return rf'"{name}\\": {number}\b'
+
+
 class Visitor:
     """As much of a browser as the server needs."""
 
@@ -33,13 +38,15 @@ class Visitor:
         html = (await AsyncHTTPClient().fetch(f"{url}?s=1~{link}~end", request_timeout=120)).body.decode()
         token, self._root = re.findall(r'"token":"([^"]+)".*?"root_ids":\["([^"]+)"', html)[0]
         self._socket = await websocket_connect(url.replace("http", "ws") + "ws", subprotocols=["bokeh", token])
+        assert self._socket.protocol is not None
+        self._socket.protocol.set_nodelay(True)  # as browsers do
         self.serial = 0
         self.working = False  # the page shows a progress bar
         await self.until("ACK")
         await self._send("PULL-DOC-REQ", {})
         await self.until('"doc"')
         await self._event("document_ready", {})
-        await self.until('"answered"')
+        await self.until(_part("answered", 0))
         return self
 
     async def _send(self, kind: str, content: object) -> None:
@@ -75,13 +82,13 @@ class Visitor:
         """Send a message, and give all that arrives up to its answer."""
         self.serial += 1
         await self._tell(message | {"serial": self.serial})
-        return await self.until(rf'"answered",\s*"new":\s*{self.serial}\b')
+        return await self.until(_part("answered", self.serial))
 
     async def watch(self) -> None:
         """Take every scene of a running sweep, as a browser does."""
         for beat in itertools.count(1):
             await self._tell({"seen": beat})
-            await self.until(rf'"beat",\s*"new":\s*{beat + 1}\b')
+            await self.until(_part("beat", beat + 1))
 
     async def leave(self, *, goodbye: bool = True) -> None:
         """Close the tab, or without a `goodbye` lose the line."""

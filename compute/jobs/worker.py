@@ -30,7 +30,7 @@ def start(parent: int, directory: str) -> None:
     """Prepare a local worker process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends its workers
     with suppress(psutil.Error):  # pages stay responsive while every worker is busy
-        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if sys.platform == "win32" else 10)
+        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if sys.platform == "win32" else 19)
     threading.Thread(target=_follow, args=(parent, directory), daemon=True).start()
 
 

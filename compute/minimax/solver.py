@@ -27,7 +27,7 @@ from compute.minimax.references import Profile
 from compute.minimax.rule import Rule
 from compute.minimax.space import Quadrature, Space
 
-ALGORITHM_VERSION = 3
+ALGORITHM_VERSION = 4
 MEMORY_LIMIT = 2.0  # GB
 GAP = Number("gap", "Gap", 1e-4, 0.2, log=True, help="Between the bounds, relative to the expected size.")
 SIDE = Choice("side", "Side", ("both", "upper", "lower"), help="An interval, or a limit on one side only.")

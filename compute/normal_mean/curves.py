@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,6 +40,23 @@ def _points(end: float, count: int) -> Array:
     return end * np.linspace(0, 1, count) ** (1 if end <= _LONG_AXIS else 2)
 
 
+def _filled(known: Curve, grid: Array, function: Callable[[Array], Array]) -> Curve:
+    """A known curve as far as the grid goes, with the grid's last point and any that fall in its gaps."""
+    x, y = (column[known[0] <= grid[-1]] for column in known)
+    apart = np.abs(x - grid[:, None]).min(axis=1)
+    added = grid[apart > np.where(grid < grid[-1], np.gradient(grid) / 2, 0)]
+    x, y = np.append(x, added), np.append(y, function(added))
+    return x[np.argsort(x)], y[np.argsort(x)]
+
+
+def _ratio_curve(made: ConfidenceSet, end: float) -> Curve:
+    norms = _points(end, 100)
+    if isinstance(made, TsengBrown):  # each point is an integral, and the search for dominance has most of them
+        return _filled(made._ratio_scan, norms, made.radius_ratio)
+    norms = np.union1d(norms, made._shape.norm_knots[made._shape.norm_knots < end])
+    return norms, made.radius_ratio(norms)
+
+
 def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curves:
     """The curves from 0 to `end`. Those of a `provisional` set, which a solver is still improving, are rougher."""
     last = min(end, made.bound or math.inf)
@@ -46,21 +64,15 @@ def trace(made: ConfidenceSet, end: float, *, provisional: bool = False) -> Curv
     if np.abs(coverage - (1 - made.alpha)).max() <= TOLERANCE:  # a level line
         gamma, coverage = np.array([0, last]), made.coverage([0, last])
     elif not provisional:
-        # The scan has both sides of every jump; an even grid fills its gaps.
         count = 40 if end <= _LONG_AXIS else 120
-        extra = _points(last, count if made.df is None else 24)
-        apart = np.abs(gamma - extra[:, None]).min(axis=1)
-        extra = extra[apart > np.where(extra < last, 1e-3 * last, 0)]
-        gamma, coverage = np.append(gamma, extra), np.append(coverage, made.coverage(extra))
-    order = np.argsort(gamma)
-    order = order[gamma[order] <= last]
-    at, norms = _points(last, 20 if provisional else 50), _points(end, 100)
-    norms = np.union1d(norms, made._shape.norm_knots[made._shape.norm_knots < end])
+        grid = _points(last, count if made.df is None else 24)
+        gamma, coverage = _filled((gamma, coverage), grid, made.coverage)  # the scan has both sides of every jump
+    at = _points(last, 20 if provisional else 50)
     return Curves(
         made,
-        (gamma[order], coverage[order]),
+        (gamma[gamma <= last], coverage[gamma <= last]),
         (at, made.scaled_expected_volume(at)),
-        (norms, made.radius_ratio(norms)),
+        _ratio_curve(made, end),
         made.minimum_coverage(),
         None if provisional else made.maximum_expected_volume(),
         made.dominance() if isinstance(made, TsengBrown) else None,
@@ -76,7 +88,7 @@ def curves(request: Request, end: float, progress: Progress = silent) -> Curves:
     return trace(made, end)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def quick_curves(request: Request, end: float) -> Curves:
     """The same in this process, for a request that `is_quick`."""
     return trace(registry.build(request), end)

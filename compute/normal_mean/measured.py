@@ -18,6 +18,7 @@ from compute.normal_mean.request import Request
 Curve = tuple[Array, Array]
 FAR = 1e5  # here every method's coverage is within 1e-7 of its limit
 RATIO_NOISE = 1e-10  # a radius ratio no further than this above 1 is taken to be 1
+_FAR_GAMMAS, _FAR_NORMS = np.geomspace(300, FAR, 7), np.geomspace(1, 200, 40)
 _CELL = 3.0  # the span of norms that shares one set of quadrature nodes in an expected volume
 
 
@@ -101,12 +102,13 @@ class MeasuredSet(ABC):
         end = min(self._scan_end, 2 * self.standard_radius + 4)
         knots = self._shape.gamma_knots
         near = np.append(np.arange(0, end, self._scan_step), [1e-6, 1e-2])
-        return np.concatenate([near, knots * (1 - 1e-10), knots * (1 + 1e-10), end * 1.15 ** np.arange(20)])
+        far = end * 1.15 ** np.arange(0, 20, max(self._scan_step / MeasuredSet._scan_step, 1))
+        return np.concatenate([near, knots * (1 - 1e-10), knots * (1 + 1e-10), far])
 
     def _ratio_points(self) -> Array:
         """The norms from which the search for the greatest volume starts."""
         end = self._scan_end + (self.bound or 0)
-        return np.append(np.linspace(0, end, 120, endpoint=False), np.geomspace(end, 200 * end, 40))
+        return np.append(np.linspace(0, end, 120, endpoint=False), end * _FAR_NORMS)
 
     @cached_property
     def _ratio_scan(self) -> Curve:
@@ -119,7 +121,7 @@ class MeasuredSet(ABC):
         """The coverage curve, with both sides of every jump and the floor of every dip that matters."""
         if self._scanned is None:
             end = self.bound or FAR
-            points = np.concatenate([self._scan_points(), np.geomspace(300, FAR, 7)])
+            points = np.concatenate([self._scan_points(), _FAR_GAMMAS])
             points = np.append(np.unique(points[points < end * (1 - 1e-9)].round(12)), end)
             self._scanned = refine_dips(lambda gamma: self._coverage(gamma).clip(0, 1), points, tolerance=3e-8)
         return self._scanned

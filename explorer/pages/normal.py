@@ -7,7 +7,6 @@ from functools import partial
 
 from compute._checks import ALPHA, Choice, NotApplicableError, Number
 from compute.errors import explain
-from compute.jobs.threads import spread
 from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
 from compute.normal_mean.designed import DesignedSet
@@ -259,11 +258,9 @@ class NormalPage(SamplingPage):
         self, scene: Scene, common: Common, end: float
     ) -> tuple[list[plots.Shown], list[tuple[str, Style, str]]]:
         """The sets that can be drawn, and a word on each of the others."""
-        chosen = [registry.METHODS[name] for name in self["methods"]]
         outcomes = []
-        # The costlier methods are listed later, and both cores finish sooner if those start first.
-        at_once = spread(partial(self._at_once, common, end), reversed(chosen))
-        for method, found in zip(chosen, reversed(at_once), strict=True):
+        for method in (registry.METHODS[name] for name in self["methods"]):
+            found = self._at_once(common, end, method)
             outcome = self.jobs.need(method.title, curves.curves, found, end) if isinstance(found, Request) else found
             if outcome.done and isinstance(outcome.value.made, DesignedSet):
                 self._solved[method.name] = outcome.value.made

@@ -115,9 +115,12 @@ class Picture:
         backdrop: bool = False,
     ) -> None:
         """Add a series, unless none of it can be drawn. `size` is a line's width or a marker's, in pixels."""
-        xs, ys = (np.atleast_1d(values).astype(float) for values in np.broadcast_arrays(x, y))
+        xs, ys = points = np.empty((2, np.broadcast(x, y).size))
+        xs[:], ys[:] = x, y
+        points[np.isinf(points)] = np.nan
         for values, log in ((xs, self.log_x), (ys, self.log_y)):
-            values[np.isinf(values) | (log & (values <= 0))] = np.nan
+            if log:
+                values[values <= 0] = np.nan
         if np.isfinite(xs + ys).any():
             size = size or (_LINE_WIDTH if kind in ("line", "area") else _MARKER_SIZE)
             self.series.append(Series(label, xs, ys, style, kind, size, legend, backdrop))

@@ -4,7 +4,9 @@ A widget library made a component of each control, which more than doubled the t
 and laid the whole page out again on every change. Native controls in one component do neither.
 """
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import param
 from panel.custom import Child, JSComponent
@@ -26,27 +28,38 @@ def _typeset() -> Markdown:
     return Markdown(sizing_mode="stretch_width", margin=0, stylesheets=[style])
 
 
+class Moving(NamedTuple):
+    """`answered` is the serial of the last message dealt with. `beat` counts the scenes of a page that is playing,
+    and the browser says when it has seen each. The browser acts on the parts in this order.
+    """
+
+    values: Mapping[str, object] = {}
+    plots: Mapping[str, object] = {"charts": []}
+    notes: str = ""
+    table: str = ""
+    address: str = ""
+    answered: int = -1
+    beat: int = 0
+
+    def as_json(self) -> str:
+        return json.dumps(self._asdict())
+
+
 class Frame(JSComponent):
     """Each part is sent only when it changes.
 
-    `answered` is the serial of the last message dealt with. `beat` counts the scenes of a page that is playing,
-    and the browser says when it has seen each.
+    Those that change with every move of a slider travel together in `scene`, as JSON. Panel and Bokeh would check
+    each, walk through it and send it as a message of its own, which cost as much as computing the curves.
     """
 
     header = param.Dict(default={})
     form = param.List()
-    values = param.Dict(default={})
     tools = param.List()
     lesson = param.List()
     cells = param.Dict(default={})
-    plots = param.String('{"charts": []}')  # JSON, which Bokeh passes on without a walk through it
-    notes = param.String()
-    table = param.String()
     status = param.Dict(default={})
     keeping = param.Dict(default={})  # for assets/lifeline.js: what the server holds beyond the link
-    address = param.String()
-    answered = param.Integer(default=-1)
-    beat = param.Integer()
+    scene = param.String(Moving().as_json())
 
     intro = Child()
     prose = Child()

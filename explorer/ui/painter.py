@@ -1,7 +1,6 @@
 """A scene, written into the parts of a visitor's window."""
 
 import importlib
-import json
 import threading
 from functools import cache
 from typing import TYPE_CHECKING
@@ -14,7 +13,7 @@ from explorer.plots.scene import Scene
 from explorer.settings.fields import Option
 from explorer.ui import form, markup
 from explorer.ui.charts import Charts
-from explorer.ui.frame import TITLE, Frame
+from explorer.ui.frame import TITLE, Frame, Moving
 from explorer.ui.messages import Messages
 
 if TYPE_CHECKING:
@@ -63,8 +62,8 @@ class Painter:
         self._charts = Charts()
         self._enlarged: Enlarged | None = None
 
-    def paint(self, scene: Scene) -> None:
-        """Assign every part; the frame sends those that have changed."""
+    def paint(self, scene: Scene) -> Moving:
+        """Assign the parts that seldom change, and give the others."""
         visit, page = self._visit, self._visit.page
         framed = [name for name, picture in scene.pictures.items() if picture.framed]
         pictures = {name: each.whole() if visit["whole"] else each for name, each in scene.pictures.items()}
@@ -88,15 +87,17 @@ class Painter:
             form=form.rows(page),
             lesson=self._lesson_controls(),
             tools=self._tools(scene, pictures.get(focus), alone, focus in framed),
-            values=form.values(page) | form.values(visit) | {"focus": focus},
             cells=scene.editor._asdict() if scene.editor and not alone else {},
-            plots=json.dumps(plots),
+        )
+        if pictures:
+            _import_holoviews_soon()
+        return Moving(
+            values=form.values(page) | form.values(visit) | {"focus": focus},
+            plots=plots,
             notes=markup.notes(notes),
             table=markup.table(scene.table) if scene.table else "",
             address=visit.link(),
         )
-        if pictures:
-            _import_holoviews_soon()
 
     def _about(self, name: str, picture: Picture) -> dict[str, object]:
         rows = picture.row_height * len(picture.y_ticks or ())

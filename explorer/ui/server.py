@@ -9,12 +9,14 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from http import HTTPStatus
 from typing import TYPE_CHECKING
 
 import panel as pn
 from bokeh.application.handlers import Handler
 from bokeh.document import Document
 from bokeh.settings import settings
+from tornado.http1connection import HTTP1Connection
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.web import OutputTransform
 
@@ -143,6 +145,21 @@ class _Forbid(OutputTransform):
         return status_code if self._allowed else 403, headers, chunk
 
 
+class _NoDelay(OutputTransform):
+    """Bokeh writes each message in three parts. By Nagle's rule the later ones would wait 40 ms for an ACK."""
+
+    def __init__(self, request: HTTPServerRequest) -> None:
+        self._connection = request.connection
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        if status_code == HTTPStatus.SWITCHING_PROTOCOLS and isinstance(self._connection, HTTP1Connection):
+            # Later, because Tornado turns the rule back on as it ends this answer.
+            asyncio.get_running_loop().call_later(0.01, self._connection.stream.set_nodelay, True)
+        return status_code, headers, chunk
+
+
 def serve(
     pool: Pool,
     model: "Source | None",
@@ -165,7 +182,7 @@ def serve(
         show=False,
         start=False,
         verbose=False,
-        transforms=[_Forbid],
+        transforms=[_Forbid, _NoDelay],
         check_unused_sessions_milliseconds=2000,
         unused_session_lifetime_milliseconds=_GRACE,
     )

@@ -40,7 +40,8 @@ class Shell:
         self._closed = False
         self._waiting_since: float | None = None
         self._serial = 0  # of the last message
-        self._seen = 0  # the last beat that the browser has drawn
+        self._beats = 0  # scenes that were sent while playing
+        self._seen = 0  # the last of them that the browser has drawn
         self._cost = 0.0  # of the last scene, in seconds
         stay = keeper.resume(key)
         if stay is None:
@@ -156,7 +157,7 @@ class Shell:
         if self._closed or self._document.session_context.session.connection_count == 0:
             return
         page = self._visit.page
-        playing = page.playing and self._seen == self.frame.beat  # a slow browser is not sent a backlog
+        playing = page.playing and self._seen == self._beats  # a slow browser is not sent a backlog
         if playing:
             page.tick()
         if self._visit.jobs.poll() or playing:
@@ -179,10 +180,15 @@ class Shell:
             self._document.add_timeout_callback(self._beat, 1000 * rest)
 
     def _paint(self, scene: Scene) -> None:
+        self._beats += self._visit.page.playing
+
+        def painted(scene: Scene) -> str:
+            return self._painter.paint(scene)._replace(answered=self._serial, beat=self._beats).as_json()
+
         try:
-            self._painter.paint(scene)
+            moving = painted(scene)
         except Exception as error:  # the old plots must not stay, nor the browser wait for an answer
-            self._painter.paint(Scene(notes=[Note(explain(error), "error")]))
+            moving = painted(Scene(notes=[Note(explain(error), "error")]))
         self._paint_status()
         self.frame.assign(keeping={"key": self._stay.key, "holds": self._stay.holds()})
-        self.frame.assign(answered=self._serial, beat=self.frame.beat + self._visit.page.playing)  # last of all
+        self.frame.assign(scene=moving)  # last of all, because it answers the message

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtr, ndtri
 
-from compute._array import Array, IntArray
+from compute._array import Array, IntArray, SingleArray
 from compute.jobs.threads import spread
 from compute.minimax.engines import quantile
 from compute.minimax.engines.base import Risks, log_sum_exp
@@ -73,7 +73,7 @@ class Ratios(NamedTuple):
     inverse: Array  # (nulls, draws)
 
     @classmethod
-    def make(cls, nulls: Array, atoms: Array, near: IntArray, z: Array) -> "Ratios":
+    def make(cls, nulls: Array, atoms: Array, near: IntArray, z: Array | SingleArray) -> "Ratios":
         """In the precision of `z`; but in double, if the factors are too large for single."""
         origin = nulls.mean(axis=0)
         coupling = np.exp(-cdist(nulls, atoms[near], "sqeuclidean") / 2)

@@ -45,6 +45,8 @@ def threshold(values: Array, masses: Array, level: float) -> tuple[float, float]
 def pool_quantiles(statistics: Array, logs: Array, pool: Pool, tails: Array, caution: float) -> Array:
     """The `tail_quantiles` of a pool's statistics, at the theta at which its log densities are `logs`."""
     values, log_masses, counts = _heavy(statistics, logs, pool.log_scale, pool.counts, math.log(_LEFT_OUT / len(logs)))
+    if not len(values):  # the pool says nothing of this theta, so nothing in it may be rejected
+        return np.full(len(tails), statistics.max())
     return tail_quantiles(values, np.exp(log_masses).astype(float), counts, tails, caution)
 
 
@@ -81,10 +83,10 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, ca
     sums, squares = np.zeros(_BUCKETS), np.zeros(_BUCKETS)
     for i in range(len(values)):
         if masses[i] > 1e-9 * heaviest:
-            bucket = np.uintp(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1) if scale else 0.0)
-            before[i], last[bucket] = last[bucket], i
-            sums[bucket] += masses[i]
-            squares[bucket] += masses[i] ** 2 / counts[i]
+            own = np.uintp(min(max((high - values[i]) * scale, 0.0), _BUCKETS - 1) if scale else 0.0)
+            before[i], last[own] = last[own], i
+            sums[own] += masses[i]
+            squares[own] += masses[i] ** 2 / counts[i]
     above, noise = max(1 - sums.sum() - 4 * np.sqrt(squares.sum()), 0.0), 0.0
     out, rung, members = np.full(len(tails), low if low < np.inf else 0.0), 0, np.empty(len(values), np.intp)
     for bucket in range(_BUCKETS):
@@ -95,7 +97,8 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, ca
             continue
         member, size = last[bucket], 0
         while member >= 0:
-            members[size], member, size = member, before[member], size + 1
+            members[size] = member
+            member, size = before[member], size + 1
         inside = members[:size]
         for i in inside[np.argsort(-values[inside])]:
             above, noise = above + masses[i], noise + masses[i] ** 2 / counts[i]
