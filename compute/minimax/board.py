@@ -26,6 +26,7 @@ from compute.minimax.tiles import Tile, farthest_first
 _LEAST_LOG_WEIGHT = -23.0  # relative to the heaviest atom; it keeps the mixture positive near every null
 _OVERGROWN = 1.3  # a grid of this many times its plan's greatest size gives way to a patch
 _SEEDS = 24  # places at which the search for the flattest tiles begins
+_HOLE, _RIDGE = 0.75, 3.3  # standard errors: from the nearest atom, and at most from a bound
 _PATCH_ATOMS, _PATCH_NULLS = 0.85, 0.6  # standard errors from one to the next, at least
 
 
@@ -101,6 +102,18 @@ def _uncrowded(engine: GaussianEngine, points: Array, step: float) -> Array:
     return points[np.sort(kept)]
 
 
+def _in_holes(engine: GaussianEngine, atoms: Array, finer: Array, step: float) -> Array:
+    """Those of the finer points that fill the holes of a stretched grid, near the bounds.
+
+    A least favourable prior has a ridge a few standard errors inside each bound. If no atom lay on it, the game would
+    need a second round.
+    """
+    means, on_a_bound = engine.features(finer), (np.abs(engine.space.unit(finer) - 0.5) > 0.5 - 1e-9).any(axis=1)
+    in_a_hole = KDTree(engine.features(atoms)).query(means)[0] > _HOLE
+    chosen = finer[in_a_hole & (KDTree(means[on_a_bound]).query(means)[0] < _RIDGE)]
+    return _uncrowded(engine, chosen, step) if len(chosen) else chosen
+
+
 def _on_grids(engine: Engine) -> Board:
     grids, density, count = engine.grids, engine.plan.atoms, engine.space.count
     atoms = grids.points(density)
@@ -111,6 +124,8 @@ def _on_grids(engine: Engine) -> Board:
     if isinstance(engine, GaussianEngine) and count > 1:
         step = float(np.mean(grids.widths / grids.cells(density)))
         atoms, finer = _uncrowded(engine, atoms, step), _uncrowded(engine, finer, step / 2)
+        if count == 2:
+            atoms = np.vstack([atoms, _in_holes(engine, atoms, finer, step)])
     known = {point.tobytes() for point in grids.in_errors(atoms).round(6) + 0.0}
     probes = np.vstack(
         [atoms, finer[[point.tobytes() not in known for point in grids.in_errors(finer).round(6) + 0.0]]]
