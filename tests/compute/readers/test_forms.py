@@ -122,7 +122,8 @@ def test_long_and_wide_tables_pool_the_variance(text):
         (b"\x89PNG\r\n\x1a\n\x00\x00", "binary"),
         (b"\xd0\xcf\x11\xe0rest", "old .xls"),
         (b"PK\x03\x04broken", "not a readable xlsx"),
-        (workbook([["a", "b"], [1, 2], [3, 4], ["=1+1", 5]]), "row 4, column 'a'"),
+        # A workbook's bytes hold the time, and test processes must agree on every name.
+        pytest.param(workbook([["a", "b"], [1, 2], [3, 4], ["=1+1", 5]]), "row 4, column 'a'", id="formula"),
     ],
     ids=lambda value: str(value)[-25:],
 )
