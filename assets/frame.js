@@ -5,7 +5,7 @@ const ABOUT_HEADER = "Lessons: guided tours. Present: one plot, large enough for
   "Dark: a dark theme. Glossary: the terms used here."
 
 // The component, with each part of its `scene` as if it were a parameter of its own.
-function unpacked(component) {
+function withScene(component) {
   const listeners = {}
   let parts = JSON.parse(component.scene)
   component.on("scene", () => {
@@ -165,7 +165,7 @@ function keepRoom(root, above, table) {
 }
 
 export function render({model: component}) {
-  const model = unpacked(component)
+  const model = withScene(component)
   const line = openLine(model)
   const root = element("div", {className: "frame"})
   const forms = {

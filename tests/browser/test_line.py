@@ -23,7 +23,7 @@ original = WHERE
 def faulty(self, given):
     if getattr(given, "pictures", True):
         raise ValueError("operands could not be broadcast")
-    original(self, given)
+    return original(self, given)
 WHERE = faulty
 explorer.ui.server.explorer().servable()
 """
