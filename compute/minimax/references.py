@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from compute._array import Array, BoolArray, IntArray
 from compute.minimax.atlas import Search
 from compute.minimax.engines.base import Engine, Prior, log_sum_exp, quick_log_sum_exp
-from compute.minimax.engines.samples import Block, Sample
+from compute.minimax.engines.samples import TIGHT, Block, Sample
 from compute.minimax.model import chunks
 from compute.minimax.space import sobol
 from compute.minimax.tiles import IMPOSSIBLE, Tile
@@ -19,7 +19,7 @@ _MOST_CHOICES = 1e5  # distinct fits that one theta's data may choose among
 _FAINT = 11.0  # an atom with under exp(-11) of the mixture at a run's scouts is left out for the whole run
 _RUN, _SCOUTS = 1000, 25  # neighbouring data sets of a pool, and how many of them show which atoms matter
 _FIRST_SCOUTS, _SPARE = 500, 5.0  # in the whole pool; an atom that is fainter by so much at all of them is far away
-_MANY_ATOMS = 50  # with fewer, scouts save nothing
+_MANY_ATOMS = 50  # with fewer, neither scouts nor interpolation save anything
 _TIE_BREAK = 0.2  # the likelihood ratio's share of a steadied statistic
 _SPLIT = {1: 16, 2: 6}  # atoms in place of one, where the likelihood jumps
 
@@ -67,12 +67,17 @@ class Mixture(Reference):
 
     def __init__(self, engine: Engine, prior: Prior) -> None:
         self._engine, self.weights, self.features = engine, prior.weights, engine.features(prior.points)
-        self._log_weights = np.log(self.weights[:, None])
+        self._atoms, self._log_weights = prior.points, np.log(self.weights[:, None])
 
     def log_density(self, data: Array) -> Array:
-        parts = chunks(len(data), max(1e6 / len(self.weights), 1000))
-        terms = (self._engine.log_densities(self.features, data[part]) + self._log_weights for part in parts)
-        return np.concatenate([log_sum_exp(each) for each in terms])
+        engine, count = self._engine, len(self.weights)
+        sample = engine.quick_sample(data, self._atoms, TIGHT) if count >= _MANY_ATOMS else engine.sample(data)
+
+        def of_block(_: Block, logs: Array) -> Array:
+            logs += self._log_weights
+            return log_sum_exp(logs)
+
+        return np.concatenate(sample.each_block(self.features, sample.whole_blocks(count), of_block))
 
     def _weighty(self, scouts: Sample, atoms: IntArray, faint: float) -> BoolArray:
         """(atoms, scouts): whether the atom holds more than exp(-`faint`) of the mixture."""

@@ -27,6 +27,7 @@ from compute.minimax.calibration.table import (
 from compute.minimax.engines import gaussian_game, quantile
 from compute.minimax.engines.base import FEW_OUTCOMES, Engine, Pool
 from compute.minimax.engines.gaussian import GaussianEngine
+from compute.minimax.engines.samples import ROUGH
 from compute.minimax.model import chunks
 from compute.minimax.references import Mixture, Reference
 from compute.minimax.space import lattice
@@ -121,7 +122,7 @@ class Laws:
             return Pilot(math.inf, 0.0, np.empty((0, len(tile.low))))
         data = engine.simulated(theta, _PILOT_DRAWS, (self._seed, 5, tile.number))
         fits = engine.atlas.fit(data, rough=True)
-        statistics = self._reference.roughly(engine.rough_sample(data, theta), fits.logs).reshape(len(theta), -1)
+        statistics = self._reference.roughly(engine.quick_sample(data, theta, ROUGH), fits.logs).reshape(len(theta), -1)
         for row, point in enumerate(engine.features(theta)):
             statistics[row] -= engine.log_densities(point[None], data[row * _PILOT_DRAWS : (row + 1) * _PILOT_DRAWS])[0]
         statistics = np.maximum(statistics, -1e6)
@@ -151,9 +152,10 @@ class Laws:
             shifted = partial(self._shifted, engine, tile)
             if isinstance(mixture := self._reference, Mixture):
                 return self._tables(tile, lambda _: partial(self._mixed, engine, mixture), _SMOOTH_SAG)
-            if level := self._level(tile, shifted):
+            pooled = count in (2, 3)  # then a table costs too little to try for a level one beside a bound
+            if not (pooled and len(tile.edge)) and (level := self._level(tile, shifted)):
                 return level
-            if count not in (2, 3):
+            if not pooled:
                 return self._tables(tile, lambda _: shifted, _SMOOTH_SAG)
         pool = self._pool(tile)
         if engine.exact or pool.size <= FEW_OUTCOMES:

@@ -93,8 +93,8 @@ class Engine(ABC):
     def sample(self, data: Array) -> Sample:
         return Sample(data, self.log_densities)
 
-    def rough_sample(self, data: Array, sources: Array) -> Sample:
-        """Of data from these thetas, where log densities to two decimals will do."""
+    def quick_sample(self, data: Array, among: Array, tolerance: float) -> Sample:
+        """For scoring at many thetas `among` these ones, where a log density may be out by `tolerance`."""
         return self.sample(data)
 
     def weights(self, pool: Pool, theta: Array) -> Array:

@@ -32,7 +32,8 @@ _MOST_ANCHORS, _SKETCH = 1000, 40  # points in a tile
 # An anchor a fifth further than the nearest is found in half the time, and moves a mean log likelihood by 0.0003.
 _SLACK = {Search.FULL: 0.0, Search.POOL: 0.2, Search.ROUGH: 0.5}
 _SERIES_TOLERANCE = 1e-5  # standard errors
-_WIDEST_PRODUCT = 1e4  # standard errors across a sample, beyond which squared distances would lose their digits
+_LEAST_PRODUCT = 100  # data sets
+_WIDEST_PRODUCT = 3e3  # standard errors across a sample, beyond which a squared distance would be out by 1e-8
 _FARTHEST_SOURCE = 10.0  # standard errors: a source further from a draw's own adds nothing to its density
 _POOL_WIDTH = 1.15  # of a pool's errors, which fills the tails where the space ends and no source lies beyond
 
@@ -83,9 +84,9 @@ class GaussianEngine(Engine):
 
     def sample(self, data: Array) -> Sample:
         """A squared distance is |a|^2 - 2 a . b + |b|^2."""
-        plain, origin = super().sample(data), data[0, : self.rank]
+        plain, origin = super().sample(data), data[:1, : self.rank]
         points = data[:, : self.rank] - origin
-        if np.abs(points).max() > _WIDEST_PRODUCT:
+        if len(data) < _LEAST_PRODUCT or np.abs(points).max() > _WIDEST_PRODUCT:
             return plain
 
         def coefficients(features: Array) -> Array:

@@ -11,7 +11,6 @@ from scipy.linalg import qr, solve_triangular
 from compute._array import Array
 from compute.minimax.engines.samples import Factored, Sample
 
-_SMALLEST_SAMPLE = 2000  # data sets; with fewer, little is saved
 _TRIAL_SETS, _TRIAL_THETAS = 100, 300  # of the small table that shows which thetas to take, and whether few will do
 _MOST_SHAPES = 60
 _CONFIRMATIONS = 2  # thetas in a row, the hardest that are left, at which every data set must already be right
@@ -20,10 +19,8 @@ _SPARE_SETS = 20
 
 def interpolated(plain: Sample, theta: Array, tolerance: float) -> Sample:
     """The same sample, quick to score among these thetas, and right to `tolerance`; or itself, if that cannot be."""
-    if len(plain) < _SMALLEST_SAMPLE:
-        return plain
     theta = theta[np.unique(np.linspace(0, len(theta) - 1, _TRIAL_THETAS).astype(np.intp))]
-    trial = plain.take(slice(None, None, len(plain) // _TRIAL_SETS)).at(theta)
+    trial = plain.take(slice(None, None, max(len(plain) // _TRIAL_SETS, 1))).at(theta)
     if not np.isfinite(trial).all():
         return plain
     central = int(np.argmax((trial - trial.max(axis=0)).mean(axis=1)))

@@ -17,15 +17,15 @@ from compute.minimax.atlas import Fitted, Search
 from compute.minimax.engines import climbing, plans, quantile
 from compute.minimax.engines.base import FEW_OUTCOMES, Engine, Pool, Prior, Risks, quick_log_sum_exp
 from compute.minimax.engines.interpolation import interpolated
-from compute.minimax.engines.samples import Block, Sample
+from compute.minimax.engines.samples import FINE, ROUGH, Block, Sample
 from compute.minimax.model import Checked, ModelError, Seed, chunks
 from compute.minimax.space import Quadrature, Space, pattern, reciprocal_widths
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _FAINT = 1e-9  # of a null's greatest weight in the pool
 _UNLIKELY = -32.0  # an outcome with a lower log probability at every source is left out of a pool
-_TOLERANCE, _ROUGH_TOLERANCE = 5e-5, 5e-3  # of a log density: where the coverage rests on it, and elsewhere
-_BETWEEN_SOURCES = 128
+_SMALLEST_SAMPLE = 2000  # data sets; with fewer, interpolation saves little
+_BETWEEN = 128  # thetas that are added to those from which it learns
 _SURVEY_DRAWS = 32  # at each point of a tile, which gives its size to about a quarter
 _RADIUS_SAFETY = 1.4
 _LOST = 4.0  # stands for the change in a log density that becomes that of an impossible data set
@@ -73,15 +73,14 @@ class SampledEngine(Engine):
     def log_densities(self, features: Array, data: Array) -> Array:
         return self.model.log_densities(features, data)
 
-    def rough_sample(self, data: Array, sources: Array) -> Sample:
-        return self._interpolated(data, sources, _ROUGH_TOLERANCE)
-
-    def _interpolated(self, data: Array, sources: Array, tolerance: float) -> Sample:
-        """Where the model is flat the sources are few, and do not show what happens between them."""
-        unit, picks = self.space.unit(sources).clip(0, 1), pattern(_BETWEEN_SOURCES, 3)
+    def quick_sample(self, data: Array, among: Array, tolerance: float) -> Sample:
+        if self.exact or len(data) < _SMALLEST_SAMPLE:
+            return self.sample(data)
+        # Where the model is flat the thetas are few, and do not show what happens between them.
+        unit, picks = self.space.unit(among).clip(0, 1), pattern(_BETWEEN, 3)
         first, second = unit[(picks[:, :2].T * len(unit)).astype(np.intp)]
         between = first + picks[:, 2:] * (second - first)
-        theta = np.vstack([sources, self.space.theta(between[self.space.allows(between)])])
+        theta = np.vstack([among, self.space.theta(between[self.space.allows(between)])])
         return interpolated(self.sample(data), theta, tolerance)
 
     def own_log_density(self, theta: Array, x: Array) -> Array:
@@ -137,14 +136,14 @@ class SampledEngine(Engine):
         chances = np.exp(logs[logs > _UNLIKELY])
         return self.support[logs > _UNLIKELY], chances / chances.sum()
 
-    def pool(self, sources: Array, count: int, seed: Seed, tolerance: float = _TOLERANCE) -> Pool:
+    def pool(self, sources: Array, count: int, seed: Seed, tolerance: float = FINE) -> Pool:
         """Its log densities may be out by `tolerance`, unless it has few outcomes, whose ties must stay ties."""
         if self.support is not None:
             likely = self.support[_combined(sources, self.sample(self.support))[0] > _UNLIKELY]
             return Pool(self.sample(likely), np.zeros(len(likely)), np.full(len(likely), np.inf))
         each = math.ceil(min(count, _MOST_VALUES / self._length) / len(sources))
         data = self.simulated(sources, each, seed)
-        sample = self._interpolated(data, sources, tolerance)
+        sample = self.quick_sample(data, sources, tolerance)
         combined, homes = _combined(sources, sample)
         first, counts = self._distinct(data, combined, sources)
         if len(first) > len(data) / 2:
@@ -200,7 +199,7 @@ class SampledEngine(Engine):
             unit = self.space.unit(atoms).clip(0, 1)
             nets = [own[tile.thinned(unit[own], _SOURCE_SPACING, len(own))] for tile, own in self.atlas.locate(unit)]
             sources = atoms[np.concatenate(nets)]
-        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed, _ROUGH_TOLERANCE)
+        return self.pool(sources, round(max(count, _LEAST_GAME_DRAWS)), seed, ROUGH)
 
     def game(self, atoms: Array, nulls: Quadrature, alpha: float, effort: int, seed: Seed) -> Risks:
         pool = self._game_pool(atoms, nulls, _GAME_WORK * effort, seed)
@@ -235,7 +234,7 @@ class SampledEngine(Engine):
     def _simulated_floor(self, theta: Array, count: int, nulls: Quadrature, alpha: float, seed: Seed) -> Array:
         x = [self.model.simulate(point, count, np.random.default_rng(seed)) for point in theta]
         own = np.array([self.own_log_density(point, draws) for point, draws in zip(theta, x, strict=True)])
-        sample = self.rough_sample(np.vstack(x), np.vstack([theta, nulls.points]))
+        sample = self.quick_sample(np.vstack(x), np.vstack([theta, nulls.points]), ROUGH)
         rows, out = np.arange(own.size).reshape(own.shape), np.zeros(len(theta))
         scouted = sample.take(rows[:, :_FLOOR_SCOUTS].ravel()).at(nulls.points)
         ratios = scouted.reshape(len(scouted), len(theta), -1) - own[:, :_FLOOR_SCOUTS]

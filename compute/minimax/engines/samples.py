@@ -17,6 +17,8 @@ from compute.jobs.threads import spread
 from compute.minimax.model import chunks
 
 Result = TypeVar("Result")
+# Tolerances of a log density: where only a size rests on it; for a table, which is raised by as much; and within a tie.
+ROUGH, FINE, TIGHT = 5e-3, 5e-5, 1e-8
 _VALUES_AT_ONCE = 2e6  # log densities: 16 MB
 _CACHED_VALUES = 2e5
 _THETAS_A_PRODUCT, _THETAS_AT_ONCE = 8, 128  # a product of so few rows stays in the CPU's cache
@@ -131,7 +133,8 @@ class Factored(Sample):
         self, features: Array, blocks: Sequence[Block], function: Callable[[Block, Array], Result]
     ) -> list[Result]:
         coefficients = self._coefficients(features)
-        if any(np.isnan(coefficients[block.thetas, 0]).any() for block in blocks):
+        unfit = np.isnan(coefficients[:, 0])
+        if any(unfit[block.thetas].any() for block in blocks):
             return super().each_block(features, blocks, function)
         return spread(lambda block: function(block, coefficients[block.thetas] @ self._terms[block.run].T), blocks)
 
