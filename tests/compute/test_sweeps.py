@@ -146,6 +146,7 @@ def test_rows_carry_their_values_or_their_reasons(tmp_path):
     assert Spec.parse(again.attrs["spec"].encode()).count == 6
 
 
+@pytest.mark.slow
 def test_models_are_swept_too():
     spec = {
         "version": 1,

@@ -57,6 +57,7 @@ def test_every_supernova_file_opens_as_distributed(confset, real_data, monkeypat
         assert value is None or result["best_fit"][key] == pytest.approx(value, abs=digit)
 
 
+@pytest.mark.slow
 def test_an_interval_for_one_parameter_is_that_of_the_profile(confset, real_data, gold):
     options = "--where quality=Gold --min-z 0.0233 --offset -0.32 --interest omega_m"
     result = confset("supernovae", real_data / "supernovae" / "SN.txt", *options.split())

@@ -156,7 +156,7 @@ def sweep_map():
         lambda: pictures("normal~log_volume:true")["volume"],
         lambda: pictures("normal~view:intervals~data:eight-schools")["intervals"],
         lambda: pictures("minimax~methods:csq,scr")["regions"],
-        lambda: pictures("minimax~methods:scr~view:sizes")["regret"],
+        pytest.param(lambda: pictures("minimax~methods:scr~view:sizes")["regret"], marks=pytest.mark.slow),
         lambda: pictures("reliability~data:two")["sets"],
         lambda: pictures("papers~item:belyaev-example")["comparison"],
         sweep_map,

@@ -10,11 +10,7 @@ from benchmarks.models import CASES
 from compute import minimax
 
 METHODS = ("lr", "mes", "mr", "average")
-QUICK = {
-    *(("proportion", method) for method in METHODS),
-    ("two-proportions", "lr"),
-    ("fractions", "lr"),
-}
+QUICK = {*(("proportion", method) for method in METHODS), ("fractions", "lr")}
 # Beside each case's own truth: corners, edges and constraints.
 EDGES = {
     "fractions": [[0, 1], [0.5, 0.5], [0.3, 0]],

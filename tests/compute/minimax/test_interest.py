@@ -122,6 +122,7 @@ def test_simulated_intervals_keep_their_level_as_reported(name, interest):
     assert all(rule.region(each).contains(value) for each in closest)
 
 
+@slow
 def test_omega_m_alone_is_shorter_than_the_projection(gold):
     model = minimax.Supernovae(gold.redshift, gold.sigma)
     rule, joint = minimax.solve(model, "lr", interest="omega_m"), minimax.solve(model, "lr")

@@ -53,7 +53,8 @@ def test_a_diagonal_covariance_is_the_same_model(model, gold):
     assert sizes[0] == pytest.approx(sizes[1])
 
 
-@pytest.mark.parametrize(("method", "limit"), [("mes", 0.360), pytest.param("mr", 0.125, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "limit"), [("mes", 0.360), ("mr", 0.125)])
 def test_worst_cases_on_fresh_draws(model, gold, method, limit):
     rule, theta = minimax.solve(model, method), lattice(15, 15)
     worst = (rule.expected_size(theta) - minimax.size_floor(model, theta) * (method == "mr")).max()
