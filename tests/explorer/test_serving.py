@@ -1,15 +1,18 @@
 """Which names are served, and which visits are kept."""
 
 import asyncio
+import socket
 import sys
 
 import pytest
+from tornado.web import Application
+from tornado.websocket import WebSocketHandler, websocket_connect
 
-from benchmarks.served import run_apart
+from benchmarks.served import free_port, run_apart
 from compute.errors import APOLOGY, InputError
 from explorer import cli
 from explorer.pages.visit import Visit
-from explorer.ui import keeper
+from explorer.ui import keeper, server
 from explorer.ui.hosts import Hosts
 from explorer.ui.keeper import Keeper
 
@@ -114,3 +117,26 @@ def test_a_command_tells_a_mistake_from_a_bug(monkeypatch, capsys, caplog, tmp_p
     assert cli.main(["sweep", "spec.toml", "--out", str(tmp_path / "out.csv")]) == status
     assert capsys.readouterr().err.splitlines()[-1] == f"confset: {message}"
     assert ("Traceback" in caplog.text) == (status == 70)
+
+
+@pytest.mark.parametrize(("transforms", "at_once"), [([], False), ([server._NoDelay], True)], ids=["plain", "ours"])
+def test_the_parts_of_a_message_do_not_wait_for_each_other(transforms, at_once):
+    class Reporter(WebSocketHandler):
+        def initialize(self):
+            self.line = self.request.connection.stream.socket
+
+        def on_message(self, message):
+            self.write_message(str(self.line.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)))
+
+    async def scenario():
+        port = free_port()
+        listener = Application([("/", Reporter)], transforms=transforms).listen(port, "127.0.0.1")
+        client = await websocket_connect(f"ws://127.0.0.1:{port}/")
+        await asyncio.sleep(0.1)
+        await client.write_message("?")
+        option = await client.read_message()
+        client.close()
+        listener.stop()
+        return option
+
+    assert (run_apart(scenario()) != "0") == at_once
