@@ -24,6 +24,8 @@ class Figure(NamedTuple):
 def duration(seconds: float) -> str:
     if seconds >= 3600:
         return f"{seconds / 3600:.3g} hours"
+    if seconds >= 100:
+        return f"{seconds:,.0f} s"
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from explorer.plots import sampling
 from explorer.plots.picture import INK, Picture
-from explorer.plots.scene import Column, Table
+from explorer.plots.scene import Column, Note, Table
 from explorer.ui import markup
 from explorer.ui.charts import Charts
 
@@ -50,6 +50,14 @@ def test_a_log_x_axis_is_sent_as_powers_of_ten():
 
 def test_a_headings_help_stays_text():
     assert "<b>" not in markup.table(Table([Column("<b>", help='"><b>')]))
+
+
+def test_notes_and_legends_stay_text():
+    picture = Picture("Sets")
+    picture.add("<b>", [0, 1], [0, 1], INK)
+    for html in (markup.notes([Note("<b>")]), markup.legend(picture)):
+        assert "&lt;b&gt;" in html
+        assert "<b>" not in html
 
 
 def test_the_band_of_the_running_coverage_holds_95_percent():

@@ -20,6 +20,8 @@ from compute.minimax.engines.base import Pool
 from compute.minimax.engines.samples import Sample
 from compute.minimax.models import binomial
 from compute.minimax.region import ends_text
+from compute.minimax.solver import engine_for
+from compute.minimax.stored import fingerprint
 
 
 class Normal(minimax.Model):
@@ -248,6 +250,26 @@ def test_a_cells_bound_holds_a_p_value_that_peaks_between_its_corners():
     bounds = outcomes.bounds(at_corners, np.full(2, 10.0), np.array([[0, 1]]), 0.13)
     assert bounds.accepted == 0
     assert bounds.most >= stats.binom.pmf(15, 30, 0.5) > 0.13
+    assert 0.12 < stats.binom.pmf(15, 30, 0.45) < 0.13
+    assert outcomes.bounds(at_corners, np.full(2, 10.0), np.array([[0, 1]]), 0.12).accepted == 1
+
+
+def test_the_hull_of_a_split_region_reaches_its_outermost_ends():
+    squared = minimax.GaussianModel(lambda t: t**2, {"root": (-6, 6)}, sigma=1)
+    region = minimax.solve(squared, "csq").region([16])
+    assert len(region.pieces) == 2
+    np.testing.assert_allclose(region.extent, np.sqrt(16 + 1.959964) * np.array([[-1, 1]]), rtol=1e-4)
+
+
+def test_a_projection_has_its_axes_in_the_order_asked_for():
+    plane = minimax.GaussianModel(lambda t: t, {"a": (-9, 9), "b": (-9, 9)}, sigma=1)
+    ((ring,),) = minimax.solve(plane, "scr").region([0, 4]).projection(1, 0)
+    np.testing.assert_allclose(ring.max(axis=0), np.sqrt(stats.chi2.isf(0.05, 2)) + np.array([4, 0]), atol=0.02)
+
+
+def test_models_that_draw_alike_and_score_differently_are_stored_apart():
+    first, again, other = (fingerprint(engine_for(Normal(believes=believes))) for believes in (0.3, 0.3, 0.301))
+    assert first == again != other
 
 
 @pytest.mark.parametrize("entry", [{"prior": {"points": [[0, 0]], "weights": [1]}}, {"prior": None}, [1, 2]])

@@ -7,7 +7,7 @@ from scipy import stats
 from benchmarks.models import CASES
 from compute import minimax
 from compute.minimax.engines import gaussian_game, quantile
-from compute.minimax.engines.chebyshev import Series
+from compute.minimax.engines.chebyshev import Series, _through_nodes
 from compute.minimax.engines.interpolation import interpolated
 from compute.minimax.engines.samples import Runs, Sample
 from compute.minimax.model import Checked
@@ -154,3 +154,9 @@ def test_the_game_s_sums_in_single_precision_are_those_of_sorted_ratios(alpha):
     assert weights @ found == pytest.approx(weights @ right, rel=1e-3)
     assert np.median(np.abs(found - right)) < 1e-3 * right.mean()
     assert np.isfinite(found).all()
+
+
+def test_a_series_through_four_nodes_is_the_cubic_itself():
+    coefficients = [1, -2, 3, 0.5]
+    found = _through_nodes(lambda unit: np.polynomial.chebyshev.chebval(2 * unit - 1, coefficients), [4])
+    np.testing.assert_allclose(found[:, 0], coefficients)
