@@ -72,15 +72,24 @@ def test_coverage_at_corners_edges_and_between(model, method, shape):
         assert rule.contains(theta, model.simulate(theta, 50_000, rng)).mean() == pytest.approx(0.95, abs=0.004)
 
 
-@pytest.mark.slow
-def test_the_bounds_hold_for_a_large_survey(request):
+def large_survey_rule_and_worst_size(seed):
     redshift, _, sigma = simulated_survey(1829)
-    rule = minimax.solve(minimax.Supernovae(redshift, sigma), "mes")
+    rule = minimax.solve(minimax.Supernovae(redshift, sigma), "mes", seed=seed)
     theta = np.vstack([lattice(7, 7), rule.prior.points[np.argsort(rule.prior.weights)[-6:]]])
+    return rule, rule.expected_size(theta).max()
+
+
+@pytest.mark.slow
+def test_the_bounds_hold_for_a_large_survey():
+    rule, worst = large_survey_rule_and_worst_size(seed=0)
     assert rule.converged
+    assert rule.value_bounds.lower < worst <= rule.value_bounds.upper
     coverage = rule.coverage(lattice(3, 3))
     assert ((coverage >= 0.95) & (coverage <= 0.951)).all()
-    worst = rule.expected_size(theta).max()
-    assert rule.value_bounds.lower < worst <= rule.value_bounds.upper + rule.monte_carlo_error
-    request.applymarker(pytest.mark.xfail(reason="a known miss: see docs/benchmarks.md", strict=True))
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(reason="a known miss: see docs/benchmarks.md", raises=AssertionError, strict=True)
+def test_the_upper_bound_holds_for_a_large_survey_with_another_seed():
+    rule, worst = large_survey_rule_and_worst_size(seed=3)
     assert worst <= rule.value_bounds.upper
