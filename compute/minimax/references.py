@@ -24,6 +24,16 @@ _TIE_BREAK = 0.2  # the likelihood ratio's share of a steadied statistic
 _SPLIT = {1: 16, 2: 6}  # atoms in place of one, where the likelihood jumps
 
 
+def log_mixture(sample: Sample, features: Array, log_weights: Array) -> Array:
+    """For each data set, the log of the weighted sum of its densities at these thetas."""
+
+    def of_block(_: Block, logs: Array) -> Array:
+        logs += log_weights[:, None]
+        return log_sum_exp(logs)
+
+    return np.concatenate(sample.each_block(features, sample.whole_blocks(len(features)), of_block))
+
+
 class Reference(ABC):
     """A rule's statistic is this log density of the data, less theta's."""
 
@@ -67,23 +77,18 @@ class Mixture(Reference):
 
     def __init__(self, engine: Engine, prior: Prior) -> None:
         self._engine, self.weights, self.features = engine, prior.weights, engine.features(prior.points)
-        self._atoms, self._log_weights = prior.points, np.log(self.weights[:, None])
+        self._atoms, self._log_weights = prior.points, np.log(self.weights)
 
     def log_density(self, data: Array) -> Array:
         engine, count = self._engine, len(self.weights)
         sample = engine.quick_sample(data, self._atoms, TIGHT) if count >= _MANY_ATOMS else engine.sample(data)
-
-        def of_block(_: Block, logs: Array) -> Array:
-            logs += self._log_weights
-            return log_sum_exp(logs)
-
-        return np.concatenate(sample.each_block(self.features, sample.whole_blocks(count), of_block))
+        return log_mixture(sample, self.features, self._log_weights)
 
     def _weighty(self, scouts: Sample, atoms: IntArray, faint: float) -> BoolArray:
         """(atoms, scouts): whether the atom holds more than exp(-`faint`) of the mixture."""
 
         def of_block(_: Block, logs: Array) -> BoolArray:
-            terms = np.maximum(logs + self._log_weights[atoms], IMPOSSIBLE)
+            terms = np.maximum(logs + self._log_weights[atoms, None], IMPOSSIBLE)
             return terms >= quick_log_sum_exp(terms.copy()) - faint
 
         return np.hstack(scouts.each_block(self.features[atoms], scouts.whole_blocks(len(atoms)), of_block))
@@ -100,7 +105,7 @@ class Mixture(Reference):
             ]
 
         def of_block(block: Block, logs: Array) -> Array:
-            logs += self._log_weights[near[block.thetas]]
+            logs += self._log_weights[near[block.thetas], None]
             return quick_log_sum_exp(logs)
 
         return np.concatenate(sample.each_block(self.features[near], blocks, of_block))

@@ -13,15 +13,14 @@ from compute.minimax.calibration.laws import rarer
 from compute.minimax.calibration.outcomes import CAUTION, TIE
 from compute.minimax.calibration.table import p_from_quantiles, tails_with
 from compute.minimax.engines import quantile
-from compute.minimax.engines.base import Engine, Pool, log_sum_exp
+from compute.minimax.engines.base import Engine, Pool
 from compute.minimax.engines.gaussian import GaussianEngine
 from compute.minimax.engines.least_squares import Nearest
-from compute.minimax.engines.samples import Sample
 from compute.minimax.interest import mixtures
 from compute.minimax.interest.nulls import Nulls
 from compute.minimax.interest.quantity import Quantity
 from compute.minimax.model import chunks
-from compute.minimax.references import Reference
+from compute.minimax.references import Reference, log_mixture
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _FINE, _CHECKED, _SOURCES = 0.3, 0.9, 1.6  # standard errors between the points of a null, for each of their uses
@@ -177,7 +176,8 @@ class MixtureTest:
         weights /= weights.sum(axis=1, keepdims=True)
         self._log_prices = mixtures.prices(weights, np.exp(logs - logs.max()), 1 - slab.alpha, _PRICE_STEPS)
         pool = slab.pool(sources, 0)  # fresh draws, since the prices have been fitted to the first
-        self._quantiles = slab.quantiles(pool, self._of_pool(pool) - self._mixture(pool.sample), checked).max(axis=0)
+        statistics = self._of_pool(pool) - log_mixture(pool.sample, self._features, self._log_prices)
+        self._quantiles = slab.quantiles(pool, statistics, checked).max(axis=0)
 
     def _of_pool(self, pool: Pool) -> Array:
         if (pool.counts > 1).any():
@@ -186,14 +186,9 @@ class MixtureTest:
         fits = atlas.fit(scouts, rough=True) if self._alternative.fits else None
         return self._alternative.of_pool(pool.sample, [tile for tile, _ in atlas.locate(fits.unit)] if fits else [])
 
-    def _mixture(self, sample: Sample) -> Array:
-        parts = chunks(len(sample), max(1e6 / len(self._features), 1000))
-        terms = (sample.take(part).at(self._features) + self._log_prices[:, None] for part in parts)
-        return np.concatenate([log_sum_exp(each) for each in terms])
-
     def p_values(self, data: Array) -> Array:
         if self._quantiles is None:
             return np.zeros(len(data))
-        null = self._mixture(self._slab.engine.sample(data))
+        null = log_mixture(self._slab.engine.sample(data), self._features, self._log_prices)
         statistics = np.maximum(self._alternative.log_density(data), IMPOSSIBLE / 2) - null
         return p_from_quantiles(statistics, self._quantiles, tails_with(self._slab.alpha))
