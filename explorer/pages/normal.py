@@ -11,7 +11,6 @@ from compute.normal_mean import curves, registry
 from compute.normal_mean.analysis import usable_df
 from compute.normal_mean.designed import DesignedSet
 from compute.normal_mean.method import Method
-from compute.normal_mean.request import Request
 from compute.normal_mean.settings import BOUND, DF, DIM
 from explorer.content import cards
 from explorer.pages import normal_data, normal_intervals
@@ -243,16 +242,18 @@ class NormalPage(SamplingPage):
             self.update({"unknown_variance": made.df is not None, "bounded": made.bound is not None})
             self.set("bound", made.bound or self["bound"])
 
-    def _at_once(self, common: Common, end: float, method: Method) -> Outcome | Request:
-        """A quick method's curves, or the reason that there are none, or else the request for a job."""
+    def _curves_of(self, method: Method, common: Common, end: float) -> Outcome:
+        """A method's curves, or the reason that there are none. A quick method needs no job."""
         own = {p.name: self.displayed(p.name) for p in method.parameters}
         try:
             request = registry.make_request(method.name, **common._asdict(), **own)
-            return Outcome(curves.quick_curves(request, end), True) if curves.is_quick(request) else request
+            if curves.is_quick(request):
+                return Outcome(curves.quick_curves(request, end), True)
         except NotApplicableError as error:
             return Outcome(error=f"Does not apply: {str(error).replace(method.name, 'it', 1)}.")
         except Exception as error:
             return Outcome(error=explain(error))
+        return self.jobs.need(method.title, curves.curves, request, end)
 
     def _methods(
         self, scene: Scene, common: Common, end: float
@@ -260,8 +261,7 @@ class NormalPage(SamplingPage):
         """The sets that can be drawn, and a word on each of the others."""
         outcomes = []
         for method in (registry.METHODS[name] for name in self["methods"]):
-            found = self._at_once(common, end, method)
-            outcome = self.jobs.need(method.title, curves.curves, found, end) if isinstance(found, Request) else found
+            outcome = self._curves_of(method, common, end)
             if outcome.done and isinstance(outcome.value.made, DesignedSet):
                 self._solved[method.name] = outcome.value.made
             if method.brief and not (outcome.done or outcome.error or outcome.stopped):
