@@ -14,6 +14,17 @@ class InputError(ValueError):
     """
 
 
+class ResultWarning(UserWarning):
+    """A result keeps its coverage, or nearly, but is likely to be misread. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ResultWarning)  # to make a script stop at one
+    """
+
+
 def is_deliberate(error: BaseException) -> bool:
     """Whether this package raised the error on purpose, with a message that is meant for the user.
 
