@@ -1,5 +1,6 @@
 """Confidence regions of minimax expected size or regret for any model (Schafer and Stark 2009)."""
 
+from compute.errors import ResultWarning
 from compute.minimax.gaussian import GaussianModel
 from compute.minimax.model import Model, ModelError
 from compute.minimax.models.binomial import Binomial
@@ -21,6 +22,7 @@ __all__ = [
     "OnOff",
     "PaperGame",
     "PoissonSignal",
+    "ResultWarning",
     "Supernovae",
     "TwoProportions",
     "best_fit",

@@ -116,10 +116,16 @@ class Atlas:
 
     def fit(self, data: Array, rough: bool = False) -> Fitted:
         """The best fit to each data set, anywhere in the space."""
-        model = self._engine.model.model
-        if "_best_fits" in vars(type(model)):  # a built-in model's closed form
-            logs, theta = model._best_fits(data)
-            return Fitted(logs, self._engine.space.unit(theta).clip(0, 1))
+        model = self._engine.model
+        if model.closed_form_fit is None or not self._engine.keeps_data:
+            return self._search(data, rough)
+        theta, logs = model.estimates(data)
+        fitted, outside = Fitted(logs, self._engine.space.unit(theta).clip(0, 1)), ~model.allows(theta)
+        if outside.any():
+            fitted.logs[outside], fitted.unit[outside] = self._search(data[outside], rough)
+        return fitted
+
+    def _search(self, data: Array, rough: bool) -> Fitted:
         search, batches = Search.ROUGH if rough else Search.FULL, chunks(len(data), _BATCH)
         parts = []
         for batch in batches:

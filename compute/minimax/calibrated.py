@@ -1,5 +1,6 @@
 """Rules that compare each theta's likelihood with a reference, at a critical value found for that theta."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,12 +10,13 @@ from compute.jobs.progress import Progress, silent
 from compute.minimax.calibration.laws import Laws
 from compute.minimax.calibration.outcomes import Outcomes, Rows
 from compute.minimax.calibration.table import Table, Tables, block_counts
-from compute.minimax.engines.base import Engine
+from compute.minimax.engines.base import FEW_OUTCOMES, Engine
 from compute.minimax.game import Played, Solution
 from compute.minimax.joint import JointRule, Margins, cells_along
 from compute.minimax.references import Reference, reference_for
 from compute.minimax.regions import judges
 from compute.minimax.regions.tracing import Effort, Judge, Part, Verdict, glance
+from compute.minimax.symmetry import Symmetry, symmetrised
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
 _SMALLEST_P = 1e-4
@@ -165,8 +167,12 @@ def _hold(progress: Progress, fraction: float, note: str, *_: object) -> None:
 class BayesRule(Played, CalibratedRule):
     """The rule of least mean size under a `prior`, which for `mes` and `mr` is least favourable."""
 
-    def __init__(self, engine: Engine, method: str, alpha: float, seed: int, solution: Solution) -> None:
-        reference = reference_for(engine, solution.prior, solution.log_backing)
+    def __init__(
+        self, engine: Engine, method: str, alpha: float, seed: int, solution: Solution, maps: Sequence[Symmetry] = ()
+    ) -> None:
+        few = engine.support is not None and len(engine.support) <= FEW_OUTCOMES  # with more, no tie is seen
+        prior = symmetrised(engine, solution.prior, maps) if few else solution.prior
+        reference = reference_for(engine, prior, solution.log_backing)
         CalibratedRule.__init__(self, engine, method, alpha, seed, reference)
         Played.__init__(self, solution)
 

@@ -34,6 +34,29 @@ def check(engine: SampledEngine) -> None:
             _compare(engine, space.theta(unit), space.theta(other), axis, rng)
 
 
+def check_shortcuts(engine: SampledEngine) -> None:
+    """Raise ModelError if the model's `log_density_table` or `closed_form_fit` contradicts its `log_density`."""
+    model = engine.model
+    if model.log_density_table is None and model.closed_form_fit is None:
+        return
+    theta = engine.space.theta(engine.space.sample[:16])
+    x = engine.simulated(theta, 2, 0)
+    plain = np.array([model.log_density(point, x) for point in theta])
+    if not np.allclose(model.log_densities(theta, x), plain, rtol=1e-8, atol=1e-8):
+        raise ModelError("the model's log_density_table and log_density disagree")
+    if model.closed_form_fit is None:
+        return
+    estimates, logs = model.estimates(x)
+    for row in np.flatnonzero(model.allows(estimates)):
+        unit = engine.space.unit(estimates[row : row + 1]).clip(0, 1)
+        near = np.vstack([side[0] for side in engine.space.neighbours(unit, np.full(unit.shape, 1e-4))])
+        own, slack = model.log_density(estimates[row], x[row : row + 1])[0], 1e-7 * (1 + abs(logs[row]))
+        rival = max(plain[:, row].max(), engine.at(near, x[row : row + 1]).max())
+        if not abs(own - logs[row]) <= slack or rival > own + slack:
+            where = model.describe(estimates[row])
+            raise ModelError(f"the model's closed_form_fit does not give the greatest log_density: it gave {where}")
+
+
 def _compare(engine: SampledEngine, first: Array, second: Array, axis: int, rng: np.random.Generator) -> None:
     model = engine.model
     count = int(np.clip(2e6 / (model.length or 1), 1000, _DRAWS))

@@ -6,8 +6,16 @@ import numpy as np
 from scipy.special import chdtrc
 
 from compute._array import Array
+from compute.errors import InputError
+from compute.minimax.atlas import Fitted
 from compute.minimax.engines.base import Engine
 from compute.minimax.gaussian import is_gaussian
+from compute.minimax.model import Limit, ModelError
+from compute.minimax.regions import limits
+from compute.minimax.tiles import IMPOSSIBLE, Tile
+
+_LARGEST_DATA = 1e299
+_LARGEST_LOG = 1e12  # a log likelihood of this size is rounded by 0.0001
 
 
 class Fit(NamedTuple):
@@ -18,12 +26,30 @@ class Fit(NamedTuple):
     chi_square: float | None
 
 
+def _located(engine: Engine, x: Array) -> tuple[Fitted, Tile]:
+    """The best fit to one data set and its tile, unless rounding would swamp the likelihood there."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = engine.summarise(x[None])
+        found = engine.atlas.fit(data) if np.abs(data).max() < _LARGEST_DATA else None
+    if (
+        found is None
+        or IMPOSSIBLE < found.logs[0] < -_LARGEST_LOG
+        or (found.logs[0] <= IMPOSSIBLE and not engine.keeps_data)
+    ):
+        raise InputError("x is too far from any data that the model can give: check its units, and the bounds")
+    tile = engine.atlas.tile_at(found.unit[0])
+    if tile.unresolved.any() and not engine.jumps:
+        name = engine.model.names[int(tile.unresolved.argmax())]
+        raise ModelError(f"the bounds of {name} are too wide for the data's precision: narrow them, or use a log scale")
+    return found, tile
+
+
 def fit(engine: Engine, x: Array) -> Fit:
     from scipy.optimize import minimize  # slow to import
 
     space, model = engine.space, engine.model
-    found = engine.atlas.fit(engine.summarise(x[None]))
-    start, tile = found.unit[0], engine.atlas.tile_at(found.unit[0])
+    found, tile = _located(engine, x)
+    start = found.unit[0]
     stride = tile.sides / np.maximum(tile.lengths, 1)  # about a standard error
 
     def cost(unit: Array) -> float:
@@ -45,7 +71,27 @@ def fit(engine: Engine, x: Array) -> Fit:
     return Fit(theta, not space.allows(unit + np.vstack([nudges, -nudges])).all(), chi_square)
 
 
+def pressed_against(engine: Engine, x: Array) -> tuple[Limit, ...]:
+    """The edges on which the best fit lies, other than natural limits. Data that cannot be fitted raise InputError."""
+    space, model = engine.space, engine.model
+    found, tile = _located(engine, x)
+    moves = np.vstack([np.eye(space.count), -np.eye(space.count)]) * tile.sides / np.maximum(tile.lengths, 1)
+    if found.logs[0] <= IMPOSSIBLE or space.allows(found.unit + moves).all():
+        return ()
+    best = fit(engine, x)
+    if not best.on_boundary:
+        return ()
+    unit = space.unit(best.theta[None])
+    unit = np.where(np.abs(unit - unit.round()) < 1e-12, unit.round(), unit)
+    edges = limits.limits_at(space, unit)
+    if not space.allows((unit + 1e-4 * moves).clip(0, 1)).all():
+        edges.add("constraint")
+    return limits.in_order(model.names, edges - model.natural_limits)
+
+
 def why_empty(engine: Engine, x: Array) -> str:
+    if _located(engine, x)[0].logs[0] <= IMPOSSIBLE:
+        return "The region is empty. These data are impossible at every theta: check them, and the model."
     best = fit(engine, x)
     where = engine.model.describe(best.theta)
     if best.on_boundary:

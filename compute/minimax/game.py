@@ -94,6 +94,17 @@ class Played:
         self.monte_carlo_error, self.converged = solution.monte_carlo_error, solution.converged
         self._solution = solution
 
+    @property
+    def caution(self) -> str | None:
+        """What a user is told if the rule has not converged, or else None."""
+        if self.converged:
+            return None
+        if self.value_bounds.lower == self.value_bounds.upper:
+            short = "The parameter space is too large for the mean size to be made least over all of it"
+        else:
+            short = f"The game stopped with its bounds {self._solution.gap:.1%} apart, short of the gap asked for"
+        return f"{short}, so the regions may be a little larger than the best. Their coverage still holds."
+
     def _outcome(self) -> str:
         lower, upper = self.value_bounds
         noise = f" (± {self.monte_carlo_error:.1g})" if self.monte_carlo_error else ""

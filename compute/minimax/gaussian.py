@@ -1,7 +1,7 @@
 """Models with a known mean function and Gaussian errors. They all take the fast path."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from compute._array import Array
 from compute._checks import finite_array, vectors
 from compute.errors import InputError
-from compute.minimax.model import SIZE, Model, ModelError, Parameters, bounds_of, chunks, guarded
+from compute.minimax.model import SIZE, Limit, Model, ModelError, Parameters, bounds_of, chunks, guarded
 
 
 class GaussianModel(Model):
@@ -26,6 +26,8 @@ class GaussianModel(Model):
         One of the two: a standard deviation for all observations or for each, or their covariance matrix.
     constraint
         Takes thetas of shape (m, k), and says which rows are allowed.
+    natural_limits
+        The edges of the space that are real, and not the ends of a range to scan: see `Model`.
 
     Examples
     --------
@@ -43,7 +45,10 @@ class GaussianModel(Model):
         sigma: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
         constraint: Callable[[Array], ArrayLike] | None = None,
+        natural_limits: Collection[Limit] = (),
     ) -> None:
+        if natural_limits:  # otherwise a subclass may have declared them
+            self.natural_limits = natural_limits
         self._count = len(bounds_of(parameters).names)
         self._mean, self.parameters, self.constraint = mean, dict(parameters), constraint
         if (sigma is None) == (covariance is None):

@@ -10,7 +10,7 @@ from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
 from compute.jobs.threads import one_blas_thread
 from compute.minimax.engines.base import Engine
-from compute.minimax.fit import why_empty
+from compute.minimax.fit import pressed_against, why_empty
 from compute.minimax.model import chunks
 from compute.minimax.region import Region
 from compute.minimax.regions import limits
@@ -80,15 +80,16 @@ class JointRule(Rule):
 
     def _region(self, x: Array, alpha: float, progress: Progress) -> Region:
         engine, space = self._engine, self._engine.space
-        data = engine.summarise(x[None])[0]
+        pressed, data = pressed_against(engine, x), engine.summarise(x[None])[0]
         with one_blas_thread():  # its idle threads would spin, and take the cores from ours
             shape = shape_of(space, trace(space, *self._parts(data, alpha, progress), progress))
         if not shape.pieces:
-            return Region(shape, self._names, alpha, reason=why_empty(engine, x))
+            return Region(shape, self._names, alpha, reason=why_empty(engine, x), pressed_against=pressed)
         shaping = limits.limits_at(space, shape.contacts)
         if self._feels_the_edge:
             shaping |= limits.limits_near(engine, data, alpha, space.count)
-        return Region(shape, self._names, alpha, limits.in_order(self._names, shaping))
+        limited_by, natural = limits.in_order(self._names, shaping), self._model.natural_limits
+        return Region(shape, self._names, alpha, limited_by, natural=natural, pressed_against=pressed)
 
     def _make_integrand(self, tile: Tile, each: bool) -> tuple[Array, Margins]:
         jumps = each or self._engine.exact or self._model.count == 1

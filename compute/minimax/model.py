@@ -1,6 +1,6 @@
 """What a model must provide, and the checks that turn a faulty one into a clear error."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ MAX_PARAMETERS = 5
 SIZE = Number("size", "", 0, 1e12, whole=True)
 Parameters = Mapping[str, tuple[float, float] | tuple[float, float, str]]
 _CACHED_VALUES = 60_000  # of data in one call, so that the temporary arrays of a user's formula stay in the CPU's cache
+Limit = tuple[str, str] | str  # an edge of the space: a parameter's name with "low" or "high"; or "constraint"
+_LARGEST_BOUND = 1e150  # its square can be held in a float
 Seed = int | tuple[int, ...]
 
 
@@ -40,12 +42,29 @@ class Model:
 
     Set `parameters` to a dict from each name to its (low, high), and write `simulate` and `log_density`.
     With (low, high, "log") a parameter is on a log scale: its share of a region's size is counted in decades.
-    Any object with those three will do; it need not inherit from this class. Three more are optional:
+    Any object with those three will do; it need not inherit from this class. The attributes below are optional.
 
-    - `constraint(theta)` takes an array (m, k) and says which rows are allowed;
-    - `support()` lists every possible data set, as (m, n), for exact sums in place of simulation.
-      `log_density` must then be the whole log probability, with no term left out;
-    - `interests`, a dict from names to functions of theta, offers quantities to `solve(..., interest=name)`.
+    Attributes
+    ----------
+    constraint
+        `constraint(theta)` takes an array (m, k) and says which rows are allowed.
+    support
+        `support()` lists every possible data set, as (m, n), for exact sums in place of simulation.
+        `log_density` must then be the whole log probability, with no term left out.
+    interests
+        A dict from names to functions of theta, which offers quantities to `solve(..., interest=name)`.
+    natural_limits
+        The edges of the space that are real, such as a rate's 0: each is (name, "low" or "high"), or "constraint".
+        Any other edge is taken as the end of a range to scan, and a best fit that is pressed against it gets a warning.
+    log_density_table
+        For speed, `log_density_table(thetas, x)` gives `log_density` at many thetas (j, k) at once, as (j, m).
+    closed_form_fit
+        For speed, `closed_form_fit(x)` gives the maximum-likelihood estimate of each data set, as (m, k), and the
+        log density there, as (m,). Where an estimate is outside the parameter space, the best fit is searched for.
+
+    Notes
+    -----
+    The last two are checked against `log_density`, and are not inherited by a model that replaces `log_density`.
 
     Examples
     --------
@@ -61,6 +80,7 @@ class Model:
     """
 
     parameters: Parameters
+    natural_limits: Collection[Limit] = ()
 
     def simulate(self, theta: Array, size: int, rng: np.random.Generator) -> Array:
         """`size` data sets at one theta of shape (k,), as (size, n). Draw from `rng` alone."""
@@ -105,12 +125,38 @@ def bounds_of(parameters: object) -> Bounds:
         ends = finite_array(f"the bounds of {name}", given[:2] if scaled else given)
         if ends.shape != (2,) or not ends[0] < ends[1]:
             raise ModelError(f"the parameter space is empty: {name} needs (low, high) with low < high, not {given}")
+        if not scaled and np.abs(ends).max() > _LARGEST_BOUND:
+            raise ModelError(f"the bounds of {name} are too large to compute with: keep them within ±1e150")
         if scaled and ends[0] <= 0:
             raise ModelError(f"{name} is on a log scale, so its bounds must be positive, not {given}")
         pairs.append(ends)
         logs.append(scaled)
     low, high = np.array(pairs).T
     return Bounds(tuple(map(str, parameters)), low, high, np.array(logs))
+
+
+def _defined_at(model: object, name: str) -> int:
+    """How far up an attribute is found: 0 on the object itself, 1 in its class, 2 in that class's parent, and so on."""
+    places = [getattr(model, "__dict__", {}), *map(vars, type(model).__mro__)]
+    return next((depth for depth, place in enumerate(places) if name in place), len(places))
+
+
+def _shortcut(model: object, name: str) -> Callable[..., Any] | None:
+    """An optional method that stands in for `log_density`, unless that has been replaced since it was written."""
+    return getattr(model, name, None) if _defined_at(model, name) <= _defined_at(model, "log_density") else None
+
+
+def _natural_limits(model: object, names: tuple[str, ...]) -> set[Limit]:
+    known: list[Limit] = [*((name, side) for name in names for side in ("low", "high")), "constraint"]
+    given = getattr(model, "natural_limits", None) or ()
+    listed = (
+        [tuple(each) if isinstance(each, list) else each for each in given]
+        if isinstance(given, Collection)
+        else [given]
+    )
+    if not all(isinstance(each, tuple | str) and each in known for each in listed):
+        raise ModelError(f"natural_limits must be a list of edges, such as [{known[0]!r}], not {given!r}")
+    return {limit for limit in known if limit in listed}
 
 
 class Checked:
@@ -123,6 +169,11 @@ class Checked:
                 raise ModelError(f"the model has no {needed} method")
         self.model, self.count = model, len(self.names)
         self.length: int | None = None  # of a data set, known from the first simulation on
+        self.natural_limits = _natural_limits(model, self.names)
+        self.log_density_table = _shortcut(model, "log_density_table")
+        self.closed_form_fit = _shortcut(model, "closed_form_fit")
+        replaced = any(_defined_at(model, name) == 0 for name in ("simulate", "log_density", "support"))
+        self.built_in = type(model).__module__.startswith("compute.minimax.models.") and not replaced
 
     def allows(self, theta: Array) -> BoolArray:
         # A point computed to lie on the edge can round to just outside it.
@@ -151,15 +202,27 @@ class Checked:
         return values
 
     def log_densities(self, thetas: Array, x: Array) -> Array:
-        """A row for each theta. A built-in class does them all at once; a subclass may have another density."""
-        if "_log_densities" in vars(type(self.model)):
-            return self.model._log_densities(thetas, x)
+        """A row for each theta."""
+        if self.log_density_table is not None and len(thetas):
+            table = guarded("log_density_table", self.log_density_table, thetas.copy(), x)
+            self._expect("log_density_table", table, (len(thetas), len(x)))
+            if not table.max(initial=0) < np.inf:
+                raise ModelError("the model's log_density_table gave NaN or +infinity")
+            return table
         out = np.empty((len(thetas), len(x)))
         for part in chunks(len(x), max(_CACHED_VALUES / x.shape[1], 256)):
             some = x[part]
             for row, theta in enumerate(thetas):
                 out[row, part] = self.log_density(theta, some)
         return out
+
+    def estimates(self, x: Array) -> tuple[Array, Array]:
+        """The model's `closed_form_fit`, which it must have: the estimates, and the log densities there."""
+        function = self.closed_form_fit
+        assert function is not None
+        both = guarded("closed_form_fit", lambda: np.column_stack(function(x)))
+        self._expect("closed_form_fit, with its two parts side by side,", both, (len(x), self.count + 1))
+        return both[:, :-1], both[:, -1]
 
     def support(self) -> Array | None:
         if getattr(self.model, "support", None) is None:

@@ -4,6 +4,7 @@ It is kept for teaching and as a second route to the game's value. `solve` is fa
 """
 
 import math
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array, SingleArray
 from compute._checks import ALPHA, SEED, Choice, Number, ValueBounds
+from compute.errors import ResultWarning
 from compute.minimax import calibrated
 from compute.minimax.engines.base import Engine, Prior
 from compute.minimax.game import Solution
@@ -202,7 +204,10 @@ class PaperGame:
         error = float(parts.std() * math.sqrt(len(parts)) / self._ratios.shape[1])
         gap = (upper - lower) / (upper + float(self.prior.weights @ self._offsets))
         solution = Solution(self.prior, lower, upper, error, gap <= 0.01, list(self.history), gap=gap)
-        return calibrated.BayesRule(self._engine, self._method, self._alpha, self._seed, solution)
+        rule = calibrated.BayesRule(self._engine, self._method, self._alpha, self._seed, solution)
+        if rule.caution:
+            warnings.warn(rule.caution, ResultWarning, stacklevel=2)
+        return rule
 
 
 def _nulls(engine: Engine, count: int, seed: int) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """A confidence region, as it is reported."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from compute._array import Array, BoolArray
 from compute._checks import finite_array, scalar_or_array, vectors
 from compute._summary import html_summary
 from compute.errors import InputError
-from compute.minimax.regions.limits import Limit
+from compute.minimax.model import Limit
 from compute.minimax.regions.shapes import Piece, Shape
 
 CONSTRAINT = "the constraint"
@@ -27,6 +27,12 @@ class Region:
     limited_by
         The edges of the parameter space that shape it, each as (name, "low" or "high") or "constraint". An edge
         can do so without touching it. If one of them is only a range to scan, widen it: the answer will change.
+    natural_limits
+        Those of `limited_by` that the model declares to be real, such as a rate's 0.
+    pressed_against
+        The edges, other than natural limits, on which the best fit lies. The data prefer a point beyond them.
+    caution
+        Why a one-sided limit is likely to mislead, or else None.
     reason
         Why it is empty, or else None.
 
@@ -47,10 +53,22 @@ class Region:
         alpha: float,
         limited_by: Sequence[Limit] = (),
         reason: str | None = None,
+        *,
+        natural: Collection[Limit] = (),
+        pressed_against: Sequence[Limit] = (),
+        caution: str | None = None,
     ) -> None:
         self._shape, self._names, self._alpha = shape, tuple(names), alpha
         self.pieces: list[Piece] = shape.pieces
-        self.limited_by, self.reason = tuple(limited_by), reason
+        self.limited_by, self.reason, self.caution = tuple(limited_by), reason, caution
+        self.natural_limits = tuple(limit for limit in limited_by if limit in natural)
+        self.pressed_against = tuple(pressed_against)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What `rule.region` warned of: a best fit that is pressed against a range to scan, and the `caution`."""
+        pressed = [pressed_warning(self.pressed_against)] if self.pressed_against else []
+        return pressed + ([self.caution] if self.caution else [])
 
     @property
     def size(self) -> float:
@@ -129,7 +147,8 @@ class Region:
             return f"{title}: empty", {}, self.reason or ""
         title += f" of size {self.size:.4g}" + (f", in {len(self.pieces)} pieces" if len(self.pieces) > 1 else "")
         ends = {name: ends_text(*pair) for name, pair in zip(self._names, self.extent, strict=True)}
-        return title, ends, f"It is shaped by {limits_text(self.limited_by)}." if self.limited_by else ""
+        notes = [f"It is {limits_advice(self)}"] if self.limited_by else []
+        return title, ends, " ".join(notes + [f"Warning: {text}" for text in self.warnings])
 
     def __repr__(self) -> str:
         title, ends, note = self._summary()
@@ -157,11 +176,28 @@ def ends_text(low: float, high: float) -> str:
     return f"{rounded(low, np.floor)} to {rounded(high, np.ceil)}"
 
 
-def limits_advice(limits: Sequence[Limit], symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
-    """What a page or a command says of the edges that shape a region."""
+def limits_advice(region: Region, symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
+    """What is said of the edges that shape a region."""
+    natural, others = (
+        region.natural_limits,
+        [limit for limit in region.limited_by if limit not in region.natural_limits],
+    )
+    kind = "a natural limit" if len(natural) == 1 else "natural limits"
+    parts = [f"{limits_text(natural, symbol, constraint)} ({kind})"] if natural else []
+    if not others:
+        return f"shaped by {parts[0]}."
     return (
-        f"shaped by {limits_text(limits, symbol, constraint)}. "
-        "That is right for a real limit; if one is only a range to scan, widen it, and the answer will change."
+        f"shaped by {', and by '.join([*parts, limits_text(others, symbol, constraint)])}. "
+        "Widen a bound that is only a range to scan: the answer may change."
+    )
+
+
+def pressed_warning(limits: Sequence[Limit], symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
+    """What is said of a best fit that lies on these edges."""
+    return (
+        f"The best fit is pressed against {limits_text(limits, symbol, constraint)}, so the data prefer a point "
+        "beyond it and the answer is cut short. Widen the parameter space, or, if that limit is real, list it in the "
+        "model's natural_limits."
     )
 
 

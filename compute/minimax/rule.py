@@ -1,5 +1,6 @@
 """What every confidence rule for a general model can do."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 from compute._array import Array, BoolArray, IntArray
 from compute._checks import ALPHA, SEED, Number, broadcast, scalar_or_array
 from compute._summary import html_summary
+from compute.errors import ResultWarning
 from compute.jobs.progress import Progress, reporting
 from compute.minimax.engines.base import Engine
 from compute.minimax.methods import METHODS
 from compute.minimax.region import Region, as_points
+from compute.minimax.space import distinct_rows
 
 DRAWS = Number("draws", "Draws", 2, 10**7, whole=True)
 # From distinct thetas, the theta of each pair, summarised data sets and the data set of each pair.
@@ -120,13 +123,7 @@ class Rule(ABC):
         >>> round(minimax.solve(minimax.Binomial(10), "lr").p_value([0.5], [1]), 5)  # 22 / 1024
         0.02148
         """
-
-        def consistent(theta: Array, which: IntArray, data: Array, columns: IntArray) -> Array:
-            # The two take different routes, whose rounding must not make them disagree.
-            p, accepted = self._p_values(theta, which, data, columns), self._accepts(theta, which, data, columns)
-            return np.where(accepted, np.maximum(p, np.nextafter(self.alpha, 1)), np.minimum(p, self.alpha))
-
-        return scalar_or_array(self._paired(consistent, theta, x))
+        return scalar_or_array(self._paired(self._p_values, theta, x))
 
     def region(self, x: ArrayLike, alpha: float | None = None) -> Region:
         """The region for one data set: all that the rule accepts, and little else.
@@ -145,6 +142,12 @@ class Rule(ABC):
         -------
         Region
 
+        Warns
+        -----
+        ResultWarning
+            If the best fit is pressed against a bound that is not one of the model's `natural_limits`, or if a
+            one-sided limit excludes values that the experiment has little power to detect.
+
         Examples
         --------
         >>> from compute import minimax
@@ -154,7 +157,10 @@ class Rule(ABC):
         """
         x, alpha = self._model.one_data_set(x), self.alpha if alpha is None else ALPHA.check(alpha)
         with reporting(self._progress, "Region") as progress:
-            return self._region(x, alpha, progress)
+            region = self._region(x, alpha, progress)
+        for text in region.warnings:
+            warnings.warn(text, ResultWarning, stacklevel=2)
+        return region
 
     def expected_size(self, theta: ArrayLike, *, draws: int = 2048, seed: int = 0) -> float | Array:
         """The mean size of what the rule accepts when theta is true.
@@ -217,9 +223,7 @@ class Rule(ABC):
 
 def _distinct(rows: Array, shape: tuple[int, ...]) -> tuple[Array, IntArray]:
     """The distinct rows, and for each place of the broadcast `shape` which of them it holds."""
-    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]))
-    places = np.arange(len(flat))
-    if flat.shape[1] <= 8:  # longer data sets hardly ever repeat
-        _, first, places = np.unique(flat.view(f"V{flat.itemsize * flat.shape[1]}")[:, 0], True, True)
-        flat = flat[first]
+    flat = rows.reshape(-1, rows.shape[-1])
+    # Longer data sets hardly ever repeat.
+    flat, places = distinct_rows(flat) if flat.shape[1] <= 8 else (flat, np.arange(len(flat)))
     return flat, np.broadcast_to(places.reshape(rows.shape[:-1]), shape).ravel()

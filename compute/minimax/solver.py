@@ -1,5 +1,6 @@
 """The public entry points: a model and a method in, a rule out."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import ALPHA, SEED, Choice, NotApplicableError, Number, scalar_or_array
-from compute.errors import InputError
+from compute.errors import InputError, ResultWarning
 from compute.jobs.progress import Progress, reporting
 from compute.jobs.threads import one_blas_thread
 from compute.minimax import board, consistency, game, rivals, stored
@@ -16,7 +17,7 @@ from compute.minimax.calibrated import BayesRule, CalibratedRule
 from compute.minimax.engines.base import Engine
 from compute.minimax.engines.gaussian import GaussianEngine
 from compute.minimax.engines.sampled import SampledEngine
-from compute.minimax.fit import Fit, fit
+from compute.minimax.fit import Fit, fit, pressed_against
 from compute.minimax.gaussian import is_gaussian
 from compute.minimax.interest.contest import IntervalContest
 from compute.minimax.interest.quantity import Interest, of_theta, quantity_for
@@ -24,10 +25,12 @@ from compute.minimax.interest.rules import AverageInterval, ProfileInterval
 from compute.minimax.methods import METHOD, METHODS
 from compute.minimax.model import Checked
 from compute.minimax.references import Profile
+from compute.minimax.region import pressed_warning
 from compute.minimax.rule import Rule
 from compute.minimax.space import Quadrature, Space
+from compute.minimax.symmetry import symmetries
 
-ALGORITHM_VERSION = 4
+ALGORITHM_VERSION = 5
 MEMORY_LIMIT = 2.0  # GB
 GAP = Number("gap", "Gap", 1e-4, 0.2, log=True, help="Between the bounds, relative to the expected size.")
 SIDE = Choice("side", "Side", ("both", "upper", "lower"), help="An interval, or a limit on one side only.")
@@ -56,8 +59,9 @@ def engine_for(model: object, memory_limit: float = MEMORY_LIMIT) -> Engine:
         if is_gaussian(model):
             return GaussianEngine(checked, space, memory_limit)
         engine = SampledEngine(checked, space, memory_limit)
-        if "_cache_key" not in vars(type(model)):  # a built-in model is checked by the tests
+        if not checked.built_in:  # which the tests check
             consistency.check(engine)
+        consistency.check_shortcuts(engine)
         return engine
 
 
@@ -111,16 +115,17 @@ def build(
             )
         return game.solve_game(contest, where, method == "mr", gap, progress)
 
-    key = stored.model_key(engine, label)
+    key = stored.model_key(engine, quantity, label)
     with one_blas_thread():
         if key is None or callable(aim.interest) or aim.prior is not None:
             solution = play()
         else:
             settings = [method, alpha, gap, seed, aim.interest, aim.side]
             solution = stored.remembered(engine, ["rule", ALGORITHM_VERSION, key, *settings], play)
+    maps = symmetries(engine, None if aim.prior is None else _prior_density(engine, aim.prior))
     if quantity is not None:
-        return AverageInterval(engine, method, alpha, seed, quantity, solution)
-    return BayesRule(engine, method, alpha, seed, solution)
+        return AverageInterval(engine, method, alpha, seed, quantity, solution, maps)
+    return BayesRule(engine, method, alpha, seed, solution, maps)
 
 
 def solve(
@@ -179,6 +184,11 @@ def solve(
     ModelError
         If the model breaks the protocol, or its `simulate` and `log_density` disagree.
 
+    Warns
+    -----
+    ResultWarning
+        If the game stops short of its gap. The coverage still holds.
+
     Examples
     --------
     >>> from compute import minimax
@@ -193,6 +203,8 @@ def solve(
         engine = engine_for(model, Number("memory_limit", "", 0.001, 4096).check(memory_limit))
         rule = build(engine, method, alpha, seed, gap, report, aim=aim)
     rule._progress = progress
+    if isinstance(rule, game.Played) and rule.caution:
+        warnings.warn(rule.caution, ResultWarning, stacklevel=2)
     return rule
 
 
@@ -257,4 +269,7 @@ def best_fit(model: object, x: ArrayLike) -> Fit:
     Fit(theta=array([0.]), on_boundary=True, chi_square=1.0)
     """
     engine = engine_for(model)
-    return fit(engine, engine.model.one_data_set(x))
+    x = engine.model.one_data_set(x)
+    if pressed := pressed_against(engine, x):
+        warnings.warn(pressed_warning(pressed), ResultWarning, stacklevel=2)
+    return fit(engine, x)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compute._array import Array, BoolArray
+from compute._array import Array, BoolArray, IntArray
 from compute.minimax.model import Checked, ModelError, Seed
 
 _HALVINGS = 40  # of a line that crosses a constraint: the crossing is then known to 1e-12 of its length
@@ -39,6 +39,13 @@ def lattice(counts: Iterable[int]) -> Array:
     """The nodes, as rows, of an even grid over the unit cube with so many nodes along each axis."""
     nodes = mesh(np.linspace(0, 1, count) for count in counts)
     return nodes.reshape(-1, nodes.shape[-1])
+
+
+def distinct_rows(rows: Array) -> tuple[Array, IntArray]:
+    """The distinct rows, and for each of the given rows its place among them."""
+    rows = np.ascontiguousarray(rows)
+    _, first, places = np.unique(rows.view(f"V{rows.itemsize * rows.shape[1]}")[:, 0], True, True)
+    return rows[first], places
 
 
 class Quadrature(NamedTuple):

@@ -9,29 +9,42 @@ import numpy as np
 from compute.jobs import cache
 from compute.minimax.engines.base import Engine, Prior
 from compute.minimax.game import Solution
+from compute.minimax.interest.quantity import Quantity
+from compute.minimax.space import lattice, pattern
 
-_PROBES, _DRAWS = 16, 8
+_PROBES, _SCORED = 16, 4  # thetas at which data are drawn, and at which they are scored
+_DENSE = 2**14  # points at which the constraint and the interest are tried
 
 
-def fingerprint(engine: Engine) -> str:
+def fingerprint(engine: Engine, quantity: Quantity | None = None) -> str:
     """A digest of what a model does, which changes with the files and modules that it reads as well as its own."""
     model, space = engine.model, engine.space
     theta = np.vstack([space.theta(space.sample[:_PROBES]), space.spread_out(9)])
     rng = np.random.default_rng(0)
-    x = np.vstack([model.simulate(point, _DRAWS, rng) for point in theta])
+    x = np.vstack([model.simulate(point, 2, rng) for point in theta])
     support = np.empty(0) if engine.support is None else engine.support
-    digest = hashlib.sha256(repr(model.names).encode())
-    for part in (model.low, model.high, model.log, space.sample, x, model.log_densities(theta, x), support):
+    unit = np.vstack([pattern(_DENSE, space.count), lattice([3] * space.count)])
+    allowed = space.allows(unit)
+    values = [] if quantity is None else [[quantity.log, quantity.low, quantity.high], quantity.at(unit[allowed])]
+    digest = hashlib.sha256(repr((model.names, type(engine).__name__)).encode())
+    for part in (
+        model.low,
+        model.high,
+        model.log,
+        allowed,
+        theta,
+        x,
+        model.log_densities(theta[:_SCORED], x),
+        support,
+        *values,
+    ):
         digest.update(np.ascontiguousarray(part, dtype=float).tobytes())
     return digest.hexdigest()
 
 
-def model_key(engine: Engine, label: object) -> object:
-    """None for a model that is not kept. A built-in class has a key of its own, which a subclass does not inherit."""
-    model = engine.model.model
-    if "_cache_key" in vars(type(model)):
-        return model._cache_key()
-    return None if label is None else [label, fingerprint(engine)]
+def model_key(engine: Engine, quantity: Quantity | None, label: object) -> object:
+    """None for a model that is not kept: one that is not built in, and has no `label`."""
+    return [label, fingerprint(engine, quantity)] if engine.model.built_in or label is not None else None
 
 
 def _written(solution: Solution) -> dict[str, Any]:

@@ -76,11 +76,12 @@ class Description(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """Of a game, if one is played. `outcome` is a sentence on its value."""
+    """Of a game, if one is played. `outcome` is a sentence on its value, and `caution` says if it stopped short."""
 
     prior: Prior | None = None
     history: Sequence[tuple[float, float]] = ()
     outcome: str = ""
+    caution: str | None = None
 
 
 class CoverageCurve(NamedTuple):
@@ -186,8 +187,8 @@ def solve(problem: Problem, method: str, progress: Progress = silent) -> Solved:
     if not isinstance(rule, Played):
         return Solved()
     if method == "average":
-        return Solved(outcome=rule._outcome())
-    return Solved(rule.prior, rule._solution.history, rule._outcome())
+        return Solved(outcome=rule._outcome(), caution=rule.caution)
+    return Solved(rule.prior, rule._solution.history, rule._outcome(), rule.caution)
 
 
 def best_fit(source: Source, x: tuple[float, ...], progress: Progress = silent) -> Fit:

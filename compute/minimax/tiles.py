@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from compute._array import Array, IntArray
+from compute._array import Array, BoolArray, IntArray
 from compute._kernel import kernel
 from compute.minimax.space import Quadrature, lattice, mesh, pattern
 
@@ -118,6 +118,11 @@ class Tile:
         spans = np.sqrt(np.maximum(np.linalg.eigvalsh(self._information), 0))
         roomy = np.prod(spans + _RIM) > (plan.tile + _RIM) ** len(spans)
         return int(lengths.argmax()) if lengths.max() > (_MOST_SKEW * plan.tile if not roomy else 1.0) else None
+
+    @property
+    def unresolved(self) -> BoolArray:
+        """The axes along which it is too long in standard errors, but too thin in the unit cube to be halved."""
+        return (self.sides <= _THINNEST) & (self.lengths > _MOST_SKEW * self._engine.plan.tile)
 
     @cached_property
     def halves(self) -> tuple["Tile | None", "Tile | None"]:

@@ -1,11 +1,12 @@
 """confset supernovae"""
 
 import sys
+import warnings
 from argparse import Namespace
 
 from compute import minimax
 from compute._checks import ALPHA, Number
-from compute.errors import InputError
+from compute.errors import InputError, ResultWarning
 from compute.minimax.methods import METHOD
 from compute.minimax.region import Region, ends_text, limits_advice
 from compute.readers import source
@@ -24,6 +25,11 @@ _PRESSED = (
 
 def run(options: Namespace) -> None:
     """Read the survey, and print its best fit and each method's region."""
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # each is said in the command's own words
+        _run(options)
+
+
+def _run(options: Namespace) -> None:
     usual = ("lr",) if options.interest else _JOINT_METHODS
     methods = [METHOD.check(name) for name in dict.fromkeys(options.method or usual)]
     alpha = ALPHA.check(options.alpha)
@@ -84,10 +90,12 @@ def _region(model: minimax.Supernovae, survey: Survey, method: str, options: Nam
         model, method, options.alpha, interest=options.interest, side=options.side, seed=options.seed, progress=watched
     )
     region = rule.region(survey.modulus)
+    for caution in filter(None, (getattr(rule, "caution", None), region.caution)):
+        common.say(f"Warning: {method}: {caution}")
     if region.reason:
         common.say(f"{method}: {region.reason}")
     if region.limited_by:
-        common.say(f"{method}: {limits_advice(region.limited_by, constraint='the range of --omega-m-h0-squared')}")
+        common.say(f"{method}: {limits_advice(region, constraint='the range of --omega-m-h0-squared')}")
     return region
 
 

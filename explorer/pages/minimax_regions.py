@@ -6,7 +6,7 @@ from typing import NamedTuple
 from compute.minimax import tasks
 from compute.minimax.fit import Fit
 from compute.minimax.methods import METHODS
-from compute.minimax.region import CONSTRAINT, Region, ends_text, limits_advice
+from compute.minimax.region import CONSTRAINT, Region, ends_text, limits_advice, pressed_warning
 from compute.minimax.tasks import APPROXIMATE, PROJECTION, CoverageCurve, Problem
 from compute.readers.supernovae import misfit_warning
 from explorer.exports import snippets
@@ -23,6 +23,8 @@ _GUARANTEES = {name: info.guarantee for name, info in METHODS.items()} | {
     PROJECTION: "The shadow of the likelihood ratio region for all parameters: safe, but longer than it need be.",
     APPROXIMATE: "The usual profile likelihood interval. No guarantee: right only in large samples.",
 }
+_ONE_SIDED = {"lr": "Calibrated at every θ. The classical one-sided limit, by the signed likelihood ratio."}
+_NUISANCE = {"lr": "Calibrated at every θ, by the profile likelihood ratio."}
 _CLASSICAL = {
     "Clopper–Pearson": (style_at(3), "Exact, and each end alone misses with a chance of at most α / 2."),
     "Blaker": (style_at(5), "Exact, and never longer than Clopper and Pearson's."),
@@ -90,7 +92,11 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str
         methods += [PROJECTION, APPROXIMATE] if problem.side == "both" else [APPROXIMATE]
     found = found_regions(page, problem, methods, x, page["inner"] and problem.alpha < tasks.INNER_ALPHA)
     listed = [Outlined(_NAMES[name], STYLES[name], *regions) for name, regions in found.items()]
-    guarantees = [f"{_GUARANTEES[name]} {solved.get(name, tasks.Solved()).outcome}".strip() for name in found]
+    promises = _GUARANTEES | (_ONE_SIDED if problem.side != "both" else _NUISANCE if has_nuisance else {})
+    for name, each in solved.items():
+        if each.caution:
+            scene.note(f"{TITLES[name]}: {each.caution}", "warning")
+    guarantees = [f"{promises[name]} {solved.get(name, tasks.Solved()).outcome}".strip() for name in found]
     if chosen.source.name == "binomial" and found and not problem.interest:
         classical = page.jobs.result(
             "Blaker", tasks.classical_intervals, page["trials"], page["successes"], problem.alpha
@@ -178,8 +184,13 @@ def _tabulate(scene: Scene, context: Context, listed: Sequence[Outlined], guaran
         scene.table.add(title, region.size, len(region.pieces), extent, guarantee, style=style)
         if region.reason:
             scene.note(f"{title}: {region.reason}", "warning")
+        if region.caution:
+            scene.note(f"{title}: {region.caution}", "warning")
         if region.limited_by:
-            shaped.setdefault(limits_advice(region.limited_by, plots.symbol, constraint), []).append(title)
+            shaped.setdefault(limits_advice(region, plots.symbol, constraint), []).append(title)
+    pressed = next((each.region.pressed_against for each in listed if each.region.pressed_against), ())
+    if pressed and not context.chosen.survey:  # a survey's best fit has advice of its own
+        scene.note(pressed_warning(pressed, plots.symbol), "warning")
     for advice, titles in shaped.items():
         scene.note(f"{', '.join(titles)}: {advice}")
 

@@ -34,6 +34,24 @@ def test_a_scan_range_that_shapes_the_answer_is_named():
     assert "upper bound of signal" not in notes(made.scene())
 
 
+def warnings(scene):
+    return " ".join(note.text for note in scene.notes if note.kind == "warning")
+
+
+def test_a_best_fit_against_a_range_to_scan_is_a_warning_and_one_at_a_natural_limit_is_not():
+    made = visit(model="poisson-signal", background=3, upper=15, count=22, methods=["lr"])
+    assert "pressed against the upper bound of signal" in warnings(made.scene())
+    made.page.set("count", 1)
+    assert warnings(made.scene()) == ""
+    assert "lower bound of signal (a natural limit)" in notes(made.scene())
+
+
+def test_a_limit_with_little_power_is_a_warning_and_is_not_called_feldman_and_cousins():
+    scene = visit(model="poisson-signal", background=10, upper=30, count=4, side="upper", methods=["lr"]).scene()
+    assert "two-sided likelihood ratio interval is 0 to" in warnings(scene)
+    assert "Feldman" not in str(scene.table.rows)
+
+
 def test_the_supernovae_name_their_constraint_and_each_extent():
     scene = visit(methods=["csq"]).scene()
     assert "the range of Ωₘ H₀²" in notes(scene)

@@ -53,6 +53,7 @@ class Engine(ABC):
     plan: Plan
     most_effort = 2  # the greatest multiple of its usual draws that a game may take
     support: Array | None = None
+    keeps_data = True  # whether a summary is the data set itself
     jumps = False  # whether the data that can occur depend on theta, and are not summed over a support
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:

@@ -41,7 +41,7 @@ _POOL_WIDTH = 1.15  # of a pool's errors, which fills the tails where the space 
 class GaussianEngine(Engine):
     """A summarised data set is its projection, then the squared length of what the projection leaves."""
 
-    most_effort = 4
+    most_effort, keeps_data = 4, False
 
     def __init__(self, model: Checked, space: Space, memory_limit: float) -> None:
         super().__init__(model, space, memory_limit)

@@ -57,7 +57,7 @@ class SampledEngine(Engine):
             self.reserve(self._length * 8 * 40_000, f"a data set has {self._length:,} values")
             theta = space.theta(space.sample[:16])
             self.jumps = bool(np.isinf(self.log_densities(theta, self.simulated(theta, 64, 0))).any())
-        elif "_cache_key" not in vars(type(model.model)):  # a built-in model's is checked by the tests
+        elif not model.built_in:  # which the tests check
             self._check_support(self.support)
 
     def _check_support(self, support: Array) -> None:

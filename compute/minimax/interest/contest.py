@@ -48,7 +48,7 @@ class IntervalContest:
         self._points = []
         for knot in self._knots.tolist():
             progress(0.0, "tracing the nulls")
-            levels = [(tile, nulls.level(tile, knot)) for tile in nulls.tiles(knot, knot)]
+            levels = [(tile, nulls.slab(tile, knot, knot)) for tile in nulls.tiles(knot, knot)]
             nets = [unit[tile.thinned(unit, _NULL_STEP, 100)] for tile, unit in levels if len(unit)]
             self._points.append(engine.space.theta(np.vstack([np.empty((0, engine.space.count)), *nets])))
         self.board = board._replace(steps=_MOST_STEPS, rounds=1, size_beyond=0.0, regret_beyond=0.0)

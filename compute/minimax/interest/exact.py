@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from compute._array import Array, BoolArray, IntArray
 from compute._kernel import vector_kernel
@@ -12,7 +13,7 @@ from compute.minimax.calibration.outcomes import TIE
 from compute.minimax.engines.base import Engine
 from compute.minimax.interest import mixtures
 from compute.minimax.interest.nulls import Nulls
-from compute.minimax.tiles import Tile, farthest_first
+from compute.minimax.tiles import IMPOSSIBLE, Tile, farthest_first
 
 _UNLIKELY = -16.0  # a slab rejects outcomes with a lower log probability, at the cost of a few millionths of alpha
 _SMALL_SUPPORT = 300  # outcomes, which are not worth sifting
@@ -89,6 +90,7 @@ class ExactSlabs:
         self._engine, self._nulls, self.support = engine, nulls, engine.support
         self._numbers = {row.tobytes(): number for number, row in enumerate(self.support + 0.0)}
         self._face = lru_cache(maxsize=16)(self._make_face)
+        self._inner = lru_cache(maxsize=16)(self._make_inner)
         self._likely_in = cache(
             lambda tile: self._likely(np.vstack([tile.points, tile.net(1.5)]), np.arange(len(self.support)), 4.0)
         )
@@ -114,15 +116,19 @@ class ExactSlabs:
         unit = self._nulls.level(tile, value)
         return self._sheet(tile, unit) if len(unit) else None
 
+    def _make_inner(self, tile: Tile, points: bytes) -> Sheet | None:
+        """All the slabs between the two values at a jump have the same points, and share this."""
+        return self._sheet(tile, np.frombuffer(points).reshape(-1, len(tile.low)).copy()) if points else None
+
     def sheets(self, low: float, high: float) -> tuple[list[Sheet], float]:
         """The slab's null, and its `margin`."""
         found, step = [], 0.0
         for tile in self._nulls.tiles(low, high):
-            inner = self._nulls.within(tile, low, high)
-            own = [self._face(tile, low), self._face(tile, high), self._sheet(tile, inner) if len(inner) else None]
+            inner, apart = self._nulls.within(tile, low, high)
+            own = [self._face(tile, low), self._face(tile, high), self._inner(tile, inner.tobytes())]
             found += [sheet for sheet in own if sheet is not None]
-            step = max(step, self._nulls.mesh(tile).step)
-        return found, (self._engine.space.count - 1) * 2 * step**2 / 8
+            step = max(step, apart)
+        return found, max(2 * self._engine.space.count - 2, 1) * step**2 / 8
 
 
 def _with_margin(tails: Array, margin: float) -> Array:
@@ -140,22 +146,29 @@ def _ranked(sheets: Sequence[Sheet], outcomes: IntArray, statistics: Array, marg
     return Ranking(outcomes, _with_margin(tails, margin))
 
 
-def by_profile(sheets: Sequence[Sheet], margin: float, statistic: Callable[[IntArray, Array], Array]) -> Ranking:
-    """`statistic` takes outcomes and their greatest log probabilities over the null."""
+def by_profile(
+    sheets: Sequence[Sheet], margin: float, orbits: IntArray, statistic: Callable[[IntArray, Array], Array]
+) -> Ranking:
+    """`statistic` takes outcomes and their greatest log probabilities over the null.
+
+    Outcomes of the support that have the same number in `orbits` get the same p-value.
+    """
     outcomes = np.unique(np.concatenate([sheet.outcomes for sheet in sheets]))
     greatest = np.zeros(len(outcomes))
     for sheet in sheets:
         places = np.searchsorted(outcomes, sheet.outcomes)
         greatest[places] = np.maximum(greatest[places], sheet.chances.max(axis=1))
-    return _ranked(sheets, outcomes, statistic(outcomes, np.log(greatest)), margin)
+    orbit = np.unique(orbits[outcomes], return_inverse=True)[1]
+    means = np.bincount(orbit, statistic(outcomes, np.log(greatest))) / np.bincount(orbit)
+    return _ranked(sheets, outcomes, means[orbit], margin)
 
 
 def by_mixture(
-    sheets: Sequence[Sheet], margin: float, alternative: Callable[[IntArray], Array], alpha: float
+    sheets: Sequence[Sheet], margin: float, orbits: IntArray, alternative: Callable[[IntArray], Array], alpha: float
 ) -> Ranking:
     """Order by the ratio of the alternative to the least favourable mixture, and reject all that there is room for.
 
-    `alternative` gives the log probabilities of outcomes.
+    `alternative` gives the log probabilities of outcomes. Those with the same number in `orbits` count as one.
     """
     outcomes = np.unique(np.concatenate([sheet.outcomes for sheet in sheets]))
     chances = np.zeros((len(outcomes), sum(sheet.chances.shape[1] for sheet in sheets)))
@@ -164,12 +177,16 @@ def by_mixture(
         chances[np.searchsorted(outcomes, sheet.outcomes), start : start + sheet.chances.shape[1]] = sheet.chances
         spread.append(start + sheet.spread)
         start += sheet.chances.shape[1]
-    logs, priced = alternative(outcomes), chances[:, np.concatenate(spread)].T
+    orbit, each = np.unique(orbits[outcomes], return_inverse=True)[1], np.maximum(alternative(outcomes), IMPOSSIBLE)
+    logs = np.full(orbit.max() + 1, -np.inf)
+    np.logaddexp.at(logs, orbit, each)
+    chances = csr_array((np.ones(len(orbit)), (orbit, np.arange(len(orbit))))) @ chances
+    priced = chances[:, np.concatenate(spread)].T
     log_prices = mixtures.prices(priced, np.exp(logs - logs.max()), 1 - alpha, _PRICE_STEPS)
     order = np.argsort(np.log(np.exp(log_prices - log_prices.max()) @ priced + 1e-300) - logs, kind="stable")
     usable = (np.sqrt(alpha + margin**2 / 2) - margin / np.sqrt(2)) ** 2 - 1e-12  # what the margin raises to alpha
     rejected = _rejectable(chances, order, usable)
     order = np.concatenate([order[rejected[order]], order[~rejected[order]]])
-    p = np.empty(len(outcomes))
+    p = np.empty(len(logs))
     p[order] = _greatest_tails(chances, order)[1:]
-    return Ranking(outcomes, _with_margin(p, margin))
+    return Ranking(outcomes, _with_margin(p, margin)[orbit])

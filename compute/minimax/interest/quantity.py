@@ -12,10 +12,12 @@ from compute._array import Array, IntArray
 from compute.errors import InputError
 from compute.minimax.engines.base import Engine
 from compute.minimax.space import Space, lattice, pattern, reciprocal_widths
+from compute.minimax.tiles import farthest_first
 
 Function = Callable[[Array], Array]  # from thetas (m, k) to (m,)
 Interest = str | Callable[[Array], ArrayLike]
 _TRIAL_ROWS = 7  # no model has so many parameters, so a function cannot take rows for columns
+_STARTS = 5  # of the search for each end of the range
 _PRIOR_INFORMATION = 12.0  # of the uniform law on a side of the unit cube; it bounds the error of a flat direction
 
 
@@ -67,7 +69,8 @@ class Quantity:
     """Inside the package its values are `scaled`: on a log scale, to their logs to base 10.
 
     `side` is "both", or the side on which a limit is wanted. `clipped` says that the range is narrower than the
-    values that the quantity takes.
+    values that the quantity takes. Otherwise `extremes` has the points of the unit cube at which it is least and
+    greatest, each with that end of the range. Values that differ by under `rounding` count as equal.
     """
 
     def __init__(
@@ -75,14 +78,19 @@ class Quantity:
     ) -> None:
         self._engine, self._space, self._function = engine, engine.space, function
         self.name, self.side, self.log, self.clipped = name, side, log, bounds is not None
-        ends = self.scaled(np.array(bounds)).tolist() if bounds else self._range()
-        self.low, self.high = float(ends[0]), float(ends[1])
+        extremes = [] if bounds else self._extremes()
+        self._plain_ends = np.array(bounds or [end for _, end in extremes])
+        self.low, self.high = self.scaled(self._plain_ends).tolist()
+        self.extremes = [(point, end) for (point, _), end in zip(extremes, (self.low, self.high), strict=False)]
+        self.rounding = 1e-14 * (abs(self.low) + abs(self.high))
 
     def scaled(self, values: Array) -> Array:
         return np.log10(np.maximum(values, 1e-300)) if self.log else values
 
     def plain(self, scaled: Array) -> Array:
-        return 10**scaled if self.log else scaled
+        if not self.log:
+            return scaled
+        return np.select([scaled == self.low, scaled == self.high], self._plain_ends.tolist(), 10**scaled)
 
     def of(self, theta: Array) -> Array:
         """Its plain values."""
@@ -101,27 +109,38 @@ class Quantity:
         low, high = (self.at(side.reshape(-1, unit.shape[1])).reshape(unit.shape) for side in (below, above))
         return (high - low) * reciprocal_widths(below, above)
 
-    def _range(self) -> tuple[float, float]:
+    def _extremes(self) -> list[tuple[Array, float]]:
         space = self._space
-        unit = np.vstack([space.sample, lattice([{1: 1025, 2: 65, 3: 17}.get(space.count, 5)] * space.count)])
+        unit = np.vstack([lattice([{1: 1025, 2: 65, 3: 17}.get(space.count, 5)] * space.count), space.sample])
         unit = unit[space.allows(unit)]
-        values = self.at(unit)
+        values = self.of(space.theta(unit))
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
-            raise InputError(f"interest must vary with theta, but is {self.plain(values[0]):.6g} everywhere")
-        low, high = (self._extreme(unit[np.argmax(sign * values)], sign) for sign in (-1, 1))
-        if high - low > 1e6 * np.ptp(np.quantile(values, [0.01, 0.99])) > 0:
+            raise InputError(f"interest must vary with theta, but is {values[0]:.6g} everywhere")
+        (_, low), (_, high) = found = [self._extreme(unit, sign * values, sign) for sign in (-1, 1)]
+        if not self.log and high - low > 1e6 * np.ptp(np.quantile(values, [0.01, 0.99])) > 0:
             raise InputError("interest must be finite all over the parameter space, but grows without limit")
-        return low, high
+        return found
 
-    def _extreme(self, start: Array, sign: int) -> float:
-        """The least or greatest value, by a search in ever smaller boxes about the best point so far."""
+    def _extreme(self, unit: Array, heights: Array, sign: int) -> tuple[Array, float]:
+        """Where the interest is least (`sign` -1) or greatest, and a value that it does not pass.
+
+        The search is in ever smaller boxes, about each of a few high points that lie far apart.
+        """
         space = self._space
-        moves = np.vstack([np.zeros(space.count), 2 * pattern(256, space.count) - 1])
-        for width in 0.1 * 0.7 ** np.arange(60):
-            trials = (start + width * moves).clip(0, 1)
-            trials = trials[space.allows(trials)]
-            start = trials[np.argmax(sign * self.at(trials))]
-        return float(self.at(start[None])[0])
+        high = unit[np.argsort(-heights, kind="stable")[: max(len(unit) // 20, 1)]]
+        best, spreads = high[farthest_first(high, 0.02, _STARTS)[0]], []
+        for step, width in enumerate(0.1 * 0.7 ** np.arange(70)):
+            moves = 2 * ((pattern(2 ** (3 + space.count), space.count) + step * 0.618) % 1) - 1
+            trials = (best[:, None] + width * np.vstack([np.zeros(space.count), moves])).clip(0, 1)
+            trials = np.where(space.allows(trials)[..., None], trials, best[:, None])
+            found = sign * self.of(space.theta(trials.reshape(-1, space.count))).reshape(len(best), -1)
+            best = trials[np.arange(len(best)), found.argmax(axis=1)]
+            spreads.append(np.ptp(found, axis=1))
+        winner = int(found.max(axis=1).argmax())
+        # The search may stop short by about as much as its last boxes narrowed the values. A jump is not narrowed.
+        at_a_corner = np.isin(best[winner], (0, 1)).all()
+        room = 0.0 if at_a_corner else abs(spreads[-8][winner] - spreads[-1][winner]) + 1e-15 * np.abs(heights).max()
+        return best[winner], sign * _roundest(float(found.max()), 0.0 if self.log else float(room)) + 0.0
 
     def _standard_errors(self, unit: Array) -> Array:
         steps = np.full(unit.shape, 0.01)
@@ -142,20 +161,53 @@ class Quantity:
         if not self._engine.exact:  # a scale parameter is measured most finely at the very end of its range
             near_ends = np.where(unit < 0.5, (2 * unit) ** 8, 2 - (2 - 2 * unit) ** 8) / 2
             unit = np.vstack([unit, near_ends[self._space.allows(near_ends)]])
-        values = self.at(unit).clip(self.low, self.high)
+        values, errors = self.at(unit).clip(self.low, self.high), self._standard_errors(unit)
+        # No stretch of the range is longer than a path across the space, though a jump would seem endless.
+        across = float(self._engine.atlas.root.lengths.sum()) + 4
+        sloping = errors > 1e-9 * (self.high - self.low) / across
+        if not sloping.any():
+            return np.array([self.low, self.high]), np.array([0, 4.0])
+        values, errors = values[sloping], errors[sloping]
         order = np.argsort(values)
-        errors = ndimage.percentile_filter(self._standard_errors(unit)[order], 25, size=15, mode="nearest")
+        errors = ndimage.percentile_filter(errors[order], 25, size=15, mode="nearest")
         places, first = np.unique(np.concatenate([[self.low], values[order], [self.high]]), return_index=True)
         errors = np.pad(errors, 1, mode="edge")[first].clip(1e-9 * np.ptp(places), np.ptp(places) / 4)
-        return places, np.append(0, np.cumsum(np.diff(places) / np.minimum(errors[1:], errors[:-1])))
+        lengths = np.minimum(np.diff(places) / np.minimum(errors[1:], errors[:-1]), across / 4)
+        return places, np.append(0, np.cumsum(lengths))
+
+    def mirrors(self, image: Callable[[Array], Array]) -> bool | None:
+        """Whether a map of the unit cube reverses the interest within its range, keeps it (False), or does neither."""
+        unit = np.vstack([pattern(4096, self._space.count), lattice([3] * self._space.count)])
+        unit = unit[self._space.allows(unit) & self._space.allows(image(unit))]
+        before, after = (self.at(points).clip(self.low, self.high) for points in (unit, image(unit)))
+        for reverses, expected in ((False, before), (True, self.low + self.high - before)):
+            if np.abs(after - expected).max() <= 1e-9 * (self.high - self.low):
+                return reverses
+        return None
+
+
+def _roundest(value: float, room: float) -> float:
+    """The number with the fewest digits from `value` to `value + room`."""
+    if value <= 0 <= value + room:
+        return 0.0
+    rounded = (float(f"{value + room / 2:.{digits}e}") for digits in range(17))
+    return next((each for each in rounded if value <= each <= value + room), value)
 
 
 class Slabs:
-    """The range, cut into `count` slabs that are each about `step` standard errors thick."""
+    """The range, cut into `count` slabs that are each about `step` standard errors thick.
 
-    def __init__(self, quantity: Quantity, step: float, most: float = np.inf) -> None:
+    If they are `mirrored`, the first is the image of the last, and so on to one in the middle.
+    """
+
+    def __init__(self, quantity: Quantity, step: float, most: float = np.inf, mirrored: bool = False) -> None:
         self._places, lengths = quantity.ruler
-        self.count = int(min(np.ceil(lengths[-1] / step), most))
+        self.count = int(min(np.ceil(lengths[-1] / step), most)) | mirrored
+        if mirrored:
+            places, total = self._places, quantity.low + quantity.high
+            self._places = np.union1d(places, (total - places[1:-1]).clip(quantity.low, quantity.high))
+            lengths = np.interp(self._places, places, lengths) - np.interp(total - self._places, places, lengths)
+            lengths -= lengths[0]
         self._numbers = lengths / lengths[-1] * self.count
 
     def face(self, number: ArrayLike) -> Array:
@@ -163,7 +215,9 @@ class Slabs:
         return np.interp(np.asarray(number), self._numbers, self._places)
 
     def holding(self, scaled: Array) -> IntArray:
-        return np.interp(scaled, self._places, self._numbers).astype(np.intp).clip(0, self.count - 1)
+        numbers = np.interp(scaled, self._places, self._numbers).astype(np.intp)
+        numbers += (self.face(numbers + 1) <= scaled).astype(np.intp) - (self.face(numbers) > scaled)  # for rounding
+        return numbers.clip(0, self.count - 1)
 
 
 def offered(model: object) -> dict[str, Ratio | Callable[[Array], ArrayLike]]:

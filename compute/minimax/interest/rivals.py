@@ -80,7 +80,7 @@ def path_through(engine: Engine, quantity: Quantity, theta: Array) -> Path:
     value = float(quantity.scaled(quantity.of(theta[None])).clip(quantity.low + room, quantity.high - room)[0])
     nulls = Nulls(engine, quantity, 0.1 if engine.exact else 0.3)
     tiles = nulls.tiles(value, value) if engine.exact else engine.atlas.around(theta, 8.0)
-    unit = np.vstack([engine.space.unit(theta[None])[:0], *(nulls.level(tile, value) for tile in tiles)])
+    unit = np.vstack([engine.space.unit(theta[None])[:0], *(nulls.slab(tile, value, value) for tile in tiles)])
     if not len(unit):
         unit = engine.space.unit(theta[None])
     spans = [-1 if name == quantity.name else np.ptp(unit[:, i]) for i, name in enumerate(engine.model.names)]

@@ -5,8 +5,9 @@ So the reported ends cover at every value of the interest, not only on a grid of
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -17,16 +18,18 @@ from compute.errors import InputError
 from compute.jobs.progress import Progress
 from compute.jobs.threads import one_blas_thread
 from compute.minimax.engines.base import Engine, Prior
-from compute.minimax.fit import why_empty
+from compute.minimax.fit import pressed_against, why_empty
 from compute.minimax.game import Played, Solution
 from compute.minimax.interest import exact, search, simulated
 from compute.minimax.interest.nulls import Nulls
 from compute.minimax.interest.quantity import Quantity, Slabs
 from compute.minimax.references import Mixture, Profile, Reference, reference_for
-from compute.minimax.region import Region
+from compute.minimax.region import Region, ends_text
 from compute.minimax.regions import limits
 from compute.minimax.regions.shapes import Intervals, runs
 from compute.minimax.rule import Rule
+from compute.minimax.symmetry import Symmetry, orbits, symmetries
+from compute.minimax.tiles import IMPOSSIBLE
 
 Tester = Callable[[int], Array]  # from a slab's number to the p-value of each of some data sets
 _FEW_OUTCOMES = 3000  # up to this many, every slab is tested that could accept the data
@@ -34,6 +37,9 @@ _FEW_OUTCOMES = 3000  # up to this many, every slab is tested that could accept 
 _FEW, _MANY, _SIMULATED = (0.01, 0.07), (0.025, 0.12), (0.004, 0.3)
 _MOST_SLABS = 1500  # where every one is tested, unless that makes them thicker than for many outcomes
 _FILLED = 41  # slabs: a narrower gap between two that accept the same outcome is filled
+_PEAK_BANDS = 24  # across the slabs that the data favour
+_LEAST_POWER, _POWER_DRAWS = 0.16, 2048
+_POWER_SLACK = 4.0  # an open end that fits the data worse than this is many standard errors from the limit
 _HALF = 0.5 + 1e-9  # just over the greatest alpha
 _HOPELESS = 0.01  # of alpha: slabs are tested outward until the p-value is below this
 
@@ -43,14 +49,20 @@ class IntervalRule(Rule):
 
     _sums = True  # over a support, where there is one
 
-    def __init__(self, engine: Engine, method: str, alpha: float, seed: int, quantity: Quantity) -> None:
+    def __init__(
+        self, engine: Engine, method: str, alpha: float, seed: int, quantity: Quantity, maps: Sequence[Symmetry] = ()
+    ) -> None:
         super().__init__(engine, method, alpha, seed)
         self._quantity, self._names = quantity, (quantity.name,)
         sums = self._sums and engine.exact
         self._thorough = sums and engine.support is not None and len(engine.support) <= _FEW_OUTCOMES
         thickness, step = _FEW if self._thorough else _MANY if sums else _SIMULATED
         most = max(_MOST_SLABS, quantity.ruler[1][-1] / _MANY[0]) if self._thorough else np.inf
-        self._slabs, self._nulls = Slabs(quantity, thickness, most), Nulls(engine, quantity, step)
+        kinds = [(each, quantity.mirrors(each.image)) for each in maps]
+        self._keeping = [each for each, reverses in kinds if reverses is False]
+        self._reversing = [each for each, reverses in kinds if reverses and quantity.side == "both"]
+        self._slabs = Slabs(quantity, thickness, most, bool(self._reversing))
+        self._nulls = Nulls(engine, quantity, step / 4 if engine.space.count == 1 else step)
         self._exact = exact.ExactSlabs(engine, self._nulls) if sums else None
         self._ranking = cache(self._rank)
 
@@ -65,7 +77,7 @@ class IntervalRule(Rule):
     def _slab(self, number: int) -> simulated.Slab:
         return simulated.Slab(self._engine, self._quantity, self._nulls, *self._ends(number), self.alpha, self._seed)
 
-    def _ordered(self, sheets: list[exact.Sheet], margin: float, number: int) -> exact.Ranking:
+    def _ordered(self, sheets: list[exact.Sheet], margin: float, orbits: IntArray, number: int) -> exact.Ranking:
         raise NotImplementedError
 
     @abstractmethod
@@ -74,13 +86,23 @@ class IntervalRule(Rule):
     def _rank(self, number: int) -> exact.Ranking:
         assert self._exact is not None
         sheets, margin = self._exact.sheets(*self._ends(number))
-        return self._ordered(sheets, margin, number) if sheets else exact.Ranking(np.empty(0, np.intp), np.empty(0))
+        if not sheets:  # no theta has such a value
+            return exact.Ranking(np.empty(0, np.intp), np.empty(0))
+        maps = self._keeping + (self._reversing if 2 * number + 1 == self._slabs.count else [])
+        return self._ordered(sheets, margin, orbits(maps, len(self._exact.support)), number)
 
     def _own_tester(self, data: Array) -> Tester:
         if self._exact is None:
             return self._simulated_tester(data)
-        outcomes = self._exact.numbers(data)
-        return lambda number: self._ranking(number).of(outcomes)
+        outcomes, last = self._exact.numbers(data), self._slabs.count - 1
+
+        def tester(number: int) -> Array:
+            if self._reversing and 2 * number > last:
+                images = np.where(outcomes < 0, -1, self._reversing[0].outcomes[outcomes])
+                return self._ranking(last - number).of(images)
+            return self._ranking(number).of(outcomes)
+
+        return tester
 
     def _tester(self, data: Array) -> Tester:
         """A one-sided limit accepts every value on its open side of the estimate, however unlikely."""
@@ -94,7 +116,11 @@ class IntervalRule(Rule):
     def _p_over(self, tester: Tester, first: int, last: int, progress: Progress | None = None) -> Array:
         """A row for each of the slabs from first to last. Where all are tested, narrow dips are filled."""
         reach = _FILLED - 1 if self._thorough else 0
-        numbers = range(max(first - reach, 0), min(last + reach + 1, self._slabs.count))
+        side = self._quantity.side if self._thorough else "both"
+        numbers = range(
+            0 if side == "lower" else max(first - reach, 0),
+            self._slabs.count if side == "upper" else min(last + reach + 1, self._slabs.count),
+        )
         rows: list[Array] = []
         with one_blas_thread():
             for number in numbers:
@@ -105,6 +131,9 @@ class IntervalRule(Rule):
         if self._thorough:
             wider = ndimage.maximum_filter1d(np.pad(p, [(reach, reach), (0, 0)]), _FILLED, axis=0)
             p = ndimage.minimum_filter1d(wider, _FILLED, axis=0)[reach:-reach]
+        if side != "both":  # a limit takes in every value up to the farthest that is accepted
+            step = -1 if side == "upper" else 1
+            p = np.maximum.accumulate(p[::step])[::step]
         return p[first - numbers.start : last + 1 - numbers.start]
 
     def _target(self, theta: Array) -> Array:
@@ -139,26 +168,43 @@ class IntervalRule(Rule):
         numbers = self._slabs.holding(np.vstack(spans))
         return runs(numbers[:, 0], numbers[:, 1], gap=np.ptp(numbers) / search.COARSE)
 
+    def _peaks(self, data: Array, slack: float) -> IntArray:
+        """The slabs in which the profile likelihood of one data set has a peak within `slack` of its best.
+
+        Such a slab can be accepted where both its neighbours are not, as it is when the interest has a flat stretch.
+        """
+        engine, fits = self._engine, self._engine.atlas.fit(data)
+        unit = np.vstack(
+            [fits.unit, *(tile.net(0.3, 600) for tile in engine.atlas.cover(data, slack, fits.logs).tiles)]
+        )
+        logs, numbers = engine.at(unit, data)[:, 0], self._slabs.holding(self._quantity.at(unit))
+        near = np.flatnonzero(logs >= logs.max() - slack)
+        bands = (numbers[near] - numbers[near].min()) * _PEAK_BANDS // (np.ptp(numbers[near]) + 1)
+        order = np.lexsort((-logs[near], bands))
+        best = near[order[np.unique(bands[order], return_index=True)[1]]]
+        heights = np.pad(logs[best], 1, constant_values=-np.inf)
+        return np.union1d(numbers[0], numbers[best[(logs[best] >= heights[:-2]) & (logs[best] >= heights[2:])]])
+
     def _accepted_runs(self, data: Array, alpha: float, progress: Progress) -> IntArray:
         """Rows (first, last) of the slabs that are accepted for one data set."""
         tester = self._tester(data)
         if not self._thorough:
-            favoured = self._favoured(data, 2 * chdtri(1, alpha) + 1)
+            slack = 2 * chdtri(1, alpha) + 1
+            favoured, peaks = self._favoured(data, slack), self._peaks(data, slack)
             with one_blas_thread():
                 return search.accepted_runs(
-                    tester, favoured, self._slabs.count, alpha, self._exact is not None, progress
+                    tester, favoured, peaks, self._slabs.count, alpha, self._exact is not None, progress
                 )
-        favoured, top = self._favoured(data, chdtri(1, alpha * _HOPELESS) / 2), self._slabs.count - 1
-        first, last = int(favoured.min()), int(favoured.max())
-        while first > 0 and tester(first)[0] > alpha * _HOPELESS:
-            first = max(first - _FILLED, 0)
-        while last < top and tester(last)[0] > alpha * _HOPELESS:
-            last = min(last + _FILLED, top)
+        slack, top = chdtri(1, alpha * _HOPELESS) / 2, self._slabs.count - 1
+        scanned = (number for number in (*range(0, top, _FILLED), top) if tester(number)[0] > alpha * _HOPELESS)
+        hopeful = np.concatenate([self._favoured(data, slack).ravel(), [*scanned]])
+        first, last = int(max(hopeful.min() - _FILLED, 0)), int(min(hopeful.max() + _FILLED, top))
         numbers = first + np.flatnonzero(self._p_over(tester, first, last, progress)[:, 0] > alpha)
         return runs(numbers, numbers, gap=1)
 
     def _region(self, x: Array, alpha: float, progress: Progress) -> Region:
-        engine, quantity, data = self._engine, self._quantity, self._engine.summarise(x[None])
+        engine, quantity = self._engine, self._quantity
+        pressed, data = pressed_against(engine, x), engine.summarise(x[None])
         numbers = self._accepted_runs(data, alpha, progress) + np.array([0, 1])
         if len(numbers) and quantity.side != "both":
             numbers = np.array([[0, numbers.max()] if quantity.side == "upper" else [numbers.min(), self._slabs.count]])
@@ -169,7 +215,7 @@ class IntervalRule(Rule):
             if quantity.clipped:
                 bounds = "{:g} to {:g}".format(*quantity.plain(np.array([quantity.low, quantity.high])))
                 reason = f"The region is empty: the data put the {quantity.name} outside its bounds, {bounds}."
-            return Region(shape, self._names, alpha, reason=reason)
+            return Region(shape, self._names, alpha, reason=reason, pressed_against=pressed)
         shaping = limits.limits_near(engine, data[0], alpha, 1)
         if quantity.side == "both":
             shaping |= {
@@ -177,7 +223,42 @@ class IntervalRule(Rule):
             }
         else:  # the open side is no limit
             shaping |= {(quantity.name, "high" if quantity.side == "upper" else "low")} if touching.all() else set()
-        return Region(shape, self._names, alpha, limits.in_order((*self._names, *self._model.names), shaping))
+        natural = set(self._model.natural_limits)
+        if quantity.name not in self._model.names and not quantity.clipped:  # the ends of its own range are real
+            natural |= {(quantity.name, "low"), (quantity.name, "high")}
+        limited_by = limits.in_order((*self._names, *self._model.names), shaping)
+        caution = None
+        if quantity.side != "both" and not touching.all():
+            excluded = numbers[0, 1] if quantity.side == "upper" else numbers[0, 0] - 1
+            caution = self._low_power(x, int(excluded), alpha, progress)
+        return Region(shape, self._names, alpha, limited_by, natural=natural, pressed_against=pressed, caution=caution)
+
+    def _low_power(self, x: Array, excluded: int, alpha: float, progress: Progress) -> str | None:
+        """A warning if the first slab that a one-sided limit excludes can hardly be told from the open end.
+
+        The power is the chance of excluding that slab when the truth is at the open end of the range, with the
+        other parameters where the data put them.
+        """
+        engine, quantity, data = self._engine, self._quantity, self._engine.summarise(x[None])
+        end = quantity.low if quantity.side == "upper" else quantity.high
+        points = [self._nulls.slab(tile, end, end) for tile in engine.atlas.cover(data, _POWER_SLACK).tiles]
+        unit = np.vstack([np.empty((0, engine.space.count)), *points])
+        logs = engine.at(unit, data)[:, 0]
+        if logs.max(initial=-np.inf) < engine.atlas.fit(data).logs[0] - _POWER_SLACK:
+            return None
+        draws, weights = engine.draws(engine.space.theta(unit[logs.argmax()]), _POWER_DRAWS, (self._seed, 10))
+        power = float(weights @ (self._tester(draws)(excluded) <= alpha))
+        if power >= _LEAST_POWER:
+            return None
+        two_sided = copy(quantity)
+        two_sided.side = "both"
+        extent = ProfileInterval(engine, "lr", alpha, self._seed, two_sided)._region(x, alpha, progress).extent
+        return (
+            f"This {quantity.side} limit excludes values that the experiment can hardly tell from "
+            f"{float(quantity.plain(np.array(end))):.4g}: its power against them is {power:.0%}, under the usual 16%. "
+            "It keeps its coverage, but overstates what was learned. The two-sided likelihood ratio interval is "
+            f"{'empty' if extent is None else ends_text(*extent[0])}."
+        )
 
     def _sizes(self, theta: Array, data: Array, each: bool) -> Array:
         tester, last = self._tester(data), self._slabs.count - 1
@@ -199,12 +280,12 @@ class IntervalRule(Rule):
 
 class ProfileInterval(IntervalRule):
     def __init__(self, engine: Engine, method: str, alpha: float, seed: int, quantity: Quantity) -> None:
-        super().__init__(engine, method, alpha, seed, quantity)
+        super().__init__(engine, method, alpha, seed, quantity, symmetries(engine))
         self._test = lru_cache(maxsize=2000)(lambda number: simulated.ProfileTest(self._slab(number)))
         size = 0 if engine.support is None else len(engine.support)
         self._best, self._fits = np.full(size, np.nan), np.zeros((size, engine.space.count))
 
-    def _ordered(self, sheets: list[exact.Sheet], margin: float, number: int) -> exact.Ranking:
+    def _ordered(self, sheets: list[exact.Sheet], margin: float, orbits: IntArray, number: int) -> exact.Ranking:
         def statistic(outcomes: IntArray, profile: Array) -> Array:
             assert self._exact is not None
             new = outcomes[np.isnan(self._best[outcomes])]
@@ -213,7 +294,7 @@ class ProfileInterval(IntervalRule):
             ratios = np.maximum(self._best[outcomes] - profile, 0)
             return simulated.signed(self._quantity, float(np.mean(self._ends(number))), ratios, self._fits[outcomes])
 
-        return exact.by_profile(sheets, margin, statistic)
+        return exact.by_profile(sheets, margin, orbits, statistic)
 
     def _simulated_tester(self, data: Array) -> Tester:
         fits, ceiling = self._engine.atlas.fit(data), Profile(self._engine).ceiling(self.alpha)
@@ -224,9 +305,16 @@ class AverageInterval(Played, IntervalRule):
     """The intervals of least mean length under a `prior`, which for `mes` and `mr` is least favourable."""
 
     def __init__(
-        self, engine: Engine, method: str, alpha: float, seed: int, quantity: Quantity, solution: Solution
+        self,
+        engine: Engine,
+        method: str,
+        alpha: float,
+        seed: int,
+        quantity: Quantity,
+        solution: Solution,
+        maps: Sequence[Symmetry],
     ) -> None:
-        IntervalRule.__init__(self, engine, method, alpha, seed, quantity)
+        IntervalRule.__init__(self, engine, method, alpha, seed, quantity, maps)
         Played.__init__(self, solution)
         if quantity.side != "both" and solution.log_backing is not None:
             raise InputError(f'the parameter space is too large for a one-sided {method!r}: narrow it, or use "lr"')
@@ -240,13 +328,23 @@ class AverageInterval(Played, IntervalRule):
     def _summary(self) -> dict[str, str]:
         return super()._summary() | {"Game": self._outcome()}
 
+    def _charged(self, number: int) -> BoolArray:
+        """The atoms on the other side of a slab: only those truths charge a one-sided limit for holding it."""
+        distances = (np.mean(self._ends(number)) - self._values) * (1 if self._quantity.side == "upper" else -1)
+        return distances >= min(distances.max(), 0)
+
     def _alternative(self, number: int) -> Reference:
-        """A one-sided limit is charged for a value only by the truths on its other side."""
         if self._quantity.side == "both":
             return self._reference
-        distances = (np.mean(self._ends(number)) - self._values) * (1 if self._quantity.side == "upper" else -1)
-        charged = distances >= min(distances.max(), 0)
-        return Mixture(self._engine, Prior(self.prior.points[charged], self.prior.weights[charged]))
+        return Mixture(self._engine, Prior(*(part[self._charged(number)] for part in self.prior)))
+
+    @cached_property
+    def _partial_mixtures(self) -> Array:
+        """Row i has the log probability of each outcome under the i + 1 atoms nearest to a limit's open end."""
+        assert self._exact is not None
+        order = np.argsort(self._values * (1 if self._quantity.side == "upper" else -1))
+        logs = self._engine.log_densities(self.prior.points[order], self._exact.support)
+        return np.logaddexp.accumulate(np.log(self.prior.weights[order, None]) + np.maximum(logs, IMPOSSIBLE))
 
     def _is_open(self, number: int) -> bool:
         """Whether no truth is charged for the slab, so that a one-sided limit has no cause to reject it."""
@@ -262,9 +360,11 @@ class AverageInterval(Played, IntervalRule):
         tester = super()._own_tester(data)
         return lambda number: np.ones(len(data)) if self._is_open(number) else tester(number)
 
-    def _ordered(self, sheets: list[exact.Sheet], margin: float, number: int) -> exact.Ranking:
+    def _ordered(self, sheets: list[exact.Sheet], margin: float, orbits: IntArray, number: int) -> exact.Ranking:
         def alternative(outcomes: IntArray) -> Array:
             assert self._exact is not None
+            if self._quantity.side != "both" and self._thorough:
+                return self._partial_mixtures[self._charged(number).sum() - 1, outcomes]
             if self._quantity.side != "both":
                 return self._alternative(number).log_density(self._exact.support[outcomes])
             new = outcomes[np.isnan(self._logs[outcomes])]
@@ -272,7 +372,7 @@ class AverageInterval(Played, IntervalRule):
                 self._logs[new] = self._reference.log_density(self._exact.support[new])
             return self._logs[outcomes]
 
-        return exact.by_mixture(sheets, margin, alternative, self.alpha)
+        return exact.by_mixture(sheets, margin, orbits, alternative, self.alpha)
 
     def _simulated_tester(self, data: Array) -> Tester:
         return lambda number: self._test(number).p_values(data)

@@ -35,7 +35,13 @@ def _scan(p_of: Callable[[int], float], favoured: IntArray, count: int, alpha: f
 
 
 def accepted_runs(
-    tester: Callable[[int], Array], favoured: IntArray, count: int, alpha: float, jagged: bool, progress: Progress
+    tester: Callable[[int], Array],
+    favoured: IntArray,
+    peaks: IntArray,
+    count: int,
+    alpha: float,
+    jagged: bool,
+    progress: Progress,
 ) -> IntArray:
     """Rows (first, last) for one data set. All between two slabs of the scan that are accepted is taken as accepted."""
     tested = 0
@@ -57,8 +63,8 @@ def accepted_runs(
         found = outermost(outer, middle)
         return outermost(middle, inner) if found is None else found
 
-    spans = []
-    for left, right in pairwise(_scan(p_of, favoured, count, alpha, COARSE)):
+    spans, scanned = [], sorted({*_scan(p_of, favoured, count, alpha, COARSE), *peaks.tolist()})
+    for left, right in pairwise([scanned[0], *scanned]):
         first = left if p_of(left) > alpha else outermost(left, right)
         if first is not None:
             last = right if p_of(right) > alpha else outermost(right, first)

@@ -23,7 +23,7 @@ from compute.minimax.model import chunks
 from compute.minimax.references import Reference, log_mixture
 from compute.minimax.tiles import IMPOSSIBLE, Tile
 
-_FINE, _CHECKED, _SOURCES = 0.3, 0.9, 1.6  # standard errors between the points of a null, for each of their uses
+_FINE, _CHECKED, _SOURCES = 0.15, 0.9, 1.6  # standard errors between the points of a null, for each of their uses
 _MOST_POINTS = 300
 _DRAWS = 2**16
 _QUASI_RANDOM_CAUTION = 0.3
@@ -50,6 +50,8 @@ class Slab(NamedTuple):
 
     def points(self, tile: Tile, spacing: float) -> Array:
         unit = self.nulls.slab(tile, self.low, self.high)
+        if len(tile.low) == 1 and spacing < _SOURCES:
+            return unit[tile.thinned(unit, 0.002, 60)] if len(unit) else unit
         # With more nuisance parameters a null has far more room, and its points must lie further apart.
         return unit[tile.thinned(unit, spacing * max(len(tile.low) - 1, 1) ** 0.7, _MOST_POINTS)] if len(unit) else unit
 
@@ -95,7 +97,7 @@ class ProfileTest:
     def _make_fitter(self, tile: Tile) -> Callable[[Array], Array]:
         """The greatest log likelihood over the slab's part of the tile."""
         engine, unit = self._engine, self._points(tile, _FINE)
-        if not isinstance(engine, GaussianEngine):
+        if not isinstance(engine, GaussianEngine) or engine.space.count <= 2:
             return lambda data: np.concatenate(
                 [engine.at(unit, data[part]).max(axis=0) for part in chunks(len(data), 2e6 / len(unit))]
             )

@@ -28,7 +28,8 @@ class Binomial(Model):
     array([[0.087, 0.619]])
     """
 
-    _natural_limits = (("p", "low"), ("p", "high"))
+    natural_limits = (("p", "low"), ("p", "high"))
+    _estimates_stay_within = True
 
     def __init__(self, trials: int = 10) -> None:
         self.trials, self.parameters = TRIALS.check(trials), {"p": (0.0, 1.0)}
@@ -44,17 +45,14 @@ class Binomial(Model):
         """Every count."""
         return np.arange(self.trials + 1.0)[:, None]
 
-    def _log_densities(self, theta: Array, x: Array) -> Array:
+    def log_density_table(self, theta: Array, x: Array) -> Array:
         return log_binomials(theta, x, np.array([self.trials]))
 
-    def _best_fits(self, x: Array) -> tuple[Array, Array]:
-        return self.log_density(x / self.trials, x), x / self.trials
+    def closed_form_fit(self, x: Array) -> tuple[Array, Array]:
+        return x / self.trials, self.log_density(x / self.trials, x)
 
     def _check_data(self, x: Array) -> None:
         check_counts(x, self.trials)
-
-    def _cache_key(self) -> object:
-        return ["binomial", self.trials]
 
 
 def clopper_pearson(successes: int, trials: int, alpha: float) -> tuple[float, float]:

@@ -30,9 +30,7 @@ class BoundedNormalMean(GaussianModel):
         if ends[0] >= ends[1]:
             raise InputError(f"the parameter space is empty: lower ({lower:g}) must be less than upper ({upper:g})")
         super().__init__(np.asarray, {"theta": ends}, sigma=[Number("sigma", "", 1e-12, 1e12).check(sigma)])
-
-    def _cache_key(self) -> object:
-        return ["bounded-normal-mean", self.parameters, self._root.tolist()]
+        self.natural_limits = (("theta", "low"), ("theta", "high"))
 
 
 ENTRY = ModelEntry(

@@ -1,5 +1,7 @@
 """A signal over a background that is itself known only from a count."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
@@ -48,9 +50,14 @@ class OnOff(Model):
             raise InputError(f"background must be (low, high) with low < high, not {background}")
         upper, (least, most) = Number("upper", "", UPPER.low, UPPER.high).check(upper), ends.tolist()
         self.parameters = {"signal": (0.0, upper), "background": (least, most)}
-        self._counts = likely_counts(least, most + upper), likely_counts(self.tau * least, self.tau * most)
-        if len(self._counts[0]) * len(self._counts[1]) > _MOST_OUTCOMES:
+        self.natural_limits = [(name, "low") for name, bounds in self.parameters.items() if bounds[0] == 0]
+        if math.prod(map(len, self._counts())) > _MOST_OUTCOMES:
             raise InputError("upper, background and tau allow too many pairs of counts to sum: narrow the ranges")
+
+    def _counts(self) -> list[Array]:
+        signal, background = self.parameters["signal"], self.parameters["background"]
+        means = self._means(np.array([[signal[0], background[0]], [signal[1], background[1]]]))
+        return [likely_counts(least, most) for least, most in means.T]
 
     def _means(self, theta: Array) -> Array:
         return np.stack([theta.sum(axis=-1), self.tau * theta[..., 1]], axis=-1)
@@ -64,18 +71,15 @@ class OnOff(Model):
 
     def support(self) -> Array:
         """Every pair of counts but those whose chance is under 1e-15."""
-        return mesh(self._counts).reshape(-1, 2)
+        return mesh(self._counts()).reshape(-1, 2)
 
-    def _log_densities(self, theta: Array, x: Array) -> Array:
+    def log_density_table(self, theta: Array, x: Array) -> Array:
         means = self._means(theta)
         logs = log_powers(means, x) - means.sum(axis=1, keepdims=True) - gammaln(x + 1).sum(axis=1)
         return np.where(logs < -1e150, -np.inf, logs)
 
     def _check_data(self, x: Array) -> None:
         check_counts(x)
-
-    def _cache_key(self) -> object:
-        return ["on-off", self.tau, self.parameters]
 
 
 def _from_settings(tau: float, upper_signal: float, upper_background: float) -> OnOff:

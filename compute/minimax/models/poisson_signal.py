@@ -30,6 +30,8 @@ class PoissonSignal(Model):
     array([[0.15, 8.47]])
     """
 
+    natural_limits = (("signal", "low"),)
+
     def __init__(self, background: float = 3, upper: float = 15) -> None:
         self.background, self.parameters = BACKGROUND.check(background), {"signal": (0.0, UPPER.check(upper))}
 
@@ -44,18 +46,15 @@ class PoissonSignal(Model):
         """Every count but those whose chance is under 1e-15."""
         return likely_counts(self.background, self.background + self.parameters["signal"][1])[:, None]
 
-    def _log_densities(self, theta: Array, x: Array) -> Array:
+    def log_density_table(self, theta: Array, x: Array) -> Array:
         return log_poisson(x.T, np.maximum(theta + self.background, 0))
 
-    def _best_fits(self, x: Array) -> tuple[Array, Array]:
+    def closed_form_fit(self, x: Array) -> tuple[Array, Array]:
         signal = (x - self.background).clip(*self.parameters["signal"][:2])
-        return log_poisson(x, signal + self.background)[:, 0], signal
+        return signal, log_poisson(x, signal + self.background)[:, 0]
 
     def _check_data(self, x: Array) -> None:
         check_counts(x)
-
-    def _cache_key(self) -> object:
-        return ["poisson-signal", self.background, self.parameters]
 
 
 ENTRY = ModelEntry(

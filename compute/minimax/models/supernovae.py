@@ -1,6 +1,5 @@
 """The distance moduli of type Ia supernovae in a flat universe (Schafer and Stark, equation 37)."""
 
-import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -89,10 +88,11 @@ class Supernovae(GaussianModel):
         self.redshift = array_between("redshift", redshift, 1e-6, MAX_REDSHIFT).copy()
         if self.redshift.ndim != 1 or len(self.redshift) < 2:
             raise InputError("redshift must be a list of at least two values")
-        self._chart = _Chart(_range("omega_m_h0_squared", omega_m_h0_squared, 0, 20_000), _range("h0", h0, 20, 200))
-        (least, most), (slow, fast) = self._chart
+        self._ranges = _Chart(_range("omega_m_h0_squared", omega_m_h0_squared, 0, 20_000), _range("h0", h0, 20, 200))
+        (least, most), (slow, fast) = self._ranges
         parameters = {"omega_m": (least / fast**2, most / slow**2), "h0": (slow, fast)}
-        super().__init__(self._moduli, parameters, sigma=sigma, covariance=covariance, constraint=self._chart.allows)
+        super().__init__(self._moduli, parameters, sigma=sigma, covariance=covariance, constraint=self._ranges.allows)
+        self._whole_space = parameters, self.constraint
         if self._root.ndim and len(self._root) != len(self.redshift):
             name = "sigma" if covariance is None else "covariance"
             raise InputError(f"{name} has {len(self._root)} rows, but there are {len(self.redshift)} redshifts")
@@ -103,6 +103,11 @@ class Supernovae(GaussianModel):
         matter = np.exp(self._ends.mean() + nodes * np.ptp(self._ends) / 2) - self._pole
         moduli = np.array([distance_modulus(self.redshift, value, 1.0) for value in matter])
         self._series = np.vstack([chebyshev.chebfit(nodes, moduli, _TERMS - 1), np.full(len(self.redshift), -5.0)])
+
+    @property
+    def _chart(self) -> _Chart | None:
+        """It maps onto the space as that was made, and so not onto one with other bounds or another constraint."""
+        return self._ranges if (self.parameters, self.constraint) == self._whole_space else None
 
     def _terms(self, theta: Array) -> tuple[Array, BoolArray]:
         """Of the series, and the thetas that are beyond its range."""
@@ -119,13 +124,9 @@ class Supernovae(GaussianModel):
 
     def _projected(self, theta: Array, projection: Array) -> Array:
         terms, beyond = self._terms(theta)
-        if beyond.any() or type(self) is not Supernovae:
+        if beyond.any() or type(self) is not Supernovae or "mean" in vars(self):
             return super()._projected(theta, projection)
         return terms @ (self._series @ projection)
-
-    def _cache_key(self) -> object:
-        digest = hashlib.sha256(self.redshift.tobytes() + self._root.tobytes()).hexdigest()
-        return ["supernovae", self._chart, digest]
 
 
 def simulated_survey(count: int = 182) -> tuple[Array, Array, Array]:

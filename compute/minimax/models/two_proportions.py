@@ -48,7 +48,8 @@ class TwoProportions(Model):
     array([False,  True])
     """
 
-    _natural_limits = (("p1", "low"), ("p1", "high"), ("p2", "low"), ("p2", "high"))
+    natural_limits = (("p1", "low"), ("p1", "high"), ("p2", "low"), ("p2", "high"))
+    _estimates_stay_within = True
 
     def __init__(self, n1: int = 10, n2: int = 10) -> None:
         self.trials = np.array([N1.check(n1), N2.check(n2)])
@@ -70,17 +71,14 @@ class TwoProportions(Model):
         """Every pair of counts."""
         return np.indices(self.trials + 1, dtype=float).reshape(2, -1).T.copy()
 
-    def _log_densities(self, theta: Array, x: Array) -> Array:
+    def log_density_table(self, theta: Array, x: Array) -> Array:
         return log_binomials(theta, x, self.trials)
 
-    def _best_fits(self, x: Array) -> tuple[Array, Array]:
-        return self.log_density(x / self.trials, x), x / self.trials
+    def closed_form_fit(self, x: Array) -> tuple[Array, Array]:
+        return x / self.trials, self.log_density(x / self.trials, x)
 
     def _check_data(self, x: Array) -> None:
         check_counts(x, self.trials)
-
-    def _cache_key(self) -> object:
-        return ["two-proportions", self.trials.tolist()]
 
 
 ENTRY = ModelEntry(

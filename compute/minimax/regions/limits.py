@@ -9,9 +9,9 @@ from scipy.special import chdtri
 
 from compute._array import Array
 from compute.minimax.engines.base import Engine
+from compute.minimax.model import Limit
 from compute.minimax.space import Space
 
-Limit = tuple[str, str] | str  # a parameter's name with "low" or "high"; or "constraint"
 # In radii of the region, from the best fit. With one quantity an edge has no effect beyond 2; with more, its effect
 # fades smoothly, and beyond 1.65 is under 1% of the size.
 _REACH = {1: 2.0}
@@ -40,7 +40,7 @@ def limits_near(engine: Engine, data: Array, alpha: float, quantities: int) -> s
         return set()
     near = limits_at(engine.space, edge[engine.at(edge, data[None])[:, 0] >= best - slack])
     # No data can point beyond a bound such as a probability's, so it matters only where the region meets it.
-    return near - set(getattr(engine.model.model, "_natural_limits", ()))
+    return near - engine.model.natural_limits if hasattr(engine.model.model, "_estimates_stay_within") else near
 
 
 def in_order(names: tuple[str, ...], limits: set[Limit]) -> tuple[Limit, ...]:

@@ -13,7 +13,7 @@ from scipy import ndimage
 from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
 from compute.minimax.regions.quadrics import Quadrics
-from compute.minimax.space import Space, lattice, mesh, pattern
+from compute.minimax.space import Space, distinct_rows, lattice, mesh, pattern
 from compute.minimax.tiles import power_of_two
 
 _THINNEST = 2.0**-48
@@ -174,9 +174,8 @@ class Stencil(NamedTuple):
                 nearest = np.where(allowed[cell], gaps.sum(axis=2), np.inf).argmin(axis=1)
                 points[ruled_out] = space.pull(points[ruled_out], probes[cell, nearest], halvings=12)
                 outside[cut] = 1 - allowed.mean(axis=1)
-        rows = np.ascontiguousarray(points.reshape(-1, low.shape[1]))
-        _, first, index = np.unique(rows.view(f"V{rows.itemsize * rows.shape[1]}")[:, 0], True, True)
-        return cls(rows[first], index.reshape(points.shape[:2]), cut, outside)
+        distinct, rows = distinct_rows(points.reshape(-1, low.shape[1]))
+        return cls(distinct, rows.reshape(points.shape[:2]), cut, outside)
 
 
 def _probes(space: Space, low: Array, high: Array) -> tuple[Array, BoolArray]:

@@ -158,6 +158,16 @@ def test_a_p_value_is_at_most_alpha_just_where_the_rule_rejects(model, method):
     assert ((rule.p_value(theta, x) > 0.1) == rule.contains(theta, x)).all()
 
 
+def test_a_p_value_for_counts_is_the_chance_of_a_likelihood_ratio_as_large():
+    counts, chances = np.arange(13), np.linspace(0.013, 0.99, 41)[:, None]
+    mass = stats.binom.pmf(counts, 12, chances)
+    ratios = mass / stats.binom.pmf(counts, 12, counts / 12)
+    right = (mass[:, None] * (ratios[:, None] <= ratios[..., None])).sum(axis=2)
+    rule = minimax.solve(minimax.Binomial(12), "lr", 0.1)
+    assert rule.p_value(chances[..., None], counts[:, None]) == pytest.approx(right, abs=1e-9)
+    assert (rule.contains(chances[..., None], counts[:, None]) == (right > 0.1)).all()
+
+
 def test_p_values_are_those_of_the_textbook_far_from_the_bounds():
     rule, x = minimax.solve(minimax.BoundedNormalMean(-20, 20), "lr"), np.array([0.5, 1, 1.7, 2.5, 3])
     assert rule.p_value([0], x[:, None]) == pytest.approx(2 * stats.norm.sf(x), rel=0.03)
