@@ -74,6 +74,14 @@ REPLICATIONS = Number("replications", "Replications", 1, 10**6, 1000, whole=True
 SEED = Number("seed", "Seed", 0, 2**63 - 1, 0, whole=True, help="The same seed gives the same draws.")
 
 
+def flag(name: str, value: object) -> bool:
+    """True or False, also as numpy's, as 1 or 0, or as None for False. `bool` would take any list or word for True."""
+    plain = value.item() if isinstance(value, np.ndarray | np.generic) and value.ndim == 0 else value
+    if plain is None or (isinstance(plain, numbers.Real) and plain in (0, 1)):
+        return bool(plain)
+    raise InputError(f"{name} must be True or False, not {' '.join(_show(value).split())}")
+
+
 def scalar_or_array(values: Any) -> Any:
     return values.item() if np.ndim(values) == 0 else values
 

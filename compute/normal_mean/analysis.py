@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from compute._array import Array
-from compute._checks import ALPHA, Choice, finite_array, vectors
+from compute._checks import ALPHA, Choice, finite_array, flag, vectors
 from compute._limits import MAX_MEANS
 from compute.errors import InputError
 from compute.normal_mean.base import ConfidenceSet
@@ -67,13 +67,13 @@ class Analysis:
         errors, guess = finite_array("errors", errors), finite_array("guess", guess)
         if estimates.ndim != 1 or {errors.shape, guess.shape} - {(), estimates.shape} or (errors <= 0).any():
             raise InputError("estimates must be a list, with a positive error and a guess for all or for each")
-        self.contrasts, self.pairs = bool(contrasts), bool(pairs)
+        self.contrasts, self.pairs = flag("contrasts", contrasts), flag("pairs", pairs)
         self._check_count(len(estimates))
         self.dim = len(estimates) - self.contrasts
         self._errors = np.broadcast_to(errors, estimates.shape)
         self._guess = np.broadcast_to(guess, estimates.shape)
         self.targets, self.target_errors = estimates, self._errors
-        if contrasts:
+        if self.contrasts:
             weights = (self._errors.min() / self._errors) ** 2
             self.targets = estimates - np.average(estimates, weights=weights)
             self._guess = self._guess - np.average(self._guess, weights=weights)
@@ -83,7 +83,7 @@ class Analysis:
         self._standardised = (self.targets - self._guess) / self._errors
         self.norm_x = float(np.hypot.reduce(self._standardised, initial=0))
         self._target_guesses = self._guess
-        if pairs:
+        if self.pairs:
             first, second = np.triu_indices(len(estimates), 1)
             self.targets = estimates[first] - estimates[second]
             self.target_errors = np.hypot(self._errors[first], self._errors[second])

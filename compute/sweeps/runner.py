@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
+from compute._checks import flag
 from compute.errors import explain
 from compute.jobs.pool import Pool, Ticket
 from compute.jobs.progress import CancelledError
@@ -119,6 +120,7 @@ def run(
     0    2              0.95     ok
     1    3              0.95     ok
     """
+    progress, fresh = flag("progress", progress), flag("fresh", fresh)
     sweep = Sweep(Spec.of(spec), fresh=fresh)
     count = sweep.spec.count
     left = count if fresh else sum(sweep.missing())
