@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from compute._array import Array
 from compute.errors import InputError
 
+FAR_FROM_ZERO = 1000  # times its spread: beyond this, a float has lost three of the digits in which a value varies
+_MOST_LOST = 0.1  # of an error, to rounding; that much takes 0.1% from a coverage of 95%
+
 
 class Scale(NamedTuple):
     """The way from reported values to the scale on which their errors are normal, and back.
@@ -69,7 +72,8 @@ PROPORTION = Scale("proportion", 0.5, _angle, _proportion, "np.sin(np.clip(v, 0,
 class Means(NamedTuple):
     """Independent estimates, their errors and any guesses, all on the normal side of `scale`.
 
-    With `df`, the errors are estimated: if `pooled`, as known multiples of one standard deviation.
+    With `df`, the errors are estimated: if `pooled`, as known multiples of one standard deviation. `remainders`
+    are what the estimates lost by being rounded to floats, which matters to their differences.
     """
 
     labels: list[str]
@@ -79,3 +83,17 @@ class Means(NamedTuple):
     guesses: Array | None = None
     scale: Scale = PLAIN
     pooled: bool = True
+    remainders: Array | float = 0.0
+
+    def from_origin(self, *, differences: bool) -> tuple[float, Array]:
+        """An origin, and the estimates less it. A guess, or a vector to test, must have it subtracted too.
+
+        It is 0 unless only `differences` are reported and all the estimates are far to one side of 0.
+        """
+        nearest = float(np.clip(0, self.estimates.min(), self.estimates.max()))
+        origin = nearest if differences and abs(nearest) > FAR_FROM_ZERO * self.errors.min() else 0.0
+        estimates = (self.estimates - origin) + self.remainders if origin else self.estimates
+        lost = np.abs((self.estimates - origin - estimates) + self.remainders)
+        if differences and (lost > _MOST_LOST * self.errors).any():
+            raise InputError("an error is too small beside the range of the estimates: check the units")
+        return origin, estimates

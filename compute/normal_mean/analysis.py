@@ -21,6 +21,7 @@ from compute.normal_mean.settings import DF, DIM, MAX_NORM
 CHOOSE_FIRST = "The method and the guess must be chosen before looking at the data, or the coverage is void."
 MAX_PAIRED = 500  # means, which have 124,750 pairs
 _TEXTBOOK = Choice("kind", "", ("each", "sidak", "tukey"))
+_LEAST_ERROR = 1e-15  # of its estimate: four to nine steps from one float to the next
 _SCAN_POINTS = 8001  # distances from the guess at which a set that is no sphere is measured
 _SCAN_BATCH = 200  # directions at a time, to bound the memory
 
@@ -74,9 +75,8 @@ class Analysis:
         self._guess = np.broadcast_to(guess, estimates.shape)
         self.targets, self.target_errors = estimates, self._errors
         if self.contrasts:
-            weights = (self._errors.min() / self._errors) ** 2
-            self.targets = estimates - np.average(estimates, weights=weights)
-            self._guess = self._guess - np.average(self._guess, weights=weights)
+            weights = self._weights
+            self.targets, self._guess = self._less_average(estimates), self._less_average(self._guess)
             rest = weights.sum() - weights
             rest[weights.argmax()] = np.delete(weights, weights.argmax()).sum()  # which rounding would lose
             self.target_errors = self._errors * np.sqrt(rest / weights.sum())
@@ -88,8 +88,20 @@ class Analysis:
             self.targets = estimates[first] - estimates[second]
             self.target_errors = np.hypot(self._errors[first], self._errors[second])
             self._target_guesses = self._guess[first] - self._guess[second]
-        if (self.target_errors <= 1e-14 * np.abs(self.targets)).any():
-            raise InputError("an error is too small beside its estimate for an interval to be told: check the units")
+        if (self.target_errors <= _LEAST_ERROR * np.abs(self.targets)).any():
+            raise InputError(
+                "an error is too small beside its estimate for an interval to be told: check the units, "
+                "or subtract one number from all the estimates"
+            )
+
+    @property
+    def _weights(self) -> Array:
+        return (self._errors.min() / self._errors) ** 2
+
+    def _less_average(self, means: Array) -> Array:
+        """The most precise mean is subtracted first: an average of values far from 0 would lose digits."""
+        differences = means - means[..., [self._errors.argmin()]]
+        return differences - np.average(differences, axis=-1, weights=self._weights, keepdims=True)
 
     def _check_count(self, count: int) -> None:
         if count == 1 and (self.pairs or self.contrasts):
@@ -128,8 +140,7 @@ class Analysis:
         if reach is None:
             return None
         above, below, (ahead, behind) = np.split(reach, [len(errors), 2 * len(errors)])
-        center = guesses + errors * cosines * (ahead - behind) / 2
-        return Intervals(center, guesses - errors * below, guesses + errors * above)
+        return textbook.around(guesses, errors * cosines * (ahead - behind) / 2, errors * below, errors * above)
 
     def textbook(self, kind: str, alpha: float = 0.05, df: int | None = None) -> Intervals:
         """The usual intervals about the targets, which use no guess and no joint set.
@@ -162,7 +173,7 @@ class Analysis:
         else:
             raise InputError("tukey is for the differences between pairs: ask for them (--pairs), or choose sidak")
         margins = multiple * self.target_errors
-        return Intervals(self.targets, self.targets - margins, self.targets + margins)
+        return textbook.around(self.targets, 0.0, margins, margins)
 
     def contains(self, made: ConfidenceSet, means: ArrayLike) -> bool | NDArray[np.bool_]:
         """Whether the set holds these values of the means.
@@ -183,7 +194,8 @@ class Analysis:
         [True, False]
         """
         self._check(made)
-        theta = (vectors("means", means, len(self._errors)) - self._guess) / self._errors @ self._basis.T
+        means = vectors("means", means, len(self._errors))
+        theta = ((self._less_average(means) if self.contrasts else means) - self._guess) / self._errors @ self._basis.T
         return made.contains(theta, self._basis @ self._standardised, None if made.df is None else 1.0)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Context, Decimal
 
 from compute.readers.source import ReadError
 
@@ -14,6 +15,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_EXACT = Context(prec=30, traps=[])  # not the caller's context; what it cannot read is NaN
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-", ".", "missing"})
 
 
@@ -21,12 +23,26 @@ def looks_numeric(cell: str) -> bool:
     return len(cell) < 80 and _LOOKS.fullmatch(cell.translate(_PLAIN)) is not None
 
 
-def parse(cell: str, mark: str) -> float | None:
+def _in_pythons_spelling(cell: str, mark: str) -> str | None:
     text = cell.translate(_PLAIN)
     if len(text) > 80 or not _FORMS[mark].fullmatch(text):
         return None
     digits = text.replace(" ", "").replace("," if mark == "." else ".", "")
-    return float(digits.replace(",", ".").lower().replace("d", "e"))
+    return digits.replace(",", ".").lower().replace("d", "e")
+
+
+def parse(cell: str, mark: str) -> float | None:
+    text = _in_pythons_spelling(cell, mark)
+    return None if text is None else float(text)
+
+
+def remainder(cell: str, value: float) -> float:
+    """The number as it is written, less the float that it was read as. Only the right decimal mark gives that float."""
+    written = _EXACT.create_decimal(cell)
+    if float(written) != value:
+        spellings = (text for mark in ".," if (text := _in_pythons_spelling(cell, mark)) and float(text) == value)
+        written = _EXACT.create_decimal(next(spellings, value))
+    return float(_EXACT.subtract(written, Decimal.from_float(value)))
 
 
 def rounding(cell: str, mark: str) -> float:

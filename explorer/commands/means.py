@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 
 from compute._checks import ALPHA
-from compute.estimates import Means
+from compute.estimates import Means, Scale
 from compute.normal_mean import ConfidenceSet, confidence_set
 from compute.normal_mean.analysis import (
     CHOOSE_FIRST,
@@ -28,7 +28,7 @@ _HEADER = ("label", "estimate", "center", "lower", "upper")
 def run(options: Namespace) -> None:
     """Read the table, and print its intervals beside the textbook's."""
     alpha = ALPHA.check(options.alpha)
-    means, data, said = _read(options)
+    means, origin, data, said = _read(options)
     df = usable_df(means.df)
     asks_for_set = options.method or options.contains or options.bound is not None
     kind = options.intervals or "projection"
@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
     comparison = kinds.compare(data, kind, alpha, df)
     vector = None
     if options.contains:
-        vector = means.scale.forward(numbers_from("--contains", options.contains, len(means.labels)))
+        vector = means.scale.forward(numbers_from("--contains", options.contains, len(means.labels))) - origin
     made = _joint_set(options, data, means) if kind == "projection" or asks_for_set else None
     found, volume = comparison.own, None
     if made is not None and kind == "projection":
@@ -64,11 +64,12 @@ def run(options: Namespace) -> None:
     print("", *sentences, sep="\n")
     if "differs" in columns:
         columns["differs"] = ["yes" if each else "" for each in columns["differs"]]
-    common.print_table(list(columns), zip(*columns.values(), strict=True), max(6, kinds.digits_needed(data)))
+    digits = kinds.digits_needed([found] if found else [], _reported(means, data))
+    common.print_table(list(columns), zip(*columns.values(), strict=True), max(6, digits))
 
 
-def _read(options: Namespace) -> tuple[Means, Analysis, list[str]]:
-    """The table, its analysis, and what to say of them."""
+def _read(options: Namespace) -> tuple[Means, float, Analysis, list[str]]:
+    """The table, the origin from which it is analysed, that analysis, and what to say of them."""
     guess = None if options.guess is None else number_from(options.guess)
     named = {role: getattr(options, f"{role}_column", None) for role in MeansColumns._fields}
     named |= {name: getattr(options, name) for name in ("layout", "level", "trials", "scale")}
@@ -79,8 +80,9 @@ def _read(options: Namespace) -> tuple[Means, Analysis, list[str]]:
         guesses = means.scale.forward(means.scale.neutral if guess is None else guess)
     if guess is None and means.scale.neutral and not options.contrasts:
         said.append(f"The guess is a {means.scale.unit} of {means.scale.neutral:g}; --guess sets another.")
-    data = Analysis(means.estimates, means.errors, guess=guesses, contrasts=options.contrasts, pairs=options.pairs)
-    return means, data, said
+    origin, estimates = means.from_origin(differences=options.contrasts or options.pairs)
+    data = Analysis(estimates, means.errors, guess=guesses - origin, contrasts=options.contrasts, pairs=options.pairs)
+    return means, origin, data, said
 
 
 def _joint_set(options: Namespace, data: Analysis, means: Means) -> ConfidenceSet:
@@ -126,11 +128,15 @@ def _subject(means: Means, data: Analysis) -> str:
     return f"Each row is for a mean and the weighted average of all: their {unit}." if data.contrasts else ""
 
 
+def _reported(means: Means, data: Analysis) -> Scale:
+    return means.scale.of_differences if data.pairs or data.contrasts else means.scale
+
+
 def _columns(means: Means, data: Analysis, found: Intervals | None, comparison: Comparison) -> dict[str, list[object]]:
     """The table of intervals, as reported."""
     if found is None:
         return {name: [] for name in _HEADER}
-    scale = means.scale.of_differences if data.pairs or data.contrasts else means.scale
+    scale = _reported(means, data)
     numbers = dict(zip(_HEADER[1:], (data.targets, *found), strict=True))
     if comparison.textbook is not None:
         numbers[f"{comparison.textbook_kind}_lower"] = comparison.textbook.lower

@@ -122,7 +122,7 @@ class MeansData:
         guess, aim = example.means.guesses, "Shrunk toward the guesses in the table"
         if guess is None:
             value = numbers_from("the guess", page["guess"], 1)[0] if page["guess"].strip() else example.guess
-            guess, aim = example.means.scale.forward(value), f"Shrunk toward a guess of {value:g}"
+            guess, aim = example.means.scale.forward(value), f"Shrunk toward a guess of {value:.15g}"
         data = self._analysed(example, guess)
         analysis, df = data.analysis, example.means.df
         if page["view"] == "intervals" and self.needs_sets and analysis.dim > DIM.high:
@@ -148,8 +148,9 @@ class MeansData:
         options = {"contrasts": page["contrasts"], "pairs": page["pairs"] and page["view"] == "intervals"}
         same_data = last is not None and last.example.means is example.means and np.array_equal(last.guess, guess)
         if last is None or not same_data or any(getattr(last.analysis, name) != on for name, on in options.items()):
-            analysis = Analysis(example.means.estimates, example.means.errors, guess=guess, **options)
-            last = self._loaded = Loaded(example, guess, analysis)
+            origin, estimates = example.means.from_origin(differences=any(options.values()))
+            analysis = Analysis(estimates, example.means.errors, guess=guess - origin, **options)
+            last = self._loaded = Loaded(example, guess, analysis, origin, estimates)
         return last
 
     def _suggest(self, dim: int, df: int | None, pooled: bool) -> None:

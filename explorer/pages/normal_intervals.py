@@ -35,11 +35,16 @@ _DIFFERS = Column("Differs", help="Yes where the interval leaves out 0, or for r
 
 
 class Loaded(NamedTuple):
-    """The page's data. `guess` is on the scale on which the errors are normal."""
+    """The page's data. `guess` is on the scale on which the errors are normal.
+
+    The analysis is of `estimates`, which are the table's less `origin`.
+    """
 
     example: MeansExample
     guess: Array
     analysis: Analysis
+    origin: float
+    estimates: Array
 
     @property
     def scale(self) -> Scale:
@@ -105,7 +110,7 @@ def _verdict(page: Page, scene: Scene, data: Loaded, made: ConfidenceSet) -> str
     except InputError as error:
         scene.note(str(error), "error")
         return ""
-    return f"Your vector is {'inside' if data.analysis.contains(made, vector) else 'outside'}."
+    return f"Your vector is {'inside' if data.analysis.contains(made, vector - data.origin) else 'outside'}."
 
 
 def _table(data: Loaded, labels: list[str], drawn: list[Drawn], comparison: Comparison) -> Table:
@@ -116,7 +121,7 @@ def _table(data: Loaded, labels: list[str], drawn: list[Drawn], comparison: Comp
             Column(f"{title}: {end}", ".5g", f"The textbook interval's {end} end.") for end in ("lower", "upper")
         ]
         beside = [comparison.textbook.lower, comparison.textbook.upper]
-    precise = f".{max(5, kinds.digits_needed(analysis))}g"
+    precise = f".{max(5, kinds.digits_needed([each.intervals for each in drawn], data.scale))}g"
     columns = [column._replace(format=precise) if column.format else column for column in columns]
     table = Table([*columns, _DIFFERS] if analysis.pairs or analysis.contrasts else columns)
     for each in drawn:
@@ -131,7 +136,7 @@ def _table(data: Loaded, labels: list[str], drawn: list[Drawn], comparison: Comp
 def _script(data: Loaded, labels: list[str], comparison: Comparison, table: Table, sets_code: str) -> str:
     """Python that prints the table."""
     analysis, means = data.analysis, data.example.means
-    options = {"guess": data.guess, "contrasts": analysis.contrasts, "pairs": analysis.pairs}
+    options = {"guess": data.guess - data.origin, "contrasts": analysis.contrasts, "pairs": analysis.pairs}
     level = f"alpha={comparison.alpha!r}, df={usable_df(means.df)!r}"
     if comparison.own is None:
         found = [sets_code, "found = {name: data.intervals(made) for name, made in sets.items()}"]
@@ -145,7 +150,8 @@ def _script(data: Loaded, labels: list[str], comparison: Comparison, table: Tabl
     return snippets.script(
         "normal_mean",
         f"labels = {labels!r}",
-        "data = " + snippets.call("normal_mean.Analysis", means.estimates, means.errors, **options),
+        [f"# The estimates and the guess are less {data.origin!r}, to keep their digits."] if data.origin else [],
+        "data = " + snippets.call("normal_mean.Analysis", data.estimates, means.errors, **options),
         found,
         f"textbook = {textbook}",
         f"write({[column.title for column in table.columns]!r})",

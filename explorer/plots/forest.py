@@ -1,5 +1,6 @@
 """The forest plot: a row for each mean or difference, with the textbook's interval behind ours."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _OWN = style_at(4)
 _TEXTBOOK = Style("#8896AA70")  # translucent, and so faint on either theme
 _TEXTBOOK_WIDTH = 9
 _ROOMY_ROW, _ROOMY_PLOT = 34, 360  # pixels, for a short table
+_NARROW = 1e-5  # of its distance from 0: a shorter axis would need more digits than a tooltip has
 _HELP = (
     "Each line is an interval, and the cross its estimate. The broad band behind is the textbook's interval. "
     "A diamond marks means that differ: the interval leaves out 0, or a ratio of 1."
@@ -49,6 +51,14 @@ def _chosen_rows(targets: Array, from_rank: int | None) -> tuple[NDArray[np.intp
     return ranked[first : first + MAX_ROWS], f"ranks {first + 1:,} to {first + MAX_ROWS:,} of {count:,}"
 
 
+def _axis_origin(ends: Array) -> float:
+    """A round number to measure from, if the values differ only in their later digits; otherwise 0."""
+    span = float(np.ptp(ends))
+    if not 0 < span < _NARROW * np.abs(ends).max():
+        return 0.0
+    return round(float(ends.min()), -math.ceil(math.log10(span)) - 1)
+
+
 def forest(
     analysis: Analysis,
     labels: Sequence[str],
@@ -68,8 +78,14 @@ def forest(
     picture.y_range = (0.5 - len(chosen), 0.5)
     rows = -np.arange(len(chosen))
 
+    origin = 0.0
+    if drawn and not (picture.log_x or analysis.pairs or analysis.contrasts):  # the axis of a difference reaches 0
+        origin = _axis_origin(scale.back([values[chosen] for each in drawn for values in each.intervals]))
+    if origin:
+        picture.x_label += f" {'−' if origin > 0 else '+'} {repr(abs(origin)).removesuffix('.0')}"
+
     def shown(values: Array) -> Array:
-        return scale.back(values[chosen])
+        return scale.back(values[chosen]) - origin
 
     if comparison and comparison.textbook and comparison.textbook_kind:
         lower, upper = shown(comparison.textbook.lower), shown(comparison.textbook.upper)

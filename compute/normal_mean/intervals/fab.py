@@ -84,7 +84,7 @@ def fab_intervals(estimates: ArrayLike, errors: ArrayLike, alpha: float = 0.05, 
         below = above = np.full(values.shape, textbook.each(alpha, df))
     else:
         below, above = reaches(_prior_from_others(values, errors), alpha, df)
-    return Intervals(values + errors * (above - below) / 2, values - errors * below, values + errors * above)
+    return textbook.around(values, errors * (above - below) / 2, errors * below, errors * above)
 
 
 def _sum_of_others(terms: Array) -> Array:

@@ -1,11 +1,13 @@
 """The kinds of interval that a table can be given, what each guarantees, and what is gained over the textbook."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from compute.errors import InputError
+from compute.estimates import Scale
 from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.intervals.fab import FEWEST_MEANS, fab_intervals
@@ -74,7 +76,8 @@ class Comparison(NamedTuple):
     def too_short(self, found: Intervals, method: str) -> str | None:
         """A warning if a set's shadow is shorter than the interval for that mean alone."""
         least = float((found.widths / self.each.widths).min())
-        if self.kind != "projection" or least >= 1 - _ROUNDING:
+        steps = 2 * np.spacing(np.maximum(np.abs(self.each.lower), np.abs(self.each.upper)))  # of rounding both ends
+        if self.kind != "projection" or (found.widths + steps >= (1 - _ROUNDING) * self.each.widths).all():
             return None
         return (
             f"Warning: an interval of {method} is only {_times(least)} as wide as its own z or t interval. The set "
@@ -126,9 +129,14 @@ def differ(analysis: Analysis, found: Intervals) -> NDArray[np.bool_] | None:
     return (found.lower > 0) | (found.upper < 0) if analysis.pairs or analysis.contrasts else None
 
 
-def digits_needed(analysis: Analysis) -> int:
-    """The significant digits in which every end is written to about a hundredth of its error."""
-    return min(int(np.log10((np.abs(analysis.targets) / analysis.target_errors).max() + 10)) + 3, 17)
+def digits_needed(found: Sequence[Intervals], scale: Scale) -> int:
+    """The significant digits in which every end, as reported, is written to about a hundredth of its error."""
+    most = 0.0
+    for each in found:
+        lower, upper = scale.back(each.lower), scale.back(each.upper)
+        errors = upper / 4 - lower / 4
+        most = (np.maximum(np.abs(lower), np.abs(upper))[errors > 0] / errors[errors > 0]).max(initial=most)
+    return min(int(np.log10(most + 10)) + 3, 17)
 
 
 def needs_pooling(made: ConfidenceSet, pooled: bool, method: str) -> str | None:

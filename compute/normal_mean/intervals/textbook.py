@@ -4,9 +4,12 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from compute._array import Array
+
+_NEGLIGIBLE = 1e-12  # of an interval's width
 
 
 class Intervals(NamedTuple):
@@ -20,6 +23,14 @@ class Intervals(NamedTuple):
     def widths(self) -> Array:
         """Upper less lower."""
         return self.upper - self.lower
+
+
+def around(start: Array, middle: Array | float, below: Array, above: Array) -> Intervals:
+    """From `start - below` to `start + above`. Far from 0, where floats are sparse, the ends are rounded outward."""
+    lower, upper, slack = start - below, start + above, _NEGLIGIBLE * (below + above)
+    lower = np.where(start - lower < below - slack, np.nextafter(lower, -np.inf), lower)
+    upper = np.where(upper - start < above - slack, np.nextafter(upper, np.inf), upper)
+    return Intervals(start + middle, lower, upper)
 
 
 def upper_quantile(tail: float, df: int | None) -> float:

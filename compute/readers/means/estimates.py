@@ -9,7 +9,7 @@ import numpy as np
 from compute._array import Array
 from compute.estimates import PLAIN, RATIO, Means, Scale
 from compute.readers.header import key, words
-from compute.readers.means import limits, roles
+from compute.readers.means import digits, limits, roles
 from compute.readers.means.limits import CENTRED, NEARLY_CENTRED, USUAL_LEVEL, Limits
 from compute.readers.means.reading import Cast, Evidence, Sheet, Support, row_labels
 from compute.readers.means.roles import DEVIATION, DF, ERROR, ESTIMATE, LOWER, MARGIN, SIZE, UPPER, USUAL, VARIANCE
@@ -298,7 +298,8 @@ def _means(sheet: Sheet, cast: Cast, errors: Array, df: Array | None, scale: Sca
         if least < _FEWEST_APART:
             report.warn("if the errors are estimated apart, a joint set on so few df covers less than it claims.")
     labels = row_labels(sheet, cast, or_numbers=ERROR not in cast)
-    return Means(labels, scale.forward(estimates), errors, least, scale=scale, pooled=pooled)
+    remainders = digits.remainders(table.cells(cast[ESTIMATE]), estimates, errors) if scale == PLAIN else 0.0
+    return Means(labels, scale.forward(estimates), errors, least, scale=scale, pooled=pooled, remainders=remainders)
 
 
 def _look_pooled(sheet: Sheet, errors: Array) -> bool:

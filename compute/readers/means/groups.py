@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from scipy.special import chdtrc, fdtrc
 from compute._array import Array
 from compute.estimates import Means
 from compute.readers.header import key
-from compute.readers.means import counts, roles
+from compute.readers.means import counts, digits, roles
 from compute.readers.means.reading import Cast, Evidence, Sheet, Support, row_labels
 from compute.readers.means.roles import DEVIATION, ERROR, ESTIMATE, GROUP, OBSERVATION, SIZE, USUAL, VARIANCE
 from compute.readers.report import Report, first_few, shown
@@ -125,6 +125,7 @@ def from_long(sheet: Sheet, cast: Cast) -> Means:
     table, group = sheet.table, cast[GROUP]
     values = table.numbers(cast[OBSERVATION], gaps=True)
     table.keep(~np.isnan(values), "the value is missing")
+    values, written = values[~np.isnan(values)], table.cells(cast[OBSERVATION])
     cells = table.cells(group)
     numbers = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
     spellings: dict[str, str] = {}
@@ -136,7 +137,7 @@ def from_long(sheet: Sheet, cast: Cast) -> Means:
             raise table.bad_cell(cells.index(cell), group, problem)
     table.labels(group)  # refuses a row of totals
     members = np.array([numbers[cell] for cell in cells])
-    means = _from_observations(list(map(str, numbers)), members, values[~np.isnan(values)], table.report)
+    means = _from_observations(list(map(str, numbers)), members, values, written, table.report)
     if sheet.guess is None:
         return means
     each = table.numbers(sheet.guess)
@@ -175,7 +176,8 @@ def from_wide(sheet: Sheet, cast: Cast) -> Means:
     table.report.columns["groups"] = first_few(labels, 20)
     if not present.all():
         table.report.notes.append(f"{(~present).sum():,} cells have no value, so the groups differ in size.")
-    means = _from_observations(labels, np.nonzero(present)[0], values[present], table.report)
+    written = list(compress((cell for group in groups for cell in table.cells(group)), present.ravel().tolist()))
+    means = _from_observations(labels, np.nonzero(present)[0], values[present], written, table.report)
     if _rows_go_together(values[:, present.all(axis=0)]):
         table.report.warn(
             "the values in a row go together, as repeated measurements of one subject do. The groups must be "
@@ -190,7 +192,8 @@ def _rows_go_together(values: Array) -> bool:
     steps = np.diff(values)
     if groups < 2 or rows < 3 or (steps >= 0).all() or (steps <= 0).all():
         return False
-    centred = values - values.mean(axis=1, keepdims=True)
+    centred = values - values[:, :1]  # first, so that the mean is of small numbers
+    centred -= centred.mean(axis=1, keepdims=True)
     effects = centred.mean(axis=0)
     between, left = groups * np.square(effects).sum(), np.square(centred - effects).sum() / (groups - 1)
     return (
@@ -205,13 +208,28 @@ def from_summaries(sheet: Sheet, cast: Cast) -> Means:
     table.refuse(np.isnan(spreads) & (sizes > 1), cast[role], "is missing, which only a group of one may be")
     variances = {DEVIATION: spreads**2, VARIANCE: spreads, ERROR: spreads**2 * sizes}[role]
     squares = np.where(sizes > 1, (sizes - 1) * variances, 0)
-    return _pooled(row_labels(sheet, cast), sizes, table.numbers(cast[ESTIMATE]), squares, table.report)
+    means = _pooled(row_labels(sheet, cast), sizes, table.numbers(cast[ESTIMATE]), squares, table.report)
+    return means._replace(remainders=digits.remainders(table.cells(cast[ESTIMATE]), means.estimates, means.errors))
 
 
-def _from_observations(labels: list[str], members: NDArray[np.intp], values: Array, report: Report) -> Means:
-    sizes = np.bincount(members).astype(float)
-    means = np.bincount(members, values) / sizes
-    return _pooled(labels, sizes, means, np.bincount(members, np.square(values - means[members])).astype(float), report)
+def _from_observations(
+    labels: list[str], members: NDArray[np.intp], values: Array, cells: list[str], report: Report
+) -> Means:
+    """Only deviations are summed, since a sum of values far from 0 loses the digits in which they differ."""
+    sizes, order = np.bincount(members), np.argsort(members, kind="stable")
+    starts = sizes.cumsum() - sizes
+
+    def sums(terms: Array) -> Array:
+        return np.add.reduceat(terms[order], starts)  # pairwise, so rounding does not grow with a group's size
+
+    firsts = values[order[starts]]
+    rough = firsts + sums(values - firsts[members]) / sizes
+    deviations = values - rough[members]
+    deviations += digits.remainders(cells, values, math.sqrt(np.square(deviations).mean()))
+    corrections = sums(deviations) / sizes
+    means, squares = rough + corrections, sums(np.square(deviations - corrections[members]))
+    pooled = _pooled(labels, sizes.astype(float), means, squares, report)
+    return pooled._replace(remainders=(rough - means) + corrections)
 
 
 def _pooled(labels: list[str], sizes: Array, means: Array, squares: Array, report: Report) -> Means:
@@ -220,8 +238,13 @@ def _pooled(labels: list[str], sizes: Array, means: Array, squares: Array, repor
     if df < 1:
         raise ReadError(_ONE_VALUE)
     deviation = math.sqrt(squares.sum() / df)
-    if deviation <= 1e-14 * np.abs(means).max() + 1e-100:
+    if deviation <= 1e-100:
         raise ReadError("the values do not vary within any group, so the variance cannot be estimated")
+    if deviation <= 1e-15 * np.abs(means).max():
+        raise ReadError(
+            "the values do not vary within any group before their 15th digit, and the rest may be rounding: "
+            "if it is not, subtract one number from them all"
+        )
     if alone := [shown(labels[i]) for i in np.flatnonzero(sizes == 1)]:
         report.notes.append(f"Only one value has the label {first_few(alone)}: check its spelling.")
     varying = np.flatnonzero(sizes > 1)

@@ -8,6 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from compute._array import Array
 from compute.readers.header import key
+from compute.readers.means import digits
 from compute.readers.means.reading import Sheet
 from compute.readers.report import shown
 from compute.readers.source import ReadError
@@ -24,18 +25,26 @@ _IN_PROSE = re.compile(
 
 
 class Limits(NamedTuple):
-    """Estimates between their limits. `rounding` has a row for each of the three."""
+    """Estimates between their limits. `rounding` has a row for each of the three.
+
+    `below` and `above` are the distances to the limits, with the digits that subtracting the floats would lose.
+    """
 
     estimates: Array
     lower: Array
     upper: Array
     rounding: Array
+    below: Array
+    above: Array
 
     @classmethod
     def read(cls, table: Table, columns: tuple[int, int, int], *, sample: bool = False) -> "Limits":
         values = [table.sample(i) if sample else table.numbers(i, gaps=True) for i in columns]
         cells = [table.sample_cells(i) if sample else table.cells(i) for i in columns]
-        return cls(values[0], values[1], values[2], np.array([table.rounding(each) for each in cells]))
+        estimates, lower, upper = values
+        lost = [digits.remainders(*column, np.abs(upper - lower)) for column in zip(cells, values, strict=True)]
+        below, above = (estimates - lower) + (lost[0] - lost[1]), (upper - estimates) + (lost[2] - lost[0])
+        return cls(estimates, lower, upper, np.array([table.rounding(each) for each in cells]), below, above)
 
     def logs(self) -> "Limits | None":
         """None unless all are positive."""
@@ -43,11 +52,13 @@ class Limits(NamedTuple):
         if (values <= 0).any():
             return None
         estimates, lower, upper = np.log(values)
-        return Limits(estimates, lower, upper, self.rounding / values)
+        below = _log_step(self.lower, self.below, estimates - lower)
+        above = _log_step(self.estimates, self.above, upper - estimates)
+        return Limits(estimates, lower, upper, self.rounding / values, below, above)
 
     @property
     def half_widths(self) -> Array:
-        return (self.upper - self.lower) / 2
+        return (self.below + self.above) / 2
 
     @property
     def width_rounding(self) -> Array:
@@ -55,11 +66,17 @@ class Limits(NamedTuple):
 
     def offsets(self) -> Array:
         """Each estimate's distance from the middle, beyond rounding, in half-widths. NaN where a value is missing."""
-        distances = np.abs(self.estimates - (self.lower + self.upper) / 2) - self.rounding[0] - self.width_rounding
+        distances = np.abs(self.below - self.above) / 2 - self.rounding[0] - self.width_rounding
         return distances.clip(0) / self.half_widths.clip(1e-100)
 
     def worst_offset(self) -> float:
         return float(np.nanmax(self.offsets(), initial=0))
+
+
+def _log_step(start: Array, step: Array, difference: Array) -> Array:
+    """log(start + step) - log(start). The `difference` of the two logs will do unless the step is small."""
+    small = np.abs(step) < start / 2
+    return np.where(small, np.log1p(np.where(small, step, 0) / start), difference)
 
 
 def off_centre(limits: Limits) -> tuple[float, float]:
