@@ -16,6 +16,7 @@ SPEC = {"version": 1, "method": "standard", "dim": [2], "quantities": ["minimum_
 # A sound call of each function that has a flag.
 CALLS = {
     "Analysis": lambda **flags: normal_mean.Analysis([1, 2, 4], 1, **flags),
+    "Analysis.textbook": lambda **flags: normal_mean.Analysis([1, 2, 4], 1).textbook("each", **flags),
     "run": lambda **flags: sweeps.run(SPEC, workers=1, **flags),
 }
 NOT_FLAGS = ([[1, -1, 0], [1, 0, -1]], [(0, 1)], [], [True], np.eye(2), np.ones(1), "False", "", 2, 0.5, np.nan)

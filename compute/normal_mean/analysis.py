@@ -1,5 +1,6 @@
 """From estimates in the user's units to a confidence set, and back to intervals in those units."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from compute._array import Array
 from compute._checks import ALPHA, Choice, finite_array, flag, vectors
 from compute._limits import MAX_MEANS
-from compute.errors import InputError
+from compute.errors import InputError, ResultWarning
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families.spheres import Sphere
 from compute.normal_mean.intervals import textbook
@@ -142,7 +143,7 @@ class Analysis:
         above, below, (ahead, behind) = np.split(reach, [len(errors), 2 * len(errors)])
         return textbook.around(guesses, errors * cosines * (ahead - behind) / 2, errors * below, errors * above)
 
-    def textbook(self, kind: str, alpha: float = 0.05, df: int | None = None) -> Intervals:
+    def textbook(self, kind: str, alpha: float = 0.05, df: int | None = None, *, pooled: bool = True) -> Intervals:
         """The usual intervals about the targets, which use no guess and no joint set.
 
         Parameters
@@ -152,6 +153,9 @@ class Analysis:
         alpha : float
         df : int, optional
             Of the pooled variance that the errors come from. By default they are known.
+        pooled : bool
+            False if each error was estimated apart; `df` is then the least of theirs. "each" and "sidak" keep their
+            coverage. "tukey" may not, and issues a `ResultWarning`.
 
         Returns
         -------
@@ -162,7 +166,7 @@ class Analysis:
         >>> Analysis([3, 1], 1).textbook("sidak").lower.round(2).tolist()
         [0.76, -1.24]
         """
-        kind, alpha = _TEXTBOOK.check(kind), ALPHA.check(alpha)
+        kind, alpha, pooled = _TEXTBOOK.check(kind), ALPHA.check(alpha), flag("pooled", pooled)
         df = None if df is None else DF.check(df)
         if kind == "each":
             multiple = textbook.each(alpha, df)
@@ -170,6 +174,8 @@ class Analysis:
             multiple = textbook.sidak(alpha, df, len(self.targets))
         elif self.pairs:
             multiple = textbook.tukey(alpha, df, len(self._errors))
+            if not pooled:
+                warnings.warn(textbook.TUKEY_NEEDS_POOLING, ResultWarning, stacklevel=2)
         else:
             raise InputError("tukey is for the differences between pairs: ask for them (--pairs), or choose sidak")
         margins = multiple * self.target_errors

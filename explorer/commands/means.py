@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
     asks_for_set = options.method or options.contains or options.bound is not None
     kind = options.intervals or "projection"
     if options.intervals is None and data.dim > DIM.high and not asks_for_set:
-        kind = kinds.without_a_set(data)
+        kind = kinds.without_a_set(data, pooled=means.pooled)
         said.append(f"A joint set takes up to {DIM.high:g} dimensions, so the intervals are of the kind {kind}.")
     comparison = kinds.compare(data, kind, alpha, df)
     vector = None
@@ -50,6 +50,8 @@ def run(options: Namespace) -> None:
         result["contains"] = data.contains(made, vector)
     columns = _columns(means, data, found, comparison)
     if made is not None and (unpooled := kinds.needs_pooling(made, means.pooled, made.method)):
+        said.append(unpooled)
+    if unpooled := comparison.unpooled(means.pooled):
         said.append(unpooled)
     for sentence in (*said, CHOOSE_FIRST, *_warnings(made, found, comparison)):
         common.say(sentence)

@@ -126,7 +126,7 @@ class MeansData:
         data = self._analysed(example, guess)
         analysis, df = data.analysis, example.means.df
         if page["view"] == "intervals" and self.needs_sets and analysis.dim > DIM.high:
-            kind = kinds.without_a_set(analysis)
+            kind = kinds.without_a_set(analysis, pooled=example.means.pooled)
             page.values["intervals"] = kind
             page.notify(f"A joint set takes up to {DIM.high:g} dimensions, so the intervals are {KINDS[kind].title}'s.")
         if analysis.contrasts:

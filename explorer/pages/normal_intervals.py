@@ -76,6 +76,8 @@ def draw(page: Page, scene: Scene, data: Loaded, shown: Sequence[Shown], sets_co
     else:
         scene.note(f"{comparison.guarantee} {comparison.gain(comparison.own)}".strip())
         drawn = forest.own_intervals(comparison)
+    if warning := comparison.unpooled(data.example.means.pooled):
+        scene.note(warning, "warning")
     labels = target_labels(analysis, data.example.means.labels, scale.between)
     rank = int(numbers_from("the rank", page["from_rank"], 1)[0]) if page["from_rank"].strip() else None
     scene.pictures["intervals"] = forest.forest(analysis, labels, drawn, comparison, scale, rank)
@@ -138,14 +140,15 @@ def _script(data: Loaded, labels: list[str], comparison: Comparison, table: Tabl
     analysis, means = data.analysis, data.example.means
     options = {"guess": data.guess - data.origin, "contrasts": analysis.contrasts, "pairs": analysis.pairs}
     level = f"alpha={comparison.alpha!r}, df={usable_df(means.df)!r}"
+    apart = "" if means.pooled else ", pooled=False"
     if comparison.own is None:
         found = [sets_code, "found = {name: data.intervals(made) for name, made in sets.items()}"]
     else:
-        call = f"data.textbook({comparison.kind!r}, {level})"
+        call = f"data.textbook({comparison.kind!r}, {level}{apart})"
         if comparison.kind == "fab":
             call = f"normal_mean.fab_intervals(data.targets, data.target_errors, {level})"
         found = [snippets.mapping("found", {KINDS[comparison.kind].title: call})]
-    textbook = f"data.textbook({comparison.textbook_kind!r}, {level})[1:]" if comparison.textbook else "()"
+    textbook = f"data.textbook({comparison.textbook_kind!r}, {level}{apart})[1:]" if comparison.textbook else "()"
     marks = ["        columns.append(np.where((ends.lower > 0) | (ends.upper < 0), 'yes', 'no'))"]
     return snippets.script(
         "normal_mean",

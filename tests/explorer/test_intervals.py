@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from compute.errors import ResultWarning
 from explorer import cli
 from explorer.pages.visit import Visit
 from explorer.plots.forest import MAX_ROWS
@@ -144,6 +145,38 @@ def test_a_set_that_shrinks_needs_a_pooled_variance(means, rows, pooled):
         assert page["methods"] == ("standard",)
 
 
+@pytest.mark.parametrize("kind", ["tukey", "projection", "sidak"])
+@pytest.mark.parametrize(
+    ("text", "apart"),
+    [
+        ("est,se,df\n1,1,3\n2,0.1,3\n4,2,3\n", True),
+        ("trial,OR,lower,upper,df\na,4,2,8,5\nb,1,0.5,2,9\n", True),
+        ("est,se,df,n\n1,1,21,4\n2,0.5,21,16\n", False),
+        ("est,se\n1,1\n2,0.1\n", False),
+    ],
+    ids=range(4),
+)
+def test_tukeys_intervals_get_a_warning_wherever_they_are_given_errors_estimated_apart(means, text, apart, kind):
+    warning, due = "Tukey's intervals keep their coverage only if", apart and kind != "sidak"
+    assert means(text, f"--pairs --intervals {kind}")[1].count(warning) == due
+    notes = page_with(text, pairs=True, intervals=kind).scene().notes
+    assert [note.level for note in notes if warning in note.text] == ["warning"] * due
+
+
+def test_the_exported_script_warns_of_errors_estimated_apart(printed_by):
+    scene = page_with("est,se,df\n1,1,3\n2,0.1,3\n4,2,3\n", pairs=True, intervals="tukey").scene()
+    with pytest.warns(ResultWarning, match="one pooled variance") as caught:
+        printed_by(scene.snippet)
+    assert [each.filename for each in caught] == ["script.py"]
+
+
+def test_many_pairs_with_errors_estimated_apart_get_sidaks_intervals(means):
+    text = "est,se,df\n" + "".join(f"{i},{1 + i % 3},4\n" for i in range(101))
+    page = page_with(text, pairs=True)
+    page.scene()
+    assert (means(text, "--pairs")[0]["kind"], page["intervals"]) == ("sidak", "sidak")
+
+
 def test_a_pair_of_ratios_is_compared_by_their_ratio(means):
     result, _ = means(RATIOS, "--pairs --intervals each")
     (row,) = result["intervals"]
@@ -195,6 +228,7 @@ def test_a_long_table_is_thinned_or_paged():
     assert page.scene().pictures["intervals"].y_ticks == ranked[100 : 100 + MAX_ROWS]
 
 
+@pytest.mark.filterwarnings("ignore::compute.errors.ResultWarning")
 @pytest.mark.parametrize("settings", [{"intervals": "fab"}, {"intervals": "tukey", "pairs": True}])
 def test_the_exported_script_prints_the_table(printed_by, settings):
     scene = page_with("trial,OR,se_log,df\na,4,0.3,9\nb,1,0.4,9\nc,2,0.2,9\n", **settings).scene()

@@ -11,7 +11,7 @@ from compute.estimates import Scale
 from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.intervals.fab import FEWEST_MEANS, fab_intervals
-from compute.normal_mean.intervals.textbook import Intervals
+from compute.normal_mean.intervals.textbook import TUKEY_NEEDS_POOLING, Intervals
 
 _ALIKE = 0.01  # ratios of widths this near 1 are called equal
 _SAFE_ALPHA = 0.05  # up to which the standard set is conservative for errors that are estimated apart
@@ -87,12 +87,10 @@ class Comparison(NamedTuple):
 
     def unpooled(self, pooled: bool) -> str | None:
         """A warning if Tukey's intervals, which rely on one pooled variance, are given errors that may lack one."""
-        if pooled or self.kind != "tukey":
+        if pooled or "tukey" not in (self.kind, self.textbook_kind):
             return None
-        return (
-            "Warning: Tukey's intervals keep their coverage only if all the errors come from one pooled variance. If "
-            "each was estimated apart, on few df, they can cover much less than they claim: use Šidák's."
-        )
+        beside = "" if self.kind == "tukey" else "the textbook's intervals here are Tukey's. "
+        return f"Warning: {beside}{TUKEY_NEEDS_POOLING}"
 
 
 def _times(ratio: float) -> str:
@@ -113,7 +111,7 @@ def compare(analysis: Analysis, kind: str, alpha: float, df: int | None) -> Comp
     return Comparison(kind, alpha, own, beside, textbook, analysis.textbook("each", alpha, df))
 
 
-def without_a_set(analysis: Analysis, *, pooled: bool = True) -> str:
+def without_a_set(analysis: Analysis, *, pooled: bool) -> str:
     """The kind with projection's guarantee, for when there are too many means for a joint set."""
     return "tukey" if analysis.pairs and pooled else "sidak"
 

@@ -9,6 +9,10 @@ from scipy.special import ndtri, stdtrit
 
 from compute._array import Array
 
+TUKEY_NEEDS_POOLING = (
+    "Tukey's intervals keep their coverage only if all the errors come from one pooled variance. If each was "
+    "estimated apart, on few df, they can cover much less than they claim: use Šidák's."
+)
 _NEGLIGIBLE = 1e-12  # of an interval's width
 
 
