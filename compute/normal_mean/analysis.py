@@ -225,7 +225,10 @@ def require_joint_set(analysis: Analysis) -> None:
             "choose the intervals each, sidak, tukey or fab"
         )
     if analysis.norm_x > MAX_NORM:
-        raise InputError("the estimates are over a million standard errors from the guess: check the units")
+        raise InputError(
+            "the estimates are over a million standard errors from the guess: check the units, or give a nearer "
+            "guess, or ask for contrasts"
+        )
 
 
 def _support(made: ConfidenceSet, norm_x: float, cosines: Array) -> Array | None:

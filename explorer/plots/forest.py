@@ -22,7 +22,7 @@ _OWN = style_at(4)
 _TEXTBOOK = Style("#8896AA70")  # translucent, and so faint on either theme
 _TEXTBOOK_WIDTH = 9
 _ROOMY_ROW, _ROOMY_PLOT = 34, 360  # pixels, for a short table
-_NARROW = 1e-5  # of its distance from 0: a shorter axis would need more digits than a tooltip has
+_NARROW = 1e-8  # of its distance from 0: a picture takes a much shorter span for rounding, and draws it as a point
 _HELP = (
     "Each line is an interval, and the cross its estimate. The broad band behind is the textbook's interval. "
     "A diamond marks means that differ: the interval leaves out 0, or a ratio of 1."
