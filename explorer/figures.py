@@ -14,7 +14,7 @@ import holoviews as hv
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compute._checks import Number
+from compute._checks import Number, flag
 from compute.errors import InputError
 from compute.minimax import tasks
 from compute.minimax.rule import Rule
@@ -110,11 +110,12 @@ def expected_volume(sets: Sets, *, reach: float | None = None, log: bool = False
     >>> [element.label for element in expected_volume(confidence_set("tseng-brown", 3))]
     ['Floor', 'Tseng–Brown']
     """
+    log = flag("log", log)
     shown, end = _shown(sets, reach)
     made = shown[0].curves.made
     problems = {(each.dim, each.alpha, each.bound, each.df) for each in (one.curves.made for one in shown)}
     floor = curves.floor_curve(made.dim, made.alpha, made.bound, end) if len(problems) == 1 and not made.df else None
-    return overlay(normal.volume(shown, floor, _within_bounds(shown, end), bool(log), None))
+    return overlay(normal.volume(shown, floor, _within_bounds(shown, end), log, None))
 
 
 def radius_ratio(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
@@ -196,6 +197,7 @@ def regions(
     >>> regions(rule, [0.0]).Curve.Score["x"][:2].round(2).tolist()
     [-1.96, 1.96]
     """
+    whole = flag("whole", whole)
     listed = _several("rules", rules, Rule)
     model, *others = map(tasks.description_of, listed)
     if any(other.names != model.names for other in others):

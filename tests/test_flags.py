@@ -10,13 +10,16 @@ import pytest
 from compute import minimax, normal_mean, reliability, sweeps
 from compute._checks import flag
 from compute.errors import InputError
+from explorer import figures
 
-PACKAGES = (minimax, normal_mean, reliability, sweeps)
+PACKAGES = (minimax, normal_mean, reliability, sweeps, figures)
 SPEC = {"version": 1, "method": "standard", "dim": [2], "quantities": ["minimum_coverage"]}
 # A sound call of each function that has a flag.
 CALLS = {
     "Analysis": lambda **flags: normal_mean.Analysis([1, 2, 4], 1, **flags),
     "Analysis.textbook": lambda **flags: normal_mean.Analysis([1, 2, 4], 1).textbook("each", **flags),
+    "expected_volume": lambda **flags: figures.expected_volume(normal_mean.confidence_set("standard", 3), **flags),
+    "regions": lambda **flags: figures.regions(minimax.solve(minimax.BoundedNormalMean(-3, 3), "scr"), [0], **flags),
     "run": lambda **flags: sweeps.run(SPEC, workers=1, **flags),
 }
 NOT_FLAGS = ([[1, -1, 0], [1, 0, -1]], [(0, 1)], [], [True], np.eye(2), np.ones(1), "False", "", 2, 0.5, np.nan)
