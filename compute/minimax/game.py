@@ -103,7 +103,7 @@ class Played:
             short = "The parameter space is too large for the mean size to be made least over all of it"
         else:
             short = f"The game stopped with its bounds {self._solution.gap:.1%} apart, short of the gap asked for"
-        return f"{short}, so the regions may be a little larger than the best. Their coverage still holds."
+        return f"{short}, so the regions may be larger than the best. Their coverage still holds."
 
     def _outcome(self) -> str:
         lower, upper = self.value_bounds

@@ -59,9 +59,9 @@ def engine_for(model: object, memory_limit: float = MEMORY_LIMIT) -> Engine:
         if is_gaussian(model):
             return GaussianEngine(checked, space, memory_limit)
         engine = SampledEngine(checked, space, memory_limit)
+        consistency.check_shortcuts(engine)
         if not checked.built_in:  # which the tests check
             consistency.check(engine)
-        consistency.check_shortcuts(engine)
         return engine
 
 

@@ -35,7 +35,7 @@ def test_a_scan_range_that_shapes_the_answer_is_named():
 
 
 def warnings(scene):
-    return " ".join(note.text for note in scene.notes if note.kind == "warning")
+    return " ".join(note.text for note in scene.notes if note.level == "warning")
 
 
 def test_a_best_fit_against_a_range_to_scan_is_a_warning_and_one_at_a_natural_limit_is_not():

@@ -14,7 +14,6 @@ from scipy import special, stats
 
 from compute import minimax
 
-pytestmark = pytest.mark.filterwarnings("ignore::compute.minimax.ResultWarning")
 slow = pytest.mark.slow
 NO_SHRINKING = [Phase.generate]
 

@@ -8,7 +8,7 @@ from benchmarks.models import Binomials, UniformMaximum
 from compute import minimax
 from compute.minimax import ResultWarning
 
-pytestmark = pytest.mark.filterwarnings("error::compute.minimax.ResultWarning")
+unwarned = pytest.mark.filterwarnings("error::compute.minimax.ResultWarning")
 
 
 def changed(model, **attributes):
@@ -19,7 +19,6 @@ def changed(model, **attributes):
 @pytest.mark.parametrize(
     ("model", "side", "x", "two_sided"),
     [
-        (minimax.PoissonSignal(10, 30), "upper", [4], r"0 to 1\.[89]"),
         (minimax.BoundedNormalMean(0, 10), "upper", [-1.2], r"0 to 0\.9[67]"),  # Feldman and Cousins: 0.97
         (minimax.BoundedNormalMean(-10, 0), "lower", [1.2], r"-0\.9[67]\d* to 0"),
     ],
@@ -31,6 +30,14 @@ def test_a_limit_with_little_power_comes_with_the_two_sided_interval(model, side
         region = minimax.solve(model, "lr", side=side).region(x)
     assert region.warnings == [region.caution]
     assert region.caution in repr(region)
+
+
+def test_fewer_counts_than_the_background_give_feldman_and_cousins_interval_in_the_warning():
+    model = minimax.PoissonSignal(10, 30)
+    with pytest.warns(ResultWarning, match="overstates what was learned"):
+        region = minimax.solve(model, "lr", side="upper").region([4])
+    quoted, joint = float(region.caution.split()[-1][:-1]), minimax.solve(model, "lr").region([4]).extent[0, 1]
+    assert joint <= quoted <= joint + 0.05
 
 
 def test_the_power_that_is_warned_of_is_the_normal_one():
@@ -66,6 +73,7 @@ def test_a_best_fit_that_is_pressed_against_a_range_to_scan_is_warned_of(model, 
         (minimax.GaussianModel(np.asarray, {"a": (0, 30)}, sigma=1, natural_limits=[("a", "low")]), [-1]),
     ],
 )
+@unwarned
 def test_a_natural_limit_is_named_as_one_and_gets_no_warning(model, x):
     region = minimax.solve(model, "lr").region(x)
     assert region.limited_by == region.natural_limits != ()
@@ -73,6 +81,7 @@ def test_a_natural_limit_is_named_as_one_and_gets_no_warning(model, x):
     assert "Widen" not in repr(region)
 
 
+@unwarned
 def test_a_best_fit_just_inside_a_range_gets_no_warning():
     model = minimax.GaussianModel(np.asarray, {"a": (0, 5)}, sigma=1)
     assert minimax.solve(model, "lr").region([4.98]).warnings == []
@@ -112,7 +121,6 @@ def test_a_stored_game_is_not_given_to_a_model_that_does_something_else(empty_ca
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore::compute.minimax.ResultWarning")
 def test_a_closed_form_gives_way_to_what_is_set_on_the_model(model, x, best):
     assert minimax.best_fit(model, x).theta == pytest.approx(best, abs=1e-3)
 
@@ -143,7 +151,6 @@ def test_a_users_shortcut_that_contradicts_the_density_is_refused(hook, message)
         (Binomials([3, 3], {"a": (0, 1), "b": (0, 1)}), "lr", lambda theta: theta[0] - theta[1]),
     ],
 )
-@pytest.mark.filterwarnings("ignore::compute.minimax.ResultWarning")
 def test_swapping_equal_groups_mirrors_the_interval(model, method, interest):
     rule, scale = minimax.solve(model, method, interest=interest), np.log if interest == "odds-ratio" else np.asarray
     for x in model.support()[::2]:
