@@ -79,29 +79,34 @@ def _runner() -> Callable[[bytes, str], object]:
 
 
 class SchedulerOutbox:
-    """A job's end of its mailbox, in the scheduler's metadata."""
+    """A job's end of its mailbox, in the scheduler's metadata.
+
+    The entry is under the task's own key, so the scheduler deletes it with the task, even if the owner was killed.
+    A job that finds no entry is therefore not wanted.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name
 
     def post(self, status: Status) -> None:
-        distributed.get_client().set_metadata([self._name, "status"], pickle.dumps(status))
+        if not self.cancelled():  # or it would bring a deleted entry back
+            distributed.get_client().set_metadata([self._name, "status"], pickle.dumps(status))
 
     def cancelled(self) -> bool:
-        return bool(distributed.get_client().get_metadata([self._name, "stop"], False))
+        return not distributed.get_client().get_metadata([self._name, "wanted"], False)
 
 
 class _Relay:
     """The owner's end: a copy, which the engine's thread keeps in step with the scheduler."""
 
     def __init__(self) -> None:
-        self._name = f"confset-{uuid.uuid4().hex}"
+        self.name = ""  # the key of the task, which is new at each attempt
         self._status: Status | None = None
         self._watched = False
         self.stopped = False
 
     def __reduce__(self) -> tuple[type[SchedulerOutbox], tuple[str]]:
-        return SchedulerOutbox, (self._name,)
+        return SchedulerOutbox, (self.name,)
 
     def read(self) -> Status | None:
         self._watched = True
@@ -113,15 +118,14 @@ class _Relay:
     def close(self) -> None:
         self._status = None
 
+    async def open(self, client: distributed.Client) -> None:
+        await client.set_metadata([self.name, "wanted"], True)
+
     async def exchange(self, client: distributed.Client) -> None:
         if self.stopped:
-            await client.set_metadata([self._name, "stop"], True)
-        elif self._watched and (stored := await client.get_metadata([self._name, "status"], None)):
+            await client.set_metadata([self.name, "wanted"], False)
+        elif self._watched and (stored := await client.get_metadata([self.name, "status"], None)):
             self._status = pickle.loads(stored)
-
-    async def clear(self, client: distributed.Client) -> None:
-        """A preview can be large, and the scheduler would keep it for good."""
-        await client.set_metadata([self._name, "status"], None)
 
 
 class ClusterEngine:
@@ -154,8 +158,9 @@ class ClusterEngine:
         assert isinstance(work.mailbox, _Relay)
         if self._closed:
             raise CancelledError
+        work.mailbox.name = f"confset-{uuid.uuid4().hex}"
         packed = cloudpickle.dumps(work)
-        future = asyncio.run_coroutine_threadsafe(self._run(packed, work.mailbox, not work.background), self._loop)
+        future = asyncio.run_coroutine_threadsafe(self._run(packed, work.mailbox), self._loop)
         self._jobs[slot] = future, work.mailbox
         future.add_done_callback(lambda _: self._forget(slot, future))
         return future
@@ -202,10 +207,7 @@ class ClusterEngine:
     async def _close(self) -> None:
         with suppress(Exception):
             async with asyncio.timeout(_STALLED_AFTER):
-                for _, relay in list(self._jobs.values()):
-                    relay.cancel()
-                    await relay.exchange(self._client)
-                await self._client.close()
+                await self._client.close()  # the scheduler forgets its tasks, which stops them
         others = asyncio.all_tasks() - {asyncio.current_task()}
         for task in others:
             task.cancel()
@@ -274,13 +276,14 @@ class ClusterEngine:
         self.obstacle = obstacle
         self.on_change()
 
-    async def _run(self, work: bytes, relay: _Relay, posts: bool) -> object:
-        while self.obstacle or not self._accepted():
+    async def _run(self, work: bytes, relay: _Relay) -> object:
+        while self.obstacle or not self._accepted() or self._client.status != "running":
             await asyncio.sleep(_LOOK_EVERY)
         client = self._client
         offered = self._accepted()
         try:
-            remote = client.submit(_runner(), work, self._release, pure=False, workers=offered)
+            await relay.open(client)
+            remote = client.submit(_runner(), work, self._release, key=relay.name, workers=offered)
             result = asyncio.ensure_future(remote)
             try:
                 while not (await asyncio.wait([result], timeout=_LOOK_EVERY))[0]:
@@ -288,9 +291,6 @@ class ClusterEngine:
                         raise _WorkersGoneError
                     with suppress(OSError):  # a stall costs only the progress bar
                         await relay.exchange(client)
-                if posts:
-                    with suppress(OSError):
-                        await relay.clear(client)
                 return result.result()
             finally:
                 result.cancel()

@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 
 import cloudpickle
+import distributed
 import psutil
 import pytest
 
@@ -21,6 +22,20 @@ from compute.jobs.progress import CancelledError
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import a test
 QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+OWNER = """
+import os, sys, time
+from compute.jobs.pool import Pool
+def endless(progress):
+    while True:
+        progress(0.5, "running")
+        time.sleep(0.01)
+with Pool.open(1, sys.argv[1]) as pool:
+    ticket = pool.submit(endless)
+    while ticket.status().note != "running":
+        time.sleep(0.05)
+    if sys.argv[2] == "killed":
+        os._exit(0)
+"""
 
 
 def pid_when_released(path, name, progress):
@@ -40,6 +55,10 @@ class Cluster:
         self._stack, self._folder, self._port = stack, folder, free_port()
         self.address = f"tcp://127.0.0.1:{self._port}"
         self.log = folder / "log"
+
+    def wait_until_it_holds_nothing(self):
+        with distributed.Client(self.address, set_as_default=False) as client:
+            eventually(lambda: not client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.task_metadata), 20)
 
     def start(self, *arguments, package=ROOT):
         output = self._stack.enter_context(self.log.open("ab"))
@@ -95,6 +114,19 @@ def test_late_workers_are_used_wrong_ones_are_named_and_a_stall_holds_up_nothing
         eventually(lambda: third.status().preview == "c")
         (tmp_path / "go").touch()
         assert {first.future.result(60), third.future.result(60)} == workers
+        cluster.wait_until_it_holds_nothing()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["closed", "killed"])
+def test_a_job_stops_and_leaves_nothing_when_its_owner_goes(cluster, tmp_path, ending):
+    cluster.scheduler()
+    worker = cluster.worker("one")
+    (tmp_path / "owner.py").write_text(OWNER)
+    assert cluster.start("owner", cluster.address, ending).wait(90) == 0
+    with Pool.open(1, cluster.address) as pool:  # the only thread must come free
+        assert pool.submit(pid_when_released, tmp_path, "next").future.result(60) == worker.pid
+    cluster.wait_until_it_holds_nothing()
 
 
 @pytest.mark.slow
