@@ -6,7 +6,7 @@ import logging
 import os
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import platformdirs
 from compute.jobs.threads import one_blas_thread
 
 SIZE_LIMIT = 256 * 2**20
+_PATIENCE = 1.0  # seconds for another process to release the database
 _refreshing = ContextVar("refreshing", default=False)
 _log = logging.getLogger(__name__)
 
@@ -30,7 +31,9 @@ class _BytesOnly(diskcache.Disk):
 
 def root() -> Path:
     """The folder of all that this package keeps between runs."""
-    return Path(os.environ.get("CONFSET_CACHE_DIR") or platformdirs.user_cache_dir("confset-explorer"))
+    given = os.environ.get("CONFSET_CACHE_DIR") or platformdirs.user_cache_dir("confset-explorer")
+    # diskcache and pooch expand a path by themselves, so all must be given it expanded.
+    return Path(os.path.expanduser(os.path.expandvars(given)))  # noqa: PTH111 (Path raises for an unknown user)
 
 
 def directory() -> Path:
@@ -38,9 +41,17 @@ def directory() -> Path:
     return root() / "solved"
 
 
+def _require_unlocked() -> None:
+    """diskcache's constructor would retry a locked database for a minute, whatever its timeout."""
+    if (database := directory() / diskcache.core.DBNAME).exists():
+        with closing(sqlite3.connect(database, timeout=_PATIENCE, isolation_level=None)) as connection:
+            connection.execute("BEGIN EXCLUSIVE")
+
+
 def _use(action: Callable[[diskcache.Cache], Any]) -> Any:
     try:
-        with diskcache.Cache(directory(), timeout=1, disk=_BytesOnly, size_limit=SIZE_LIMIT) as cache:
+        _require_unlocked()
+        with diskcache.Cache(directory(), timeout=_PATIENCE, disk=_BytesOnly, size_limit=SIZE_LIMIT) as cache:
             return action(cache)
     except Exception as error:  # whatever is wrong with the cache, the answer can be computed without it
         _log.info("the disk cache at %s is not usable: %s", directory(), error)

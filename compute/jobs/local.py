@@ -28,8 +28,9 @@ class LocalEngine:
     lost: tuple[type[BaseException], ...] = (loky.BrokenProcessPool,)
     obstacle: str | None = None
 
-    def __init__(self, slots: int) -> None:
+    def __init__(self, slots: int, *, low_priority: bool = False) -> None:
         self.slots = slots
+        self._low_priority = low_priority
         self._numbers = itertools.count()
         self._directory = tempfile.mkdtemp(prefix="confset-")
         self._executors: dict[int, loky.ProcessPoolExecutor] = {}
@@ -58,7 +59,7 @@ class LocalEngine:
                     1,
                     context=get_context("loky"),
                     initializer=worker.start,
-                    initargs=(os.getpid(), self._directory),
+                    initargs=(os.getpid(), self._directory, self._low_priority),
                     env=_ONE_THREAD,
                 )
             return self._executors[slot].submit(function, argument)

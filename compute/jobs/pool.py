@@ -106,12 +106,16 @@ class Pool:
 
     @classmethod
     def open(cls, workers: int | None = None, scheduler: str | None = None, *, reserve: bool = False) -> "Pool":
-        """Local workers, or those of a Dask scheduler. `reserve` keeps room for newcomers, as a server must."""
+        """Local workers, or those of a Dask scheduler.
+
+        `reserve` is for a server: it keeps slots for newcomers, and lowers the workers' priority so that pages answer.
+        """
         if workers is not None:
             workers = Number("workers", "", 1, 256, whole=True).check(workers)
         if scheduler is None:
             spare = _SPARE_LOCAL_SLOTS if reserve else 0
-            return cls(LocalEngine((workers or min(cpu_count(), _DEFAULT_WORKERS)) + spare), spare)
+            slots = (workers or min(cpu_count(), _DEFAULT_WORKERS)) + spare
+            return cls(LocalEngine(slots, low_priority=reserve), spare)
         from compute.jobs.cluster import ClusterEngine
 
         engine = ClusterEngine(scheduler)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+import numpy as np
+
 from compute.errors import InputError
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -57,8 +59,8 @@ def reporting(progress: bool | Progress | None, title: str = "") -> Iterator[Pro
     """
     if callable(progress):
         yield progress
-    elif progress not in (True, False, None):
-        raise InputError(f"progress must be True, False or a function, not {progress!r}")
+    elif not isinstance(progress, bool | np.bool_ | None):
+        raise InputError(f"progress must be True, False or a function, not a value of type {type(progress).__name__}")
     elif not progress:
         yield silent
     else:

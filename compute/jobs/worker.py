@@ -16,6 +16,9 @@ import psutil
 from compute.jobs import threads
 from compute.jobs.mailbox import Mailbox, Outbox, Reporter
 
+# Beside a busy process of the usual priority, a worker then gets a quarter of a core. At 19 it would get 1.4%.
+_NICENESS = 5
+
 
 class Work(NamedTuple):
     """All that a worker is sent."""
@@ -26,11 +29,15 @@ class Work(NamedTuple):
     background: bool
 
 
-def start(parent: int, directory: str) -> None:
+def start(parent: int, directory: str, low_priority: bool) -> None:
     """Prepare a local worker process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends its workers
-    with suppress(psutil.Error):  # pages stay responsive while every worker is busy
-        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if sys.platform == "win32" else 19)
+    if low_priority:
+        with suppress(psutil.Error, OSError):
+            if sys.platform == "win32":
+                psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+            else:
+                os.nice(_NICENESS)  # a step down from the server, which may itself have been started with nice
     threading.Thread(target=_follow, args=(parent, directory), daemon=True).start()
 
 
