@@ -26,12 +26,35 @@ FORMAT_VERSION = 1
 MAX_ROWS = 100_000
 _MAX_GAMMAS = 200
 _OPTIONAL = ("bound", "df")  # "none" in their lists leaves them out
+_MOST_DIGITS = 100  # far beyond any setting; from 4,300, Python will neither read an integer nor print it
+_TOO_LONG = f"a whole number of more than {_MOST_DIGITS} digits"
 
 
 def settings_of(method: str, model: str | None) -> dict[str, Number | Choice]:
     """The settings that a method takes for a normal mean, or else that a model takes."""
     own = (DIM, ALPHA, BOUND, DF, *METHODS[method].parameters) if model is None else (ALPHA, *MODELS[model].parameters)
     return {setting.name: setting for setting in own}
+
+
+def _load(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # tomllib lets this one error of int() through
+        raise InputError(f"the spec holds {_TOO_LONG}") from None
+
+
+def _holds_long_integer(given: object) -> bool:
+    unread, seen = [given], set()
+    while unread:
+        value = unread.pop()
+        if isinstance(value, int) and abs(value) >= 10**_MOST_DIGITS:
+            return True
+        if isinstance(value, Mapping | list | tuple) and id(value) not in seen:
+            seen.add(id(value))
+            unread += value.values() if isinstance(value, Mapping) else value
+    return False
 
 
 def _range(name: str, table: Mapping[str, object], whole: bool) -> list[float]:
@@ -81,6 +104,9 @@ class Spec:
     def checked(cls, given: Mapping[str, Any]) -> "Spec":
         """From the keys and values of a TOML file."""
         given = dict(given)
+        for name, value in given.items():
+            if _holds_long_integer(value):
+                raise InputError(f"the spec's {str(name)[:40]!r} holds {_TOO_LONG}")
         if (version := given.pop("version", None)) != FORMAT_VERSION or version is True:
             found = "has none" if version is None else f"has version {str(version)[:20]}"
             raise InputError(f"a sweep's spec needs version = {FORMAT_VERSION}, and this one {found}")
@@ -114,8 +140,9 @@ class Spec:
         """From the bytes of a TOML file."""
         if len(content) > 2**21:
             raise InputError("the spec is larger than the limit of 2 MB")
+        text = source.decode(content, None, [])
         try:
-            return cls.checked(tomllib.loads(source.decode(content, None, [])))
+            return cls.checked(_load(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"the spec is not valid TOML: {error}") from None
 

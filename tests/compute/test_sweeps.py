@@ -13,7 +13,7 @@ import pytest
 
 from benchmarks.served import ROOT, free_port, wait_for_port
 from compute import sweeps
-from compute.errors import APOLOGY
+from compute.errors import APOLOGY, InputError
 from compute.jobs import cache
 from compute.normal_mean import confidence_set
 from compute.sweeps.quantities import OF_SETS
@@ -234,3 +234,15 @@ def test_a_version_1_spec_opens():
 def test_a_spec_is_checked_whole(change, message):
     with pytest.raises(ValueError, match=message):
         sweeps.run(SIMPLE | change)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["dim = " + "9" * 5000, "dim = [[0x" + "f" * 5000 + "]]", "dim = {start = 1, stop = 0b" + "1" * 20000 + "}"],
+    ids=["decimal", "hexadecimal in a list", "binary in a range"],
+)
+def test_an_endless_integer_is_the_specs_mistake(line):
+    with pytest.raises(InputError, match="a whole number of more than 100 digits"):
+        Spec.parse(f'version = 1\nmethod = "standard"\nquantities = ["volume_at_zero"]\n{line}'.encode())
+    with pytest.raises(InputError, match="'version' holds a whole number"):
+        Spec.checked(SIMPLE | {"version": -(10**5000)})
