@@ -74,6 +74,7 @@ def read_grid(content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: 
     rows = [row for row in rows if any(row[1])]
     if not rows:
         raise ReadError("the file has no data")
+    _limit_columns(rows)
     width = Counter(len(cells) for _, cells in rows[-1000:]).most_common(1)[0][0]
     if sheet is None and rows[0][1][0] == "#" and len(rows) > 1 and len(rows[0][1]) != width:
         line, _ = rows.pop(0)
@@ -91,6 +92,18 @@ def read_grid(content: bytes, vocabulary: Vocabulary, dialect: Dialect, report: 
     report.leave_out("comment", (line for line in comments if line != header_line))
     description = [lines[line - 1] for line in above + below] + [comments[line] for line in near]
     return Grid(header[1] if header else None, rows[start:], delimiter, "\n".join(description))
+
+
+def _limit_columns(rows: list[Row]) -> None:
+    """Empty cells at the end of a row do not count: a spreadsheet may write thousands."""
+    for line, cells in rows:
+        if len(cells) > source.MAX_COLUMNS:
+            if any(cells[source.MAX_COLUMNS :]):
+                raise ReadError(
+                    f"row {line} has more than the limit of {source.MAX_COLUMNS:,} columns: keep only those that "
+                    "are needed, or give each value a row of its own"
+                )
+            del cells[source.MAX_COLUMNS :]
 
 
 def _text_lines(text: str) -> tuple[list[str], dict[int, str], str | None]:

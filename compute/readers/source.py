@@ -12,6 +12,7 @@ from compute.errors import InputError
 
 MAX_BYTES = 50 * 2**20
 MAX_ROWS = 1_000_000
+MAX_COLUMNS = 2_000
 MAX_CELLS = 12_000_000
 MAX_UNPACKED = 250 * 2**20
 _MARKS = (

@@ -1,6 +1,7 @@
 """An xlsx workbook as rows of cells. A formula gives the value that was saved with it; none is ever run."""
 
 import io
+import logging
 import posixpath
 import re
 import unicodedata
@@ -9,11 +10,13 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple
 
+from compute.readers import repair
 from compute.readers.compound import is_value
 from compute.readers.report import Report, count_of, first_few
 from compute.readers.source import ReadError, check_shape, open_archive
 
 _TRUE = ("1", "true")
+_log = logging.getLogger(__name__)
 
 
 class NumberCell(str):
@@ -35,29 +38,44 @@ class _Markup(NamedTuple):
 
 def workbook_rows(content: bytes, sheet: str | None, report: Report) -> list[list[str]]:
     """The named sheet, or else the first visible one with numbers, in rows of equal length."""
-    import openpyxl  # slow to import
-
+    # A damaged archive can fail anywhere in the zip and XML libraries.
     try:
         with open_archive(content) as archive:
-            sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-            names = [each.title if each.sheet_state == "visible" else f"{each.title} (hidden)" for each in sheets]
-            if sheet is None:
-                candidates = [each for each in sheets if each.sheet_state == "visible"]
-            elif not (candidates := [each for each in sheets if each.title == sheet]):
-                raise ReadError(f"the workbook has no sheet {sheet[:40]!r}; it has {', '.join(names)}")
-            for each in candidates:
-                each.reset_dimensions()  # some programs write a wrong one, which would cut rows off
-                rows = _rows(each.iter_rows(values_only=True))
-                # A sheet of words alone is a cover or notes, unless there is no other.
-                if any(map(is_value, chain.from_iterable(rows))) or (len(candidates) == 1 and any(map(any, rows))):
-                    if len(names) > 1:
-                        report.notes.append(f"Read the sheet {each.title!r}, of {', '.join(names)}.")
-                    _apply_markup(rows, archive, each.title, report)
-                    return rows
-    except ReadError:
+            if not repair.is_strict(archive):
+                return _read(content, sheet, report)
+    except (ReadError, MemoryError):
         raise
-    except Exception:  # a damaged archive can fail anywhere in the zip and XML libraries
-        raise ReadError("the file is not a readable xlsx workbook: save it again as .xlsx or CSV") from None
+    except Exception as error:
+        _log.info("the workbook cannot be read as it stands: %r", error)
+    try:
+        return _read(repair.values_only(content), sheet, report)
+    except (ReadError, MemoryError):
+        raise
+    except Exception:
+        raise repair.unreadable("a part of it is missing or damaged") from None
+
+
+def _read(content: bytes, sheet: str | None, report: Report) -> list[list[str]]:
+    import openpyxl  # slow to import
+
+    with open_archive(content) as archive:
+        sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+        if not sheets:
+            raise repair.unreadable("it holds no sheet of cells")
+        names = [each.title if each.sheet_state == "visible" else f"{each.title} (hidden)" for each in sheets]
+        if sheet is None:
+            candidates = [each for each in sheets if each.sheet_state == "visible"]
+        elif not (candidates := [each for each in sheets if each.title == sheet]):
+            raise ReadError(f"the workbook has no sheet {sheet[:40]!r}; it has {', '.join(names)}")
+        for each in candidates:
+            each.reset_dimensions()  # some programs write a wrong one, which would cut rows off
+            rows = _rows(each.iter_rows(values_only=True))
+            # A sheet of words alone is a cover or notes, unless there is no other.
+            if any(map(is_value, chain.from_iterable(rows))) or (len(candidates) == 1 and any(map(any, rows))):
+                if len(names) > 1:
+                    report.notes.append(f"Read the sheet {each.title!r}, of {', '.join(names)}.")
+                _apply_markup(rows, archive, each.title, report)
+                return rows
     raise ReadError(f"the workbook has no data in a visible sheet; its sheets are {', '.join(names)}")
 
 
