@@ -26,6 +26,7 @@ from compute.normal_mean.settings import MAX_NORM
 from explorer.plots import files, forest, minimax, normal, stored
 from explorer.plots.naming import told_apart
 from explorer.plots.overlay import overlay
+from explorer.plots.picture import Picture
 
 __all__ = ["coverage", "expected_volume", "inclusion", "intervals", "radius_ratio", "redraw", "regions", "save", "sets"]
 
@@ -57,7 +58,7 @@ def sets(sets: Sets, norm_x: float = 2.0) -> hv.Overlay:
     """
     shown, _ = _shown(sets)
     picture = normal.sets(shown, _distance("norm_x", norm_x), 0, 0, None, drag=False)
-    return overlay(picture)
+    return _drawn(picture)
 
 
 def coverage(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
@@ -83,7 +84,7 @@ def coverage(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
     0.95
     """
     shown, end = _shown(sets, reach)
-    return overlay(normal.coverage(shown, shown[0].curves.made.alpha, _within_bounds(shown, end), None))
+    return _drawn(normal.coverage(shown, shown[0].curves.made.alpha, _within_bounds(shown, end), None))
 
 
 def expected_volume(sets: Sets, *, reach: float | None = None, log: bool = False) -> hv.Overlay:
@@ -115,7 +116,7 @@ def expected_volume(sets: Sets, *, reach: float | None = None, log: bool = False
     made = shown[0].curves.made
     problems = {(each.dim, each.alpha, each.bound, each.df) for each in (one.curves.made for one in shown)}
     floor = curves.floor_curve(made.dim, made.alpha, made.bound, end) if len(problems) == 1 and not made.df else None
-    return overlay(normal.volume(shown, floor, _within_bounds(shown, end), log, None))
+    return _drawn(normal.volume(shown, floor, _within_bounds(shown, end), log, None))
 
 
 def radius_ratio(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
@@ -141,7 +142,7 @@ def radius_ratio(sets: Sets, *, reach: float | None = None) -> hv.Overlay:
     0.837
     """
     shown, end = _shown(sets, reach)
-    return overlay(normal.radius_ratio(shown, math.inf, end, None))
+    return _drawn(normal.radius_ratio(shown, math.inf, end, None))
 
 
 def inclusion(sets: Sets, gamma: float = 3.0) -> hv.Overlay:
@@ -166,7 +167,7 @@ def inclusion(sets: Sets, gamma: float = 3.0) -> hv.Overlay:
     '|x|'
     """
     shown, _ = _shown(sets)
-    return overlay(normal.inclusion(shown, _distance("gamma", gamma), None))
+    return _drawn(normal.inclusion(shown, _distance("gamma", gamma), None))
 
 
 def regions(
@@ -208,7 +209,7 @@ def regions(
     )
     found = [minimax.Outlined(*look, rule.region(x)) for look, rule in zip(looks, listed, strict=True)]
     picture = minimax.outlines(axes, "Confidence regions", found)
-    return overlay(picture.whole() if whole else picture)
+    return _drawn(picture.whole() if whole else picture)
 
 
 def intervals(
@@ -250,8 +251,8 @@ def intervals(
     if len(names) != count:
         raise InputError(f"labels must name each of the {count} means, not {len(names)}")
     if isinstance(made, str):
-        return overlay(forest.of_kind(analysis, made, alpha, df, names))
-    return overlay(forest.of_sets(analysis, _shown(made, name="made")[0], names))
+        return _drawn(forest.of_kind(analysis, made, alpha, df, names))
+    return _drawn(forest.of_sets(analysis, _shown(made, name="made")[0], names))
 
 
 def redraw(picture: Mapping[str, Any]) -> hv.Overlay:
@@ -272,7 +273,7 @@ def redraw(picture: Mapping[str, Any]) -> hv.Overlay:
     Traceback (most recent call last):
     compute.errors.InputError: picture must be one that the explorer exported, of version 1
     """
-    return overlay(stored.from_plain(picture))
+    return _drawn(stored.from_plain(picture))
 
 
 def save(figure: hv.core.Dimensioned, path: str | os.PathLike[str]) -> None:
@@ -298,6 +299,10 @@ def save(figure: hv.core.Dimensioned, path: str | os.PathLike[str]) -> None:
     if kind not in files.BACKEND_OF:
         raise InputError(f"path must end in .svg, .png or .html, not {Path(path).name!r}")
     Path(path).write_bytes(files.render(figure, kind, Path(path).stem))
+
+
+def _drawn(picture: Picture) -> hv.Overlay:
+    return overlay(files.drawable(picture))
 
 
 def _distance(name: str, value: float) -> float:

@@ -40,7 +40,7 @@ def _cell(value: object) -> object:
 def _csv(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(map(_cell, row) for row in rows)
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel garbles Greek letters
+    return text.getvalue().encode("utf-8-sig", "replace")  # without the mark, Excel garbles Greek letters
 
 
 def table_csv(table: Table) -> bytes:
@@ -71,7 +71,7 @@ def image(plain: str, kind: str, progress: Progress = silent) -> bytes:
     progress(0.1, "drawing")
     from explorer.plots import files, overlay  # HoloViews is slow to import
 
-    picture = stored.from_plain(json.loads(plain))
+    picture = files.drawable(stored.from_plain(json.loads(plain)))
     if files.BACKEND_OF[kind] == "matplotlib":
         import matplotlib
 

@@ -21,6 +21,7 @@ from bokeh.models import (
 )
 from holoviews.plotting.bokeh import ElementPlot
 
+from explorer.plots.files import drawable
 from explorer.plots.overlay import Look, legend_label, load, overlay
 from explorer.plots.picture import Picture, Range, Series
 
@@ -76,6 +77,7 @@ class Enlarged:
 
         While the axes are `held`, as under a drag, they keep the ranges that they have.
         """
+        picture = drawable(picture)
         same = subject == self.subject
         corners = dict(self._box.data) if held and same else {"x": list(ranges[0]), "y": list(ranges[1])}
         self._hidden = self._hidden_entries() if same else set()
