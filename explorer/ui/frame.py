@@ -9,8 +9,10 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import param
+from bokeh.document import Document
 from panel.custom import Child, JSComponent
 from panel.layout import Column
+from panel.models.esm import DataEvent, ReactiveESM
 from panel.pane import Markdown
 
 from explorer.content.assets import ASSETS
@@ -71,10 +73,15 @@ class Frame(JSComponent):
     def __init__(self) -> None:
         holder = Column(sizing_mode="stretch_both", margin=0)
         super().__init__(sizing_mode="stretch_both", margin=0, intro=_typeset(), prose=_typeset(), enlarged=holder)
-        self.receive: Callable[[object], None] = lambda message: None
 
-    def _handle_msg(self, data: object) -> None:
-        self.receive(data)
+    def listen(self, document: Document, receive: Callable[[object], None]) -> None:
+        """Pass on the browser's messages in order, on the event loop. The window must be the document's root.
+
+        Panel's own `on_msg` would hand them to its threads under --num-threads, where they overtake one another.
+        """
+        for root in document.roots:
+            if isinstance(root, ReactiveESM):
+                root.on_event(DataEvent, lambda event: receive(event.data))
 
     def send(self, message: dict[str, object]) -> None:
         """Give the browser something that is not a part of the window, such as a file to save."""

@@ -16,6 +16,7 @@ import panel as pn
 from bokeh.application.handlers import Handler
 from bokeh.document import Document
 from bokeh.settings import settings
+from panel.io.state import set_curdoc
 from tornado.http1connection import HTTP1Connection
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.web import OutputTransform
@@ -23,7 +24,7 @@ from tornado.web import OutputTransform
 from compute.errors import explain
 from compute.jobs.pool import Pool
 from explorer.content.assets import ASSETS
-from explorer.ui import memory
+from explorer.ui import arrivals, memory
 from explorer.ui.frame import TITLE, Frame
 from explorer.ui.hosts import Hosts
 from explorer.work.warm_up import compile_kernels
@@ -87,14 +88,16 @@ def _argument(name: str) -> str:
     return pn.state.session_args.get(name, [b""])[0].decode(errors="replace")
 
 
-def _connect(frame: Frame, shared: _Shared) -> None:
+def _connect(document: Document, frame: Frame, shared: _Shared) -> None:
+    arrivals.release(document)
     try:
-        shell = _shell_maker()(frame, shared.pool, shared.model, link=_argument("s"), key=_argument("visit"))
+        with set_curdoc(document):
+            shell = _shell_maker()(frame, shared.pool, shared.model, link=_argument("s"), key=_argument("visit"))
     except Exception as error:  # or the page would say "Starting up…" for good
         frame.assign(keeping={"failure": explain(error)})
         return
-    pn.state.on_session_destroyed(lambda _: shell.disconnect())
-    pn.state.on_session_destroyed(lambda _: memory.release_soon())
+    document.on_session_destroyed(lambda _: shell.disconnect())
+    document.on_session_destroyed(lambda _: memory.release_soon())
 
 
 def _asset(name: str) -> str:
@@ -129,7 +132,14 @@ def explorer() -> pn.viewable.Viewable:
     document.template_variables["app_favicon"] = "static/extensions/panel/images/favicon.ico"  # also under a prefix
     document.config.reconnect_session = False  # assets/lifeline.js does it
     frame = Frame()
-    pn.state.onload(partial(_connect, frame, shared))
+    loop = asyncio.get_running_loop()
+    loop.call_soon(arrivals.expect, document)  # its session exists only once this function has returned
+
+    def loaded() -> None:
+        """Under --num-threads Panel calls this from a thread, and all that a window does belongs on the event loop."""
+        loop.call_soon_threadsafe(document.add_next_tick_callback, partial(_connect, document, frame, shared))
+
+    pn.state.onload(loaded)
     return frame
 
 

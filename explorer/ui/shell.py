@@ -54,7 +54,7 @@ class Shell:
         self._visit.jobs.wake = partial(self._wake, asyncio.get_running_loop())
         self._messages = Messages(self._visit, self._send)
         self._painter = Painter(frame, self._visit, self._messages)
-        frame.receive = self._receive
+        frame.listen(self._document, self._receive)
         self._request_redraw()
 
     def disconnect(self) -> None:
