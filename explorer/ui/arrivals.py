@@ -9,7 +9,7 @@ import asyncio
 from bokeh.document import Document
 
 PATIENCE = 300  # seconds: after that the page's token has expired, and assets/lifeline.js loads the page again
-MOST_EXPECTED = 500  # a crawler or a health check never connects
+MOST_EXPECTED = 300  # each holds half a megabyte, and a crawler or a health check never connects
 _expected: dict[Document, asyncio.TimerHandle] = {}  # oldest first
 
 
