@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.figures import Figure, against, duration, peak_megabytes, timed, uncached
 from compute import minimax
 from compute._array import Array
-from compute.minimax.calibrated import BayesRule
 from compute.minimax.models.supernovae import SURVEY_TRUTH, simulated_survey
+from compute.minimax.rules.region_rule import BayesRegionRule
 
 _DATA_SETS = 2000
 
@@ -19,7 +19,7 @@ def _survey(count: int) -> minimax.Supernovae:
     return minimax.Supernovae(redshift, sigma)
 
 
-def _region(rule: BayesRule, x: Array) -> tuple[float, bool]:
+def _region(rule: BayesRegionRule, x: Array) -> tuple[float, bool]:
     region = rule.region(x)
     return region.size, bool(region.contains(SURVEY_TRUTH))
 
@@ -34,10 +34,10 @@ def _contour(model: minimax.Supernovae, x: Array) -> tuple[float, bool]:
     return abs(u @ np.roll(v, 1) - v @ np.roll(u, 1)) / 2, Path(np.column_stack([u, v])).contains_point(SURVEY_TRUTH)
 
 
-def _solved(model: minimax.Supernovae) -> tuple[BayesRule, float]:
+def _solved(model: minimax.Supernovae) -> tuple[BayesRegionRule, float]:
     """The rule of minimax expected size, and its gap."""
     rule = minimax.solve(model, "mes")
-    assert isinstance(rule, BayesRule)
+    assert isinstance(rule, BayesRegionRule)
     return rule, 1 - rule.value_bounds.lower / rule.value_bounds.upper
 
 

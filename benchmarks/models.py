@@ -8,7 +8,7 @@ from scipy import special
 
 from compute import minimax
 from compute._array import Array
-from compute.minimax.model import Parameters
+from compute.minimax.models.protocol import Parameters
 
 
 class Binomials(minimax.Model):

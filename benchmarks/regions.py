@@ -10,8 +10,8 @@ from benchmarks.figures import Figure, against, duration, peak_megabytes, timed
 from benchmarks.models import CASES, Case
 from compute import minimax
 from compute._array import Array
-from compute.minimax.game import Played
-from compute.minimax.rule import Rule
+from compute.minimax.game.solver import GameResult
+from compute.minimax.rules.rule import Rule
 
 _NAMES = ("enzyme", "oscillation", "lifetimes", "dark-energy")
 _TOYS, _TIMED_NODES, _TIMED_TOYS = 2000, 5, 20
@@ -53,7 +53,7 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"`{name}`, 68% too", duration(inner), f"{inner / ours:.0%} of the first", "little more")
     for name in _NAMES:
         ours = timed(partial(_first_region, CASES[name], "mes", rules))
-        assert isinstance(rules[0], Played)
+        assert isinstance(rules[0], GameResult)
         lower, upper = rules[0].value_bounds
         yield Figure(f"`{name}`, `mes`, to a gap of {1 - lower / upper:.1%}", duration(ours), "", "about 30 s")
     yield Figure("Peak memory of all these", f"{peak_megabytes():.0f} MB", "", "2 GB")

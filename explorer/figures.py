@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from compute._checks import Number, flag
 from compute.errors import InputError
-from compute.minimax import tasks
-from compute.minimax.rule import Rule
+from compute.minimax.descriptions import description_of
+from compute.minimax.rules.rule import Rule
 from compute.normal_mean import curves
 from compute.normal_mean.analysis import Analysis
 from compute.normal_mean.base import ConfidenceSet
@@ -200,7 +200,7 @@ def regions(
     """
     whole = flag("whole", whole)
     listed = _several("rules", rules, Rule)
-    model, *others = map(tasks.description_of, listed)
+    model, *others = map(description_of, listed)
     if any(other.names != model.names for other in others):
         raise InputError("rules must all be for the same parameters")
     axes = minimax.Axes(model, _pair(model.names, parameters), None)

@@ -19,7 +19,6 @@ _RETURNED = {
         "optimized.sphere.OptimizedSphere",
         "families.optimal_shape.OptimalShape",
     ],
-    "compute.minimax": ["rule.Rule", "region.Region"],
 }
 _FROM_OUTSIDE = {"index.md": "README.md", "bibliography.md": "assets/bibliography.md"}  # by their name in the site
 _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)([^)#\s]+)")

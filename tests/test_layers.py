@@ -15,6 +15,21 @@ FILES = {
 SOLVERS = ("compute.normal_mean", "compute.minimax", "compute.reliability")
 
 
+# The parts of compute/minimax. Each imports only those before it.
+PARTS = (
+    "numerics",
+    "models",
+    "space",
+    "likelihood",
+    "fitting",
+    "statistics",
+    "calibration",
+    "game",
+    "regions",
+    "rules",
+)
+
+
 def imports_of(path, *, for_annotations=True):
     found, tree = set(), ast.parse(path.read_text(encoding="utf-8"))
     if not for_annotations:
@@ -48,6 +63,26 @@ def reached_from(modules):
 def test_no_imports_go_round_in_a_circle():
     graph = {module: imports_of(path, for_annotations=False) for module, path in FILES.items()}
     graphlib.TopologicalSorter(graph).prepare()  # a CycleError names the circle
+
+
+def test_each_part_of_minimax_imports_only_those_before_it():
+    def place(module):
+        part = module.split(".")[2] if module.count(".") > 1 else ""
+        return PARTS.index(part) if part in PARTS else len(PARTS)  # the entry points come last
+
+    inside = {module: found for module, found in IMPORTS.items() if within(module, "compute.minimax")}
+    graph = {module: {each for each in found if within(each, "compute.minimax")} for module, found in inside.items()}
+    assert [(module, each) for module, found in graph.items() for each in found if place(each) > place(module)] == []
+    assert {place(module) for module in graph} == set(range(len(PARTS) + 1))
+    graphlib.TopologicalSorter(graph).prepare()  # annotations included
+
+
+def test_every_module_and_class_of_minimax_has_a_docstring():
+    for module, path in FILES.items():
+        if within(module, "compute.minimax"):
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            bare = [n for n in nodes if isinstance(n, ast.Module | ast.ClassDef) and not ast.get_docstring(n)]
+            assert [getattr(node, "name", module) for node in bare] == []
 
 
 @pytest.mark.parametrize(

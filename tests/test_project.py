@@ -14,8 +14,8 @@ from packaging.requirements import Requirement
 from benchmarks import served
 from benchmarks.served import ROOT
 from compute import minimax, normal_mean, reliability, sweeps
-from compute.minimax.methods import METHODS
-from compute.minimax.models.registry import MODELS
+from compute.catalogue import MODELS
+from compute.minimax.api import METHODS
 from explorer import cli, figures
 from explorer.pages.visit import Visit
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from compute._array import Array
 from compute._checks import NotApplicableError
+from compute.catalogue import MODELS
 from compute.errors import is_deliberate
 from compute.jobs import cache
 from compute.jobs.progress import Progress, silent
-from compute.minimax import solver
-from compute.minimax.models.registry import MODELS
-from compute.minimax.rule import Rule
+from compute.minimax import api, evaluation
+from compute.minimax.rules.rule import Rule
 from compute.normal_mean import CoverageWarning, registry, volume_floor
 from compute.normal_mean.base import ConfidenceSet
 from compute.normal_mean.families import minimax as ball_games
@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 def algorithm_versions() -> list[int]:
     """Those of every solver that a row can call."""
-    return [module.ALGORITHM_VERSION for module in (solver, ball_games, optimizer, optimal_shape)]
+    return [module.ALGORITHM_VERSION for module in (api, ball_games, optimizer, optimal_shape)]
 
 
 def _game_value(made: ConfidenceSet | Rule) -> float:
@@ -70,14 +70,7 @@ def _egg(made: ConfidenceSet) -> TsengBrown:
 
 def _spread(rule: Rule) -> Array:
     """Where a model's worst cases are sought: a grid that holds the corners."""
-    count = _EXACT_GRID if rule._engine.exact else _SIMULATED_GRID
-    return rule._engine.space.spread_out(count)
-
-
-def _worst_regret(rule: Rule) -> float:
-    points = _spread(rule)
-    floors = solver.floor_at(rule._engine, points, rule.alpha, rule._seed)
-    return float((rule.expected_size(points, seed=rule._seed) - floors).max())
+    return evaluation.worst_case_grid(rule, _EXACT_GRID, _SIMULATED_GRID)
 
 
 OF_SETS: dict[str, Callable[[ConfidenceSet], float]] = {
@@ -90,11 +83,11 @@ OF_SETS: dict[str, Callable[[ConfidenceSet], float]] = {
     "dominates": lambda made: int(_egg(made).dominance().dominates),
     "meets_conditions": lambda made: int(all(_egg(made).conditions())),
 }
-OF_RULES: dict[str, Callable[[Rule], float]] = {
-    "minimum_coverage": lambda rule: float(np.min(rule.coverage(_spread(rule), seed=rule._seed))),
-    "maximum_expected_size": lambda rule: float(np.max(rule.expected_size(_spread(rule), seed=rule._seed))),
-    "maximum_regret": _worst_regret,
-    "game_value": _game_value,
+OF_RULES: dict[str, Callable[[Rule, int], float]] = {
+    "minimum_coverage": lambda rule, seed: float(np.min(rule.coverage(_spread(rule), seed=seed))),
+    "maximum_expected_size": lambda rule, seed: float(np.max(rule.expected_size(_spread(rule), seed=seed))),
+    "maximum_regret": lambda rule, seed: float(evaluation.regrets(rule, _spread(rule), seed).max()),
+    "game_value": lambda rule, _: _game_value(rule),
 }
 AT_GAMMAS = {"expected_volume": "scaled_expected_volume", "coverage": "coverage"}
 
@@ -116,7 +109,7 @@ def _make(settings: dict[str, Any], seed: int, progress: Progress) -> Confidence
     model = settings.pop("model")
     method = settings.pop("method")
     alpha = settings.pop("alpha")
-    return solver.build(solver.engine_for(MODELS[model].make(**settings)), method, alpha, seed, None, progress)
+    return api.build(api.fitter_for(MODELS[model].make(**settings)), api.Question(method, alpha, seed), progress)
 
 
 def _measure(made: ConfidenceSet | Rule, quantity: str, row: Row) -> Result:
@@ -125,7 +118,7 @@ def _measure(made: ConfidenceSet | Rule, quantity: str, row: Row) -> Result:
         return dict(zip(columns(quantity, row.gammas), values, strict=True))
     if quantity == "seconds":
         return {}
-    return {quantity: OF_RULES[quantity](made) if isinstance(made, Rule) else OF_SETS[quantity](made)}
+    return {quantity: OF_RULES[quantity](made, row.seed) if isinstance(made, Rule) else OF_SETS[quantity](made)}
 
 
 @contextmanager

@@ -13,9 +13,9 @@ import numpy as np
 import tomli_w
 
 from compute._checks import ALPHA, SEED, Choice, Number
+from compute.catalogue import MODELS
 from compute.errors import InputError
-from compute.minimax import solver
-from compute.minimax.models.registry import MODELS
+from compute.minimax import api
 from compute.normal_mean.registry import METHODS
 from compute.normal_mean.settings import BOUND, DF, DIM, MAX_NORM
 from compute.readers import source
@@ -114,7 +114,7 @@ class Spec:
         if absent := [name for name in needed if name not in given]:
             raise InputError(f"the spec must give {absent[0]}")
         models = _values(Choice("model", "", tuple(MODELS)), given.pop("model")) if "model" in given else (None,)
-        methods = _values(Choice("method", "", tuple(solver.METHODS if models[0] else METHODS)), given.pop("method"))
+        methods = _values(Choice("method", "", tuple(api.METHODS if models[0] else METHODS)), given.pop("method"))
         wanted = _values(Choice("quantities", "", quantities.names(bool(models[0]))), given.pop("quantities"))
         gammas = _values(Number("gammas", "", 0, MAX_NORM), given.pop("gammas")) if "gammas" in given else ()
         if bool(gammas) != any(name in quantities.AT_GAMMAS for name in wanted) or len(gammas) > _MAX_GAMMAS:

@@ -35,7 +35,7 @@ def run(options: Namespace) -> None:
         os.environ["CONFSET_LESSONS"] = options.lessons
     model = None
     if options.model:
-        from compute.minimax.tasks import Source  # slow to import
+        from explorer.work.minimax import Source  # slow to import
 
         model = Source.from_file(Path(options.model).resolve())
     announce = partial(common.say, f"Serving at http://{in_url(options.address)}:{port}{prefix}/ (Ctrl-C stops it)")

@@ -7,8 +7,8 @@ from argparse import Namespace
 from compute import minimax
 from compute._checks import ALPHA, Number
 from compute.errors import InputError, ResultWarning
-from compute.minimax.methods import METHOD
-from compute.minimax.region import Region, ends_text, limits_advice
+from compute.minimax.api import METHOD
+from compute.minimax.regions.region import Region, ends_text, limits_advice
 from compute.readers import source
 from compute.readers.report import Report
 from compute.readers.supernovae import SupernovaOptions, Survey, misfit_warning, read_supernovae

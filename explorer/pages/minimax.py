@@ -4,11 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from compute._checks import ALPHA, Number
+from compute.catalogue import MODELS
 from compute.errors import InputError
-from compute.minimax import tasks
-from compute.minimax.methods import CALIBRATED
-from compute.minimax.models.registry import MODELS
-from compute.minimax.tasks import Description, Problem, Source
+from compute.minimax.api import CALIBRATED
+from compute.minimax.descriptions import Description
 from explorer.content import cards
 from explorer.pages import minimax_data
 from explorer.pages.minimax_regions import Context, draw_regions
@@ -18,7 +17,9 @@ from explorer.plots import minimax as plots
 from explorer.plots.minimax import TITLES
 from explorer.plots.scene import Scene
 from explorer.settings.fields import Flag, Option, Several, Text, numbers_from
+from explorer.work import minimax as tasks
 from explorer.work.jobs import Jobs
+from explorer.work.minimax import Problem, Source
 
 _INTRO = (
     r"A region is every $$\theta$$ that passes its own test. The minimax rules test against a mixture "
@@ -155,7 +156,8 @@ class MinimaxPage(SamplingPage):
         problem = self._problem(chosen.source, model)
         solves = {name: self.jobs.need(TITLES[name], tasks.solve, problem, name) for name in self["methods"]}
         axes = plots.Axes(model, pair, (chosen.source, pair, self["methods"]))
-        self._last = context = Context(chosen, problem, axes, truth, [name for name, o in solves.items() if o.done])
+        promises = {name: outcome.value.promise for name, outcome in solves.items() if outcome.done}
+        self._last = context = Context(chosen, problem, axes, truth, list(promises), promises)
         if self["view"] == "regions":
             self._pressed = draw_regions(self, scene, context, {name: o.value for name, o in solves.items() if o.value})
         elif self["view"] == "sizes":

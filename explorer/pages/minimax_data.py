@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compute._checks import Number
+from compute.catalogue import MODELS, space_of
 from compute.minimax.models import supernovae
-from compute.minimax.models.registry import MODELS
-from compute.minimax.tasks import Source
 from compute.readers import published
 from compute.readers.supernovae import MATRIX_KINDS, SupernovaOptions, Survey, read_supernovae
 from compute.readers.table import Dialect
@@ -16,6 +15,7 @@ from explorer.pages import own_data
 from explorer.pages.page import Layout, Page
 from explorer.plots.scene import Scene
 from explorer.settings.fields import Action, Field, Flag, Option, Text, Upload
+from explorer.work.minimax import Source
 
 _WIDE = {"h0_low": 50.0, "h0_high": 100.0, "matter_low": 100.0, "matter_high": 5000.0}
 
@@ -75,7 +75,7 @@ class Chosen(NamedTuple):
                 return "model = " + snippets.call("minimax.OnOff", **settings)
             return "model = " + snippets.call(f"minimax.{MODELS[self.source.name].make.__name__}", **settings)
         return "model = " + snippets.call(
-            "minimax.Supernovae", self.survey.redshift, **self.survey.errors, **supernovae.space_of(**settings)
+            "minimax.Supernovae", self.survey.redshift, **self.survey.errors, **space_of(**settings)
         )
 
 

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from compute.minimax import tasks
-from compute.minimax.fit import Fit
-from compute.minimax.methods import METHODS
-from compute.minimax.region import CONSTRAINT, Region, ends_text, limits_advice, pressed_warning
-from compute.minimax.tasks import APPROXIMATE, PROJECTION, CoverageCurve, Problem
+from compute.minimax.api import METHODS
+from compute.minimax.descriptions import Solved
+from compute.minimax.fitting.best_fit import Fit
+from compute.minimax.regions.region import CONSTRAINT, Region, ends_text, limits_advice, pressed_warning
 from compute.readers.supernovae import misfit_warning
 from explorer.exports import snippets
 from explorer.pages import minimax_data
@@ -17,14 +16,16 @@ from explorer.plots.minimax import STYLES, TITLES, Outlined
 from explorer.plots.picture import GUIDE, INK, Picture, style_at
 from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
 from explorer.settings.fields import numbers_from
+from explorer.work import minimax as tasks
+from explorer.work.minimax import APPROXIMATE, PROJECTION, CoverageCurve, Problem
 
 _NAMES = TITLES | plots.RIVAL_TITLES
-_GUARANTEES = {name: info.guarantee for name, info in METHODS.items()} | {
+_PURPOSES = {name: method.purpose for name, method in METHODS.items()} | {
     PROJECTION: "The shadow of the likelihood ratio region for all parameters: safe, but longer than it need be.",
     APPROXIMATE: "The usual profile likelihood interval. No guarantee: right only in large samples.",
 }
-_ONE_SIDED = {"lr": "Calibrated at every θ. The classical one-sided limit, by the signed likelihood ratio."}
-_NUISANCE = {"lr": "Calibrated at every θ, by the profile likelihood ratio."}
+_ONE_SIDED = {"lr": "The classical one-sided limit, by the signed likelihood ratio."}
+_NUISANCE = {"lr": "By the profile likelihood ratio."}
 _CLASSICAL = {
     "Clopper–Pearson": (style_at(3), "Exact, and each end alone misses with a chance of at most α / 2."),
     "Blaker": (style_at(5), "Exact, and never longer than Clopper and Pearson's."),
@@ -44,6 +45,15 @@ class Context(NamedTuple):
     axes: plots.Axes
     truth: tuple[float, ...]
     ready: list[str]  # the methods that are solved
+    promises: Mapping[str, str]  # of their coverage
+
+    def guarantee(self, method: str) -> str:
+        purposes = _PURPOSES
+        if self.problem.side != "both":
+            purposes = _PURPOSES | _ONE_SIDED
+        elif self.problem.interest and len(self.truth) > 1:
+            purposes = _PURPOSES | _NUISANCE
+        return f"{self.promises.get(method, '')} {purposes[method]}".strip()
 
     def code(self, *lines: str) -> str:
         arguments = f"alpha={self.problem.alpha!r}, seed={self.problem.seed}"
@@ -78,7 +88,7 @@ def _data(page: Page, scene: Scene, context: Context) -> Data | None:
     return x
 
 
-def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str, tasks.Solved]) -> bool:
+def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str, Solved]) -> bool:
     """Returns whether the supernovae's best fit is pressed against the edge of the space."""
     chosen, problem, x = context.chosen, context.problem, _data(page, scene, context)
     best: Fit | None = page.jobs.result("Best fit", tasks.best_fit, chosen.source, x) if x else None
@@ -92,11 +102,10 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str
         methods += [PROJECTION, APPROXIMATE] if problem.side == "both" else [APPROXIMATE]
     found = found_regions(page, problem, methods, x, page["inner"] and problem.alpha < tasks.INNER_ALPHA)
     listed = [Outlined(_NAMES[name], STYLES[name], *regions) for name, regions in found.items()]
-    promises = _GUARANTEES | (_ONE_SIDED if problem.side != "both" else _NUISANCE if has_nuisance else {})
     for name, each in solved.items():
         if each.caution:
             scene.note(f"{TITLES[name]}: {each.caution}", "warning")
-    guarantees = [f"{promises[name]} {solved.get(name, tasks.Solved()).outcome}".strip() for name in found]
+    guarantees = [f"{context.guarantee(name)} {solved.get(name, Solved()).outcome}".strip() for name in found]
     if chosen.source.name == "binomial" and found and not problem.interest:
         classical = page.jobs.result(
             "Blaker", tasks.classical_intervals, page["trials"], page["successes"], problem.alpha
@@ -150,7 +159,7 @@ def _draw_coverage(page: Page, scene: Scene, context: Context, methods: Sequence
         picture.add("Promised", curve.places[[0, -1]], 1 - problem.alpha, GUIDE, size=1.5)
 
 
-def _draw_games(page: Page, scene: Scene, context: Context, solved: Mapping[str, tasks.Solved]) -> None:
+def _draw_games(page: Page, scene: Scene, context: Context, solved: Mapping[str, Solved]) -> None:
     if not {"mes", "mr"} & set(page["methods"]):
         return
     games = [(TITLES[name], STYLES[name], each) for name, each in solved.items() if len(each.history)]

@@ -3,8 +3,7 @@
 import numpy as np
 
 from compute._array import Array, BoolArray
-from compute.minimax import study, tasks
-from compute.minimax.methods import METHODS
+from compute.minimax import evaluation
 from explorer.exports import snippets
 from explorer.pages.minimax_regions import Context, found_regions
 from explorer.pages.page import Page
@@ -13,6 +12,7 @@ from explorer.plots import sampling
 from explorer.plots.minimax import TITLES
 from explorer.plots.picture import GUIDE
 from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
+from explorer.work import minimax as tasks
 
 _SIZE_COLUMNS = (
     Column("Worst size plotted", ".4g", "The greatest expected size among the truths in the plot."),
@@ -50,7 +50,7 @@ def draw_sizes(page: Page, scene: Scene, context: Context) -> None:
     for name, each in sizes.items():
         if np.isfinite(each.values).any():
             worst = np.nanmax(each.values), np.nanmax(regrets[name].values)
-            scene.table.add(TITLES[name], *worst, METHODS[name].guarantee, style=plots.STYLES[name])
+            scene.table.add(TITLES[name], *worst, context.guarantee(name), style=plots.STYLES[name])
     if floor:
         scene.snippet = context.code(
             f"theta = {snippets.literal(floor.theta[np.isfinite(floor.values)])}",
@@ -65,7 +65,7 @@ def draw_sizes(page: Page, scene: Scene, context: Context) -> None:
 def _batches(page: Page, context: Context, name: str) -> list[tuple[Array, BoolArray]] | None:
     """One batch at a time, so that a long study holds one place in the queue."""
     batches = []
-    for number in range(-(-page["draws"] // study.BATCH)):
+    for number in range(-(-page["draws"] // evaluation.BATCH)):
         label = f"{TITLES[name]}, batch {number + 1}"
         batches.append(page.jobs.result(label, tasks.study_batch, context.problem, name, context.truth, number))
         if batches[-1] is None:
@@ -82,7 +82,7 @@ def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
     }
     batches = {name: _batches(page, context, name) for name in context.ready}
     names = [name for name in context.ready if levels[name] is not None and batches[name] is not None]
-    result = study.gather([batches[name] or [] for name in names], count) if count and names else None
+    result = evaluation.gather([batches[name] or [] for name in names], count) if count and names else None
     computed = _EXACT_COVERAGE if context.axes.model.exact else _SIMULATED_COVERAGE
     scene.table = Table([METHOD, *_STUDY_COLUMNS, computed, GUARANTEE])
     runs = []
@@ -90,7 +90,7 @@ def draw_sampling(page: Page, scene: Scene, context: Context) -> None:
         own = (result.covered[i], result.sizes[i]) if result else (np.empty(0, bool), np.empty(0))
         runs.append(sampling.Run(TITLES[name], plots.STYLES[name], own[0], own[1], levels[name]))
         numbers = (result.mean_size[i], result.coverage[i], result.wins[i]) if result else (None,) * 3
-        scene.table.add(TITLES[name], *numbers, levels[name], METHODS[name].guarantee, style=runs[-1].style)
+        scene.table.add(TITLES[name], *numbers, levels[name], context.guarantee(name), style=runs[-1].style)
     if count:
         latest = {name: found[0] for name, found in found_regions(page, context.problem, context.ready, x).items()}
         picture = scene.pictures["draw"] = plots.regions(context.axes, f"Draw {count:,}", latest)

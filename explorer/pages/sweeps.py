@@ -5,9 +5,9 @@ import threading
 from dataclasses import replace
 
 from compute._checks import SEED
+from compute.catalogue import MODELS
 from compute.errors import InputError, explain
-from compute.minimax import solver
-from compute.minimax.models.registry import MODELS
+from compute.minimax import api
 from compute.normal_mean.registry import METHODS
 from compute.sweeps import quantities, results
 from compute.sweeps.runner import Sweep
@@ -46,7 +46,7 @@ def _fields() -> list[Field]:
     subjects = {"normal": "Normal mean"} | {name: entry.title for name, entry in MODELS.items()}
     of_sets, of_rules = ({name: words.label(name) for name in quantities.names(each)} for each in (False, True))
     sets = {name: method.title for name, method in METHODS.items()}
-    rules = {name: method.title for name, method in solver.METHODS.items()}
+    rules = {name: method.title for name, method in api.METHODS.items()}
     crossed = "Each is run with every combination of the settings that it takes."
     wanted = "What is computed for each row. The table's headings explain them."
     settings = [

@@ -1,8 +1,8 @@
 """A sweep's names, as the page says and explains them."""
 
 from compute._checks import Choice, Number
-from compute.minimax import solver
-from compute.minimax.models.registry import MODELS
+from compute.catalogue import MODELS
+from compute.minimax import api
 from compute.normal_mean.registry import METHODS
 from compute.sweeps.spec import settings_of
 from explorer.plots.scene import Column
@@ -59,4 +59,4 @@ def titled(record: dict[str, object]) -> dict[str, object]:
     method, model = str(record["method"]), record.get("model")
     if model is None:
         return record | {"method": METHODS[method].title}
-    return record | {"method": solver.METHODS[method].title, "model": MODELS[str(model)].title}
+    return record | {"method": api.METHODS[method].title, "model": MODELS[str(model)].title}

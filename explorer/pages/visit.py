@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from compute._checks import Number
 from compute.errors import InputError
 from compute.jobs.pool import Pool
-from compute.minimax.tasks import Source
 from explorer.content.lessons import Step, lessons
 from explorer.pages.minimax import MinimaxPage
 from explorer.pages.normal import NormalPage
@@ -17,6 +16,7 @@ from explorer.plots.scene import Note, Scene
 from explorer.settings import links
 from explorer.settings.fields import Flag, Option, Text
 from explorer.work.jobs import Jobs, do_nothing
+from explorer.work.minimax import Source
 
 PAGES: dict[str, type[Page]] = {
     page.name: page for page in (NormalPage, MinimaxPage, ReliabilityPage, SweepsPage, PapersPage)

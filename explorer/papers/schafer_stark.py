@@ -6,8 +6,8 @@ from functools import lru_cache
 from compute import minimax
 from compute._array import Array
 from compute.jobs.progress import Progress, silent
-from compute.minimax.rule import Rule
-from compute.minimax.study import Study
+from compute.minimax.evaluation import Study
+from compute.minimax.rules.rule import Rule
 from compute.normal_mean import confidence_set
 from compute.readers import published as samples
 from compute.readers.supernovae import read_supernovae

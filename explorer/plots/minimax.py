@@ -9,14 +9,15 @@ import numpy as np
 import shapely
 
 from compute._array import Array
-from compute.minimax.engines.base import Prior
-from compute.minimax.methods import METHODS
+from compute.minimax.api import METHODS
+from compute.minimax.descriptions import Description, Solved
 from compute.minimax.models.supernovae import distance_modulus
-from compute.minimax.region import Region
-from compute.minimax.tasks import Description, SizeMap, Solved
+from compute.minimax.regions.region import Region
+from compute.minimax.space.domain import Prior
 from compute.readers.supernovae import Survey
 from explorer.plots.heat import Heat
 from explorer.plots.picture import GUIDE, INK, Picture, Range, Style, style_at
+from explorer.work.minimax import SizeMap
 
 TITLES = {name: info.title for name, info in METHODS.items()}
 RIVAL_TITLES = {"projection": "Projected region", "approximate": "Chi-square approximation"}  # for one quantity

@@ -30,8 +30,8 @@ from explorer.ui.hosts import Hosts
 from explorer.work.warm_up import compile_kernels
 
 if TYPE_CHECKING:
-    from compute.minimax.tasks import Source
     from explorer.ui.shell import Shell
+    from explorer.work.minimax import Source
 
 _GRACE = 10_000  # ms for which the jobs of a visitor whose line has dropped go on
 _POOL = "confset-pool"  # in Panel's cache, which outlasts the modules that `panel serve --dev` reloads

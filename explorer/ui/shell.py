@@ -12,7 +12,6 @@ from panel.io.state import set_curdoc
 
 from compute.errors import explain
 from compute.jobs.pool import Pool
-from compute.minimax.tasks import Source
 from explorer.pages.visit import Visit
 from explorer.plots.scene import Note, Scene
 from explorer.ui.frame import Frame
@@ -20,6 +19,7 @@ from explorer.ui.keeper import Keeper
 from explorer.ui.messages import Messages
 from explorer.ui.painter import Painter
 from explorer.work.jobs import do_nothing
+from explorer.work.minimax import Source
 
 _PATIENCE = 0.15  # seconds for which a redraw waits for new jobs, so that quick ones do not make plots blink
 _LONG_PATIENCE = 1.5  # the same, while the scene says that it is nearly ready

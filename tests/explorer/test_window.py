@@ -58,7 +58,7 @@ def test_a_lesson_builds_on_the_same_settings_as_a_link():
 
 
 def test_an_old_link_to_a_served_model_opens_that_model():
-    from compute.minimax.tasks import Source
+    from explorer.work.minimax import Source
 
     visit = Visit(model=Source("file", file=("model.py", "")))
     visit.open_link("1~minimax~alpha:0.1~end")

@@ -1,1 +1,1 @@
-"""Critical values and p-values of a statistic, worked out tile by tile as they are needed."""
+"""The distribution of a statistic under its null: summed, simulated or asymptotic. Coverage rests on this alone."""

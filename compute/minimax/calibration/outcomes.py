@@ -1,4 +1,4 @@
-"""The law of a statistic over one tile, where the data have few outcomes.
+"""The distribution of a statistic over one box, where the data have few outcomes.
 
 The critical value then jumps with theta and cannot be tabled, so every sum is taken at the theta in question.
 """
@@ -9,16 +9,13 @@ import numpy as np
 
 from compute._array import Array, BoolArray, IntArray
 from compute._kernel import vector_kernel
-from compute.minimax.engines import quantile
-from compute.minimax.engines.base import Engine, Pool
-from compute.minimax.model import chunks
-from compute.minimax.tiles import IMPOSSIBLE
-
-TIE = 1e-7  # statistics this close are one value of a discrete law, told apart only by rounding
-CAUTION = 2.5  # standard errors of its own Monte Carlo noise, by which a tail probability is raised
+from compute.minimax.calibration.margins import RANDOM_POOL, TIE
+from compute.minimax.likelihood.base import Likelihood, Pool
+from compute.minimax.numerics.arrays import IMPOSSIBLE, chunks
+from compute.minimax.numerics.quantiles import tail_quantiles
 
 
-class Bounds(NamedTuple):
+class PValueBounds(NamedTuple):
     """On the p-value within each of some cells, with the share of the cell's points that are accepted.
 
     `spans` (cells, k) are the squared lengths of their sides in standard errors.
@@ -39,23 +36,23 @@ class Rows(NamedTuple):
 
 
 class Outcomes:
-    def __init__(self, engine: Engine, pool: Pool, reference: Array) -> None:
-        self._engine, self._pool, self._reference = engine, pool, reference
-        self._data, self.size = pool.sample.data, len(reference)
+    def __init__(self, likelihood: Likelihood, pool: Pool, log_numerator: Array) -> None:
+        self._likelihood, self._pool, self._log_numerator = likelihood, pool, log_numerator
+        self._data, self.size = pool.sample.data, len(log_numerator)
 
     def rows(self, unit: Array) -> Rows:
-        logs = np.maximum(self._engine.at(unit, self._data), IMPOSSIBLE)
+        logs = np.maximum(self._likelihood.at(unit, self._data), IMPOSSIBLE)
         roots = np.exp(np.maximum(logs - self._pool.log_scale, -600) / 2)
         masses = np.square(roots)
         noise = np.sqrt(np.square(masses) @ (1 / self._pool.counts))
-        return Rows(self._reference - logs, roots, np.maximum(1 - masses.sum(axis=1) - 4 * noise, 0))
+        return Rows(self._log_numerator - logs, roots, np.maximum(1 - masses.sum(axis=1) - 4 * noise, 0))
 
     def critical(self, unit: Array, alpha: float) -> Array:
         out, tails = [], np.array([alpha])
         for part in chunks(len(unit), 1e6 / self.size):
             statistics, roots, _ = self.rows(unit[part])
             for values, masses in zip(statistics, np.square(roots), strict=True):
-                out.append(quantile.tail_quantiles(values, masses, self._pool.counts, tails, CAUTION)[0])
+                out.append(tail_quantiles(values, masses, self._pool.counts, tails, RANDOM_POOL)[0])
         return np.array(out) + TIE
 
     def p_values(self, point: Array, statistics: Array) -> Array:
@@ -63,7 +60,7 @@ class Outcomes:
         values, roots, missing = (part[0] for part in self.rows(point[None]))
         order = np.argsort(-values)
         masses = np.square(roots[order])
-        tails = np.cumsum(masses) + CAUTION * np.sqrt(np.cumsum(np.square(masses) / self._pool.counts[order]))
+        tails = np.cumsum(masses) + RANDOM_POOL * np.sqrt(np.cumsum(np.square(masses) / self._pool.counts[order]))
         return np.minimum(np.append(0, tails)[np.searchsorted(-values[order], TIE - statistics, "right")] + missing, 1)
 
     def column_of(self, data: Array) -> int | None:
@@ -71,9 +68,9 @@ class Outcomes:
         found = np.flatnonzero((self._data == data).all(axis=1))
         return int(found[0]) if len(found) else None
 
-    def bounds(self, rows: Rows, observed: Array, corners: IntArray, alpha: float) -> Bounds:
+    def bounds(self, rows: Rows, observed: Array, corners: IntArray, alpha: float) -> PValueBounds:
         """For cells whose `corners` (cells, 2^k) are among the rows. `observed` is the data's statistic at each."""
-        return Bounds(*_bounds(*rows, 1 / self._pool.counts, observed, corners, alpha))
+        return PValueBounds(*_bounds(*rows, 1 / self._pool.counts, observed, corners, alpha))
 
 
 @vector_kernel
@@ -83,7 +80,7 @@ def _tail(roots: Array, rarity: Array, counted: BoolArray) -> float:
         mass = roots[y] ** 2 * counted[y]
         total += mass
         variance += mass * mass * rarity[y]
-    return total + CAUTION * np.sqrt(variance)
+    return total + RANDOM_POOL * np.sqrt(variance)
 
 
 @vector_kernel
@@ -100,7 +97,7 @@ def _bounds(
     size, axes = statistics.shape[1], int(np.log2(each))
     least, most, accepted, spans = np.ones(cells), np.zeros(cells), np.zeros(cells), np.zeros((cells, axes))
     always, ever, here = np.empty(size, np.bool_), np.empty(size, np.bool_), np.empty(size, np.bool_)
-    verdicts = np.full(len(statistics), -1)
+    decisions = np.full(len(statistics), -1)
     for cell in range(cells):
         for axis in range(axes):
             bit = 1 << (axes - 1 - axis)
@@ -118,9 +115,9 @@ def _bounds(
                 here[y] = values[y] >= limit
                 always[y] &= here[y]
                 ever[y] |= values[y] >= limit - 2 * bulge
-            if verdicts[row] < 0:
-                verdicts[row] = _tail(roots[row], rarity, here) + missing[row] > alpha
-            accepted[cell] += verdicts[row] / each
+            if decisions[row] < 0:
+                decisions[row] = _tail(roots[row], rarity, here) + missing[row] > alpha
+            accepted[cell] += decisions[row] / each
         for row in corners[cell]:
             most[cell] = max(most[cell], _tail(roots[row], rarity, ever) + missing[row])
             if accepted[cell] == 1:

@@ -1,1 +1,1 @@
-"""The built-in models. A new one is one file here and one line in the registry."""
+"""What a model provides, and the built-in models. A new one is a file here."""

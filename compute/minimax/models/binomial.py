@@ -6,9 +6,8 @@ from scipy.special import betaincinv
 
 from compute._array import Array
 from compute._checks import Number, array_between, vectors
-from compute.minimax.model import SIZE, Model
 from compute.minimax.models.counts import check_counts, log_binomial, log_binomials
-from compute.minimax.models.entry import ModelEntry
+from compute.minimax.models.protocol import SIZE, Model
 
 TRIALS = Number("trials", "Trials", 1, 100_000, 10, whole=True, log=True, help="The number of independent trials.")
 
@@ -89,13 +88,3 @@ def blaker(successes: int, trials: int, alpha: float) -> tuple[float, float]:
         return float(low)
 
     return lowest(successes), 1 - lowest(trials - successes)
-
-
-ENTRY = ModelEntry(
-    "binomial",
-    "One proportion",
-    Binomial,
-    (TRIALS,),
-    "Clopper and Pearson (1934); Blaker (2000)",
-    (Number("successes", "Successes", 0, 100_000, 3, whole=True, log=True, help="How many of the trials succeeded."),),
-)

@@ -4,8 +4,7 @@ import numpy as np
 
 from compute._checks import Number
 from compute.errors import InputError
-from compute.minimax.gaussian import GaussianModel
-from compute.minimax.models.entry import ModelEntry
+from compute.minimax.models.gaussian import GaussianModel
 
 
 class BoundedNormalMean(GaussianModel):
@@ -31,16 +30,3 @@ class BoundedNormalMean(GaussianModel):
             raise InputError(f"the parameter space is empty: lower ({lower:g}) must be less than upper ({upper:g})")
         super().__init__(np.asarray, {"theta": ends}, sigma=[Number("sigma", "", 1e-12, 1e12).check(sigma)])
         self.natural_limits = (("theta", "low"), ("theta", "high"))
-
-
-ENTRY = ModelEntry(
-    "bounded-normal-mean",
-    "Bounded normal mean",
-    BoundedNormalMean,
-    (
-        Number("lower", "Lower bound", -20, 20, -3.0, help="The mean is known to be at least this."),
-        Number("upper", "Upper bound", -20, 20, 3.0, help="The mean is known to be at most this."),
-    ),
-    "Schafer and Stark (2009), section 5",
-    (Number("observed", "Observation x", -25, 25, 1.0, help="One draw of the normal, with standard deviation 1."),),
-)

@@ -9,10 +9,9 @@ from scipy.special import gammaln
 from compute._array import Array
 from compute._checks import Number, array_between, vectors
 from compute.errors import InputError
-from compute.minimax.model import SIZE, Model
 from compute.minimax.models.counts import check_counts, likely_counts, log_poisson, log_powers
-from compute.minimax.models.entry import ModelEntry
-from compute.minimax.space import mesh
+from compute.minimax.models.protocol import SIZE, Model
+from compute.minimax.numerics.nets import mesh
 
 _MOST_OUTCOMES = 500_000
 TAU = Number(
@@ -80,20 +79,3 @@ class OnOff(Model):
 
     def _check_data(self, x: Array) -> None:
         check_counts(x)
-
-
-def _from_settings(tau: float, upper_signal: float, upper_background: float) -> OnOff:
-    return OnOff(tau, upper_signal, (0, upper_background))
-
-
-ENTRY = ModelEntry(
-    "on-off",
-    "Signal over an uncertain background",
-    _from_settings,
-    (TAU, UPPER, BACKGROUND),
-    "Rolke, López and Conrad (2005)",
-    (
-        Number("on", "Count on the source", 0, 2500, 8, whole=True, log=True, help="Signal and background together."),
-        Number("off", "Count off the source", 0, 2500, 4, whole=True, log=True, help="Background alone."),
-    ),
-)

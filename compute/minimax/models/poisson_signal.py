@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import Number, array_between, vectors
-from compute.minimax.model import SIZE, Model
 from compute.minimax.models.counts import check_counts, likely_counts, log_poisson
-from compute.minimax.models.entry import ModelEntry
+from compute.minimax.models.protocol import SIZE, Model
 
 BACKGROUND = Number("background", "Background", 0, 1e6, 3.0, log=True, help="The mean count with no signal.")
 UPPER = Number("upper", "Greatest signal", 0.1, 1e5, 15.0, log=True, help="The top of the range of signals to scan.")
@@ -55,13 +54,3 @@ class PoissonSignal(Model):
 
     def _check_data(self, x: Array) -> None:
         check_counts(x)
-
-
-ENTRY = ModelEntry(
-    "poisson-signal",
-    "Poisson signal",
-    PoissonSignal,
-    (BACKGROUND, UPPER),
-    "Feldman and Cousins (1998)",
-    (Number("count", "Observed count", 0, 1.2e6, 6, whole=True, log=True, help="The number of events seen."),),
-)

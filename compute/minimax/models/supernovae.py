@@ -7,12 +7,11 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from compute._array import Array, BoolArray
-from compute._checks import Number, array_between
+from compute._checks import array_between
 from compute._limits import MAX_REDSHIFT
 from compute._quadrature import gauss
 from compute.errors import InputError
-from compute.minimax.gaussian import GaussianModel
-from compute.minimax.models.entry import ModelEntry
+from compute.minimax.models.gaussian import GaussianModel
 
 _LIGHT = 299_792.458  # km / s
 _TERMS = 28
@@ -137,34 +136,3 @@ def simulated_survey(count: int = 182) -> tuple[Array, Array, Array]:
     sigma = (0.17 + 0.05 * redshift + rng.exponential(0.035, count)).round(2)
     redshift = redshift.round(3)
     return redshift, (distance_modulus(redshift, *SURVEY_TRUTH) + sigma * rng.standard_normal(count)).round(2), sigma
-
-
-def space_of(h0_low: float, h0_high: float, matter_low: float, matter_high: float) -> dict[str, tuple[float, float]]:
-    return {"h0": (h0_low, h0_high), "omega_m_h0_squared": (matter_low, matter_high)}
-
-
-def _on_the_survey(**ends: float) -> Supernovae:
-    redshift, _, sigma = simulated_survey()
-    return Supernovae(redshift, sigma, **space_of(**ends))
-
-
-ENTRY = ModelEntry(
-    "supernovae",
-    "Supernovae",
-    _on_the_survey,
-    (
-        Number("h0_low", "Least H₀", 20, 200, 60.0, help="H₀ is taken to be at least this, in km/s/Mpc."),
-        Number("h0_high", "Greatest H₀", 20, 200, 90.0, help="H₀ is taken to be at most this, in km/s/Mpc."),
-        Number("matter_low", "Least Ωₘ H₀²", 0, 20_000, 500.0, log=True, help="The least density of matter allowed."),
-        Number(
-            "matter_high",
-            "Greatest Ωₘ H₀²",
-            0,
-            20_000,
-            2500.0,
-            log=True,
-            help="The greatest density of matter allowed.",
-        ),
-    ),
-    "Schafer and Stark (2009), section 6",
-)

@@ -5,10 +5,8 @@ from numpy.typing import ArrayLike
 
 from compute._array import Array
 from compute._checks import Number, array_between, vectors
-from compute.minimax.interest.quantity import Ratio
-from compute.minimax.model import SIZE, Model
 from compute.minimax.models.counts import check_counts, log_binomial, log_binomials
-from compute.minimax.models.entry import ModelEntry
+from compute.minimax.models.protocol import SIZE, Model, Ratio
 
 N1 = Number("n1", "Trials in group 1", 1, 500, 10, whole=True, log=True, help="The size of the first group.")
 N2 = Number("n2", "Trials in group 2", 1, 500, 10, whole=True, log=True, help="The size of the second group.")
@@ -79,16 +77,3 @@ class TwoProportions(Model):
 
     def _check_data(self, x: Array) -> None:
         check_counts(x, self.trials)
-
-
-ENTRY = ModelEntry(
-    "two-proportions",
-    "Two proportions",
-    TwoProportions,
-    (N1, N2),
-    "Wang (2010)",
-    (
-        Number("x1", "Successes in group 1", 0, 500, 7, whole=True, log=True, help="The count in the first group."),
-        Number("x2", "Successes in group 2", 0, 500, 2, whole=True, log=True, help="The count in the second group."),
-    ),
-)

@@ -1,1 +1,1 @@
-"""From a rule and one data set to the set that is reported."""
+"""Inversion: from a test at every parameter value, given as a function, to the set that is reported."""

@@ -9,8 +9,9 @@ import shapely
 
 from compute._array import Array, BoolArray
 from compute._kernel import kernel
-from compute.minimax.regions.tracing import Cells, halved
-from compute.minimax.space import Space, pattern
+from compute.minimax.numerics.nets import halved, pattern
+from compute.minimax.regions.tracing import Cells
+from compute.minimax.space.domain import Space
 
 _RIM = 0.125  # the constraint is followed this far around a cell, so that a chord never ends at its edge
 _STRAIGHT = 2e-4  # of a cell: the most by which the constraint may leave a chord that stands for it
@@ -193,13 +194,17 @@ def in_theta(space: Space, polygon: shapely.Polygon, axes: tuple[int, int] = (0,
         return shapely.transform(polygon, mapped)
     longest = min(float(np.ptp(np.reshape(polygon.bounds, (2, 2)), axis=0).max()) / 40, 0.005)
     polygon = shapely.segmentize(polygon, longest)
-    sag = 0.0
+    interpolation_error = 0.0
     for ring in map(shapely.get_coordinates, shapely.get_rings(polygon)):
         chords, theta = np.diff(ring, axis=0), mapped(ring)
         off = back((theta[1:] + theta[:-1]) / 2) - ring[:-1]
         across = np.abs(off[:, 0] * chords[:, 1] - off[:, 1] * chords[:, 0]) / np.linalg.norm(chords + 1e-300, axis=1)
-        sag = max(sag, float(across.max()))
-    grown = shapely.buffer(polygon, 1.5 * sag, join_style="mitre") if sag > 1e-14 else polygon
+        interpolation_error = max(interpolation_error, float(across.max()))
+    grown = (
+        shapely.buffer(polygon, 1.5 * interpolation_error, join_style="mitre")
+        if interpolation_error > 1e-14
+        else polygon
+    )
     grown = shapely.segmentize(grown, longest)
     low, high = space.model.low[list(axes)], space.model.high[list(axes)]
     return shapely.transform(grown, lambda points: mapped(points).clip(low, high))

@@ -9,8 +9,8 @@ import numpy as np
 
 from compute._array import Array
 from compute._kernel import kernel
-from compute.minimax.boxed import RIDGE, descend
-from compute.minimax.model import chunks
+from compute.minimax.numerics.arrays import chunks
+from compute.minimax.numerics.box_qp import RIDGE, descend
 
 _LEAST_LOG_PULL, _MOST_LOG_PULL, _HALVINGS = -12.0, 18.0, 18  # the search leaves under 1e-4 of a cell
 _SHADOW_PASSES = 2  # each doubles the eight sides of a cell's shadow

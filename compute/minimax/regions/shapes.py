@@ -3,17 +3,18 @@
 from abc import ABC, abstractmethod
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from compute._array import Array, BoolArray, IntArray
+from compute._array import Array, BoolArray
 from compute._kernel import kernel
+from compute.minimax.numerics.arrays import power_of_two, runs
+from compute.minimax.numerics.nets import lattice, pattern
 from compute.minimax.regions import outlines
 from compute.minimax.regions.tracing import Cells, components
-from compute.minimax.space import Space, lattice, pattern
-from compute.minimax.tiles import power_of_two
+from compute.minimax.space.domain import Space
 
 _CRUMB = 1e-4  # of a region's size
 _SIZE_POINTS = 1e6  # over all the cells of a solid, which gives its size to under 1%
@@ -69,19 +70,6 @@ class Intervals(Shape):
 
     def contains(self, theta: Array) -> BoolArray:
         return ((theta >= self._ends[:, 0]) & (theta <= self._ends[:, 1])).sum(axis=1) > 0
-
-
-Ends = TypeVar("Ends", Array, IntArray)
-
-
-def runs(low: Ends, high: Ends, gap: float = 0.0) -> Ends:
-    """The union of intervals, as a row for each piece, with gaps up to `gap` filled."""
-    if not len(low):
-        return np.empty((0, 2), low.dtype)
-    order = np.argsort(low)
-    low, high = low[order], np.maximum.accumulate(high[order])
-    starts = np.flatnonzero(np.append(True, low[1:] > high[:-1] + gap))
-    return np.column_stack([low[starts], high[np.append(starts[1:], len(low)) - 1]])
 
 
 class Polygons(Shape):

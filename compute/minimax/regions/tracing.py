@@ -12,9 +12,10 @@ from scipy import ndimage
 
 from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
+from compute.minimax.numerics.arrays import distinct_rows, power_of_two
+from compute.minimax.numerics.nets import halved, lattice, mesh, pattern
 from compute.minimax.regions.quadrics import Quadrics
-from compute.minimax.space import Space, distinct_rows, lattice, mesh, pattern
-from compute.minimax.tiles import power_of_two
+from compute.minimax.space.domain import Space
 
 _THINNEST = 2.0**-48
 _MOST_ROUNDS = 60
@@ -33,11 +34,11 @@ class Effort(NamedTuple):
     cells: int
 
 
-class Verdict(NamedTuple):
+class CellBounds(NamedTuple):
     """What is known of each cell. With u from -1 to 1 across it, all that is accepted has
     top + slope . u - u' curve u >= 0. With one or two parameters `curve` is 0.
 
-    `doubt` is the share of the cell that is kept but may be rejected. `blame` (cells, k) says along which axes
+    `doubt` is the share of the cell that is kept but may be rejected. `axis_errors` (cells, k) says along which axes
     a cut would lessen it. A `witness` holds a point that is accepted. A `vague` cell has too loose a bound to be kept
     for good, however little it holds.
     """
@@ -46,7 +47,7 @@ class Verdict(NamedTuple):
     slope: Array
     curve: Array
     doubt: Array
-    blame: Array
+    axis_errors: Array
     witness: BoolArray
     vague: BoolArray
 
@@ -67,7 +68,7 @@ class Cells(NamedTuple):
     slope: Array
     curve: Array
     doubt: Array
-    blame: Array
+    axis_errors: Array
     witness: BoolArray
     vague: BoolArray
 
@@ -83,16 +84,16 @@ class Cells(NamedTuple):
         return Quadrics(self.top, self.slope, self.curve)
 
     @classmethod
-    def kept(cls, low: Array, high: Array, part: IntArray, verdict: Verdict) -> "Cells":
+    def kept(cls, low: Array, high: Array, part: IntArray, bounds: CellBounds) -> "Cells":
         """Those of the boxes that may hold an accepted theta."""
-        bound = Quadrics(verdict.top, verdict.slope, verdict.curve)
+        bound = Quadrics(bounds.top, bounds.slope, bounds.curve)
         curved = bound.curve.any()
         rows = (bound.peaks() if curved else bound.top + np.abs(bound.slope).sum(axis=1)) >= 0
         low, high, bound = low[rows], high[rows], Quadrics(*(column[rows] for column in bound))
         first, last = bound.reach() if curved else _reach_of_planes(bound.top, bound.slope)
         half = (high - low) / 2
         least, most = low + (1 + first) * half, high - (1 - last) * half
-        return cls._make([low, high, part[rows], kept_share(bound), least, most, *(column[rows] for column in verdict)])
+        return cls._make([low, high, part[rows], kept_share(bound), least, most, *(column[rows] for column in bounds)])
 
 
 def _reach_of_planes(top: Array, slope: Array) -> tuple[Array, Array]:
@@ -102,7 +103,7 @@ def _reach_of_planes(top: Array, slope: Array) -> tuple[Array, Array]:
     return cut * (slope > 0) - 1, 1 - cut * (slope < 0)
 
 
-Judge = Callable[[Array, Array], Verdict]  # from the cells' low and high corners
+CellBounder = Callable[[Array, Array], CellBounds]  # from the cells' low and high corners
 
 
 class Part(NamedTuple):
@@ -111,7 +112,7 @@ class Part(NamedTuple):
     low: Array
     sides: Array
     counts: IntArray
-    judge: Judge
+    bounder: CellBounder
 
 
 def kept_share(bound: Quadrics) -> Array:
@@ -131,21 +132,6 @@ def first_cells(space: Space, part: Part) -> tuple[Array, Array]:
     steps = part.sides / counts
     low = part.low + steps * mesh(map(np.arange, counts)).reshape(-1, len(steps))
     return low, low + steps
-
-
-def halved(low: Array, high: Array, axes: BoolArray) -> tuple[Array, Array, IntArray]:
-    """The cells that come of cutting each along its own axes, and the row of the parent of each."""
-    parents = np.arange(len(low))
-    for axis in range(low.shape[1]):
-        cut = np.flatnonzero(axes[parents, axis])
-        upper_low, upper_high, high = low[cut], high[cut], high.copy()
-        high[cut, axis] = upper_low[:, axis] = (low[cut, axis] + high[cut, axis]) / 2
-        low, high, parents = (
-            np.vstack([low, upper_low]),
-            np.vstack([high, upper_high]),
-            np.append(parents, parents[cut]),
-        )
-    return low, high, parents
 
 
 class Stencil(NamedTuple):
@@ -188,7 +174,7 @@ def _probes(space: Space, low: Array, high: Array) -> tuple[Array, BoolArray]:
     return probes, space.allows(probes)
 
 
-def _judged(space: Space, parts: Sequence[Part], low: Array, high: Array, part: IntArray) -> list[Cells]:
+def _bounded(space: Space, parts: Sequence[Part], low: Array, high: Array, part: IntArray) -> list[Cells]:
     """Those of the cells that may hold an accepted theta."""
     if space.masked:
         inside = space.allows((low + high) / 2)
@@ -197,14 +183,14 @@ def _judged(space: Space, parts: Sequence[Part], low: Array, high: Array, part: 
     found = []
     for number in np.unique(part):
         rows = part == number
-        found.append(Cells.kept(low[rows], high[rows], part[rows], parts[number].judge(low[rows], high[rows])))
+        found.append(Cells.kept(low[rows], high[rows], part[rows], parts[number].bounder(low[rows], high[rows])))
     return found
 
 
 def _joined(groups: Sequence[Cells], count: int) -> Cells:
     box, flag, number = np.empty((0, count)), np.empty(0, bool), np.empty(0)
-    verdict = Verdict(number, box, np.empty((0, count, count)), number, box, flag, flag)
-    nothing = Cells.kept(box, box, np.empty(0, np.intp), verdict)
+    bounds = CellBounds(number, box, np.empty((0, count, count)), number, box, flag, flag)
+    nothing = Cells.kept(box, box, np.empty(0, np.intp), bounds)
     return Cells(*map(np.concatenate, zip(nothing, *groups, strict=True)))
 
 
@@ -243,12 +229,14 @@ def glance(space: Space, part: Part) -> Cells:
     low, high = first_cells(space, part)
     found = []
     for _attempt in range(3):
-        cells = _joined(_judged(space, [part], low, high, np.zeros(len(low), np.intp)), space.count)
+        cells = _joined(_bounded(space, [part], low, high, np.zeros(len(low), np.intp)), space.count)
         found.append(cells.where(cells.witness))
         cells = cells.where(~cells.witness)
         if not 0 < len(cells.low) < 100:
             break
-        low, high, _ = halved(cells.low, cells.high, cells.blame >= 0.3 * cells.blame.max(axis=1, keepdims=True))
+        low, high, _ = halved(
+            cells.low, cells.high, cells.axis_errors >= 0.3 * cells.axis_errors.max(axis=1, keepdims=True)
+        )
     return _joined([*found, cells], space.count)
 
 
@@ -257,7 +245,7 @@ def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progres
     starts = [first_cells(space, part) for part in parts]
     groups = []
     for number, (low, high) in enumerate(starts):
-        groups += _judged(space, parts, low, high, np.full(len(low), number))
+        groups += _bounded(space, parts, low, high, np.full(len(low), number))
     cells, left, sharpened = _joined(groups, space.count), effort.cells, 0
     for _ in range(_MOST_ROUNDS):
         divisible = cells.high - cells.low > _THINNEST
@@ -275,10 +263,12 @@ def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progres
                 break
             chosen, sharpened = _outermost(cells) | _astray(cells), sharpened + 1
         parents = cells.where(chosen)
-        blame = (parents.blame + 1e-300) * divisible[chosen]
+        axis_errors = (parents.axis_errors + 1e-300) * divisible[chosen]
         # At most three cuts at once, which keeps five parameters within the budget.
-        axes = (blame >= 0.3 * blame.max(axis=1, keepdims=True)) & ((-blame).argsort(axis=1).argsort(axis=1) < 3)
+        axes = (axis_errors >= 0.3 * axis_errors.max(axis=1, keepdims=True)) & (
+            (-axis_errors).argsort(axis=1).argsort(axis=1) < 3
+        )
         low, high, rows = halved(parents.low, parents.high, axes)
-        cells = _joined([cells.where(~chosen), *_judged(space, parts, low, high, parents.part[rows])], space.count)
+        cells = _joined([cells.where(~chosen), *_bounded(space, parts, low, high, parents.part[rows])], space.count)
         left -= len(low)
     return cells

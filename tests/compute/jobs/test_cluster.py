@@ -87,7 +87,7 @@ def test_late_workers_are_used_wrong_ones_are_named_and_a_stall_holds_up_nothing
     scheduler = cluster.scheduler()
     # The same version number, with one solver changed.
     shutil.copytree(ROOT / "compute", tmp_path / "old/compute", ignore=shutil.ignore_patterns("__pycache__"))
-    solver = tmp_path / "old/compute/minimax/solver.py"
+    solver = tmp_path / "old/compute/minimax/api.py"
     solver.write_text(re.sub(r"(ALGORITHM_VERSION = )\d+", r"\g<1>0", solver.read_text()))
     with Pool.open(1, cluster.address) as pool:
         first, second, third = (pool.submit(pid_when_released, tmp_path / "go", name) for name in "abc")

@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks.models import CASES
 from compute import minimax
-from compute.minimax import tasks
+from explorer.work import minimax as tasks
 
 slow = pytest.mark.slow
 

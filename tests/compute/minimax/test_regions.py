@@ -14,14 +14,14 @@ from scipy import stats
 from benchmarks.models import CASES, UniformMaximum
 from benchmarks.served import ROOT
 from compute import minimax
-from compute.minimax import tasks
+from compute.minimax.api import fitter_for
 from compute.minimax.calibration.outcomes import Outcomes, Rows
-from compute.minimax.engines.base import Pool
-from compute.minimax.engines.samples import Sample
+from compute.minimax.game.stored import fingerprint
+from compute.minimax.likelihood.base import Pool
 from compute.minimax.models import binomial
-from compute.minimax.region import ends_text
-from compute.minimax.solver import engine_for
-from compute.minimax.stored import fingerprint
+from compute.minimax.numerics.samples import Sample
+from compute.minimax.regions.region import ends_text
+from explorer.work import minimax as tasks
 
 
 class Normal(minimax.Model):
@@ -225,7 +225,7 @@ from neighbour import sigma
 model = minimax.GaussianModel(lambda t: t, {"mean": (-3, 3)}, sigma=sigma)
 """
 VALUE = (
-    "import pathlib; from compute.minimax import tasks; "
+    "import pathlib; from explorer.work import minimax as tasks; "
     "source = tasks.Source.from_file(pathlib.Path('files/model.py').resolve()); "
     "print(tasks.solve(tasks.Problem(source, 0.05, 0), 'mes').history[-1][0])"
 )
@@ -278,7 +278,9 @@ def test_a_projection_has_its_axes_in_the_order_asked_for():
 
 
 def test_models_that_draw_alike_and_score_differently_are_stored_apart():
-    first, again, other = (fingerprint(engine_for(Normal(believes=believes))) for believes in (0.3, 0.3, 0.301))
+    first, again, other = (
+        fingerprint(fitter_for(Normal(believes=believes)).likelihood) for believes in (0.3, 0.3, 0.301)
+    )
     assert first == again != other
 
 

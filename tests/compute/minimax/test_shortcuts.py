@@ -6,12 +6,12 @@ from scipy import stats
 
 from benchmarks.models import CASES
 from compute import minimax
-from compute.minimax.engines import gaussian_game, quantile
-from compute.minimax.engines.chebyshev import Series, _through_nodes
-from compute.minimax.engines.interpolation import interpolated
-from compute.minimax.engines.samples import Runs, Sample
-from compute.minimax.model import Checked
-from compute.minimax.solver import engine_for
+from compute.minimax.api import fitter_for
+from compute.minimax.likelihood import gaussian_ratios
+from compute.minimax.models.checked import CheckedModel
+from compute.minimax.numerics.chebyshev import Series, _through_nodes
+from compute.minimax.numerics.interpolation import interpolated
+from compute.minimax.numerics.samples import Runs, Sample
 
 DRAWS = 20_000
 
@@ -107,21 +107,21 @@ def test_a_theta_unlike_the_known_ones_is_scored_by_the_model_on_every_path():
 
 
 def test_a_pool_weighs_to_one_and_gives_the_known_quantiles():
-    engine = engine_for(minimax.GaussianModel(np.asarray, {"a": (0, 8), "b": (0, 8)}, sigma=1))
-    pool, tails = engine.pool(engine.space.spread_out(36), 40_000, 0), np.array([0.01, 0.05, 0.5])
-    logs = pool.sample.at(engine.features(np.array([[3.3, 4.1]])))[0]
+    likelihood = fitter_for(minimax.GaussianModel(np.asarray, {"a": (0, 8), "b": (0, 8)}, sigma=1)).likelihood
+    pool, tails = likelihood.pool(likelihood.space.spread_out(36), 40_000, 0), np.array([0.01, 0.05, 0.5])
+    logs = pool.sample.at(likelihood.features(np.array([[3.3, 4.1]])))[0]
     assert np.exp(logs - pool.log_scale).sum() == pytest.approx(1, abs=0.02)
-    found = quantile.pool_quantiles(-2 * logs, logs, pool, tails, 0.0)
+    found = pool.quantiles(-2 * logs, logs, tails, 0.0)
     np.testing.assert_allclose(stats.chi2.sf(found, 2), tails, rtol=0.05)
 
 
 def test_a_solid_s_mean_is_evaluated_at_few_points_and_keeps_its_distances():
     model, rows = CASES["dark-energy"].model, []
     counted = minimax.GaussianModel(lambda t: rows.append(len(t)) or model.mean(t), model.parameters, sigma=0.2)
-    engine, checked = engine_for(counted), Checked(model)
+    likelihood, checked = fitter_for(counted).likelihood, CheckedModel(model)
     first, second = np.random.default_rng(0).uniform(checked.low, checked.high, (2, 1000, 3))
     before = sum(rows)
-    found = engine.distances(first, second)
+    found = likelihood.distances(first, second)
     assert sum(rows) == before < 20_000
     np.testing.assert_allclose(found, np.linalg.norm(model.mean(first) - model.mean(second), axis=1) / 0.2, atol=1e-4)
 
@@ -142,8 +142,8 @@ def test_no_series_is_given_for_a_function_that_it_would_miss(function):
 def test_the_game_s_sums_in_single_precision_are_those_of_sorted_ratios(alpha):
     rng = np.random.default_rng(0)
     nulls, atoms = rng.uniform(-4, 4, (30, 2)), rng.uniform(-10, 10, (200, 2))
-    weights, (z, masses) = np.exp(rng.uniform(-20, 0, 200)), gaussian_game.errors(1024, 2, 2, alpha, 0)
-    ratios = gaussian_game.Ratios.make(nulls, atoms, np.arange(200), z.astype(np.float32))
+    weights, (z, masses) = np.exp(rng.uniform(-20, 0, 200)), gaussian_ratios.errors(1024, 2, 2, alpha, 0)
+    ratios = gaussian_ratios.Ratios.make(nulls, atoms, np.arange(200), z.astype(np.float32))
     found = ratios.risks(ratios.accepted(weights, masses, 1 - alpha), np.ones(30))
     right = np.zeros(200)
     for gaps in atoms - nulls[:, None]:

@@ -1,0 +1,93 @@
+"""What a calibration provides: for a point null, and for each slab of an interest's range."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from compute._array import Array, IntArray
+from compute.jobs.progress import Progress, silent
+from compute.minimax.fitting.fitter import Fitter
+from compute.minimax.space.level_sets import LevelSets
+from compute.minimax.space.quantity import Quantity, Slabs
+from compute.minimax.statistics.base import AtTheta, Statistic
+
+Tester = Callable[[int], Array]  # from a slab's number to the p-value of each of some data sets
+
+
+class Guarantee(NamedTuple):
+    """What a calibration promises of the coverage: a `word`, and the same in a sentence."""
+
+    word: str
+    sentence: str
+
+
+PROVED = Guarantee("exact", "Exact coverage, proved.")
+SUMMED = Guarantee("exact", "Exact at every θ, by sums over all the outcomes.")
+SIMULATED = Guarantee("calibrated", "Calibrated at every θ by simulation, to about 0.001.")
+ASYMPTOTIC = Guarantee("approximate", "Approximate: right only in large samples.")
+
+
+class PointCalibration(ABC):
+    """The critical value c(theta) of a `statistic`: theta is accepted where T(x, theta) <= c(theta)."""
+
+    guarantee: Guarantee
+
+    def __init__(self, statistic: Statistic, alpha: float, seed: int) -> None:
+        self.statistic, self.alpha, self.seed = statistic, alpha, seed
+
+    @abstractmethod
+    def margins_at(self, theta: Array) -> AtTheta:
+        """c - T at these thetas, as a function of the statistic's summaries."""
+
+    def sharpened(self, margins: Array, theta: Array, which: IntArray) -> Array:
+        """The margins at `theta[which]`, lowered where a closer look shows that c was too high."""
+        return margins
+
+    @abstractmethod
+    def p_values(self, theta: Array, which: IntArray, statistics: Array) -> Array:
+        """The chance of a statistic as large as each of these, at `theta[which]`."""
+
+
+class SlabResolution(NamedTuple):
+    """In standard errors: a slab's `thickness`, which an interval gains in length, and the `step` of a null's mesh.
+
+    If `every_slab` is tested, there are at most `most` of them. Otherwise the ends are searched for.
+    """
+
+    thickness: float
+    step: float
+    every_slab: bool = False
+    most: float = math.inf
+
+
+class SlabCalibration(ABC):
+    """A test for each of the `slabs` of an interest's range, which keeps its level at every theta in the slab.
+
+    The p-values are `jagged` if they can rise and fall from one slab to the next, as sums over few outcomes do.
+    """
+
+    guarantee: Guarantee
+    jagged = False
+
+    def __init__(
+        self,
+        fitter: Fitter,
+        quantity: Quantity,
+        alpha: float,
+        seed: int,
+        resolution: SlabResolution,
+        mirrored: bool = False,
+    ) -> None:
+        self.fitter, self.likelihood, self.quantity = fitter, fitter.likelihood, quantity
+        self.alpha, self.seed, self.every_slab = alpha, seed, resolution.every_slab
+        self.slabs = Slabs(quantity, resolution.thickness, resolution.most, mirrored)
+        self.level_sets = LevelSets(fitter.partition, quantity, resolution.step)
+
+    @abstractmethod
+    def tester(self, data: Array, alpha: float | None = None, progress: Progress = silent) -> Tester:
+        """With an `alpha`, a p-value that is far from it need only be on the right side."""
+
+    def guide(self, data: Array) -> Tester | None:
+        """Approximate p-values that cost no calibration, to show a search where to look."""
+        return None

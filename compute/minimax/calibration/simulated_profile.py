@@ -1,0 +1,205 @@
+"""The profile likelihood ratio, calibrated by simulation only where an interval ends.
+
+The critical value c(theta) is the 1 - alpha quantile, at theta, of the ratio for theta's own value of the interest. It
+changes slowly, so it is found at knots half a standard error apart, and a slab takes the greater of the two beside it.
+The knots are halved where those two differ. Where the interest turns, jumps or is flat, each slab has its own.
+
+Over the nuisance parameters a test takes the greatest c among the points that the data leave plausible, and adds the
+chance that the truth is not among them to its p-value (Berger and Boos 1994). A small pilot simulation at each point
+shows which are worst, and only those get a full one. Every simulation has the same seed, so that a difference between
+two points is not lost in their noise, and depends on its point alone, so that the rule does not depend on who asks.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from compute._array import Array, BoolArray, IntArray, SingleArray
+from compute.jobs.progress import Progress, silent
+from compute.minimax.calibration.asymptotic import AsymptoticProfile
+from compute.minimax.calibration.base import SIMULATED, Tester
+from compute.minimax.calibration.margins import IMPLAUSIBLE, RANDOM_PROFILE, TIE, quasi_random_errors, rarer
+from compute.minimax.calibration.tables import p_from_quantiles, tails_with
+from compute.minimax.fitting.fitter import Fitter
+from compute.minimax.likelihood.gaussian import GaussianLikelihood
+from compute.minimax.numerics.arrays import IMPOSSIBLE, chunks
+from compute.minimax.numerics.quantiles import tail_quantiles
+from compute.minimax.numerics.streams import Stream, stream
+from compute.minimax.space.box import Box
+from compute.minimax.space.quantity import Quantity
+from compute.minimax.statistics.composite import profile_ratio
+from compute.minimax.statistics.likelihood_ratios import MaximizedLikelihood
+
+_BLOCK = 128  # slabs between two knots, before any halving
+_NARROWEST = {1: 1, 2: 16}  # slabs, by the number of parameters; with more, a pilot costs too much to halve
+_LEVEL = 0.01  # of the statistic's scale: two knots that differ by less are not halved
+_SPACING = {1: 0.002, 2: 0.9, 3: 1.7}  # standard errors between the points of a null; with more parameters, 2.6
+_MOST_WORST = 3  # points that get a full simulation for one data set
+_CLEAR = 4.0  # standard errors of a pilot, by which its p-value must differ from alpha to settle a test
+
+
+class _Point(NamedTuple):
+    """A theta of the null, in the unit cube, and the scaled values of the interest that it is tested for."""
+
+    unit: tuple[float, ...]
+    low: float
+    high: float
+
+
+class _Pilot(NamedTuple):
+    """Each draw's `excess` over the statistic's quantile at three times alpha, their mean `height`, and its `scale`."""
+
+    quantiles: Array
+    excess: SingleArray
+    height: float
+    scale: float
+
+
+class SimulatedProfile(AsymptoticProfile):
+    """The test of `lr` for one quantity, in a model with no support."""
+
+    guarantee = SIMULATED
+
+    def __init__(self, fitter: Fitter, quantity: Quantity, alpha: float, seed: int) -> None:
+        super().__init__(fitter, quantity, alpha, seed)
+        count, others = self.likelihood.space.count, max(self.likelihood.space.count - 1, 1)
+        self._tails, self._spacing = tails_with(alpha), _SPACING.get(count, 2.6)
+        # A net's nearest point may be this much further from the data than the truth is.
+        self._plausible = (np.sqrt(chdtri(others, IMPLAUSIBLE * alpha)) + 0.5 * self._spacing) ** 2 / 2
+        self._ceiling = MaximizedLikelihood(self.fitter).ceiling(alpha)
+        if isinstance(self.likelihood, GaussianLikelihood):
+            pilot, full, self._safety_sigmas = 2048, {1: 2**14, 2: 2**15}.get(count, 2**16), quasi_random_errors(count)
+        else:
+            pilot, full, self._safety_sigmas = 2000, 100_000, RANDOM_PROFILE
+        self._pilot_draws, self._full_draws = round(pilot * rarer(alpha) ** 2), round(full * rarer(alpha))
+        self._pilot, self._full = lru_cache(4000)(self._run_pilot), cache(self._run_full)
+        self._net = lru_cache(4000)(self._make_net)
+        self._report: Callable[[float], None] = lambda _: None
+
+    def _make_net(self, box: Box, low: float, high: float) -> Array:
+        unit = self.level_sets.slab(box, low, high)
+        return unit[box.thinned(unit, self._spacing, 60 if len(box.low) == 1 else 600)] if len(unit) else unit
+
+    def _simulate(self, point: _Point, draws: int, stage: int) -> Array:
+        """The statistic at each draw, raised by as much as its log densities may be out."""
+        unit = np.array(point.unit)
+        seed = stream(self.seed, Stream.INTERVAL_CALIBRATION, stage)
+        data = self.likelihood.draws(self.likelihood.space.theta(unit), draws, seed)[0]
+        found = []
+        for part in chunks(len(data), max(25_000, len(data) / 4 + 1)):
+            profile = self.profiler.of_draws(data[part], unit, point.low, point.high)
+            profiled = profile.at(point.low, point.high)
+            ratios = profile_ratio(self.quantity, (point.low + point.high) / 2, profile.best, profiled)
+            found.append(ratios + TIE + 2 * profile.error)
+            self._report(len(ratios) + 2000)
+        return np.concatenate(found)
+
+    def _quantiles(self, statistics: Array, safety_sigmas: float) -> Array:
+        masses = np.full(len(statistics), 1 / len(statistics))
+        return tail_quantiles(statistics, masses, np.ones(len(masses)), self._tails, safety_sigmas)
+
+    def _run_pilot(self, point: _Point) -> _Pilot:
+        statistics = self._simulate(point, self._pilot_draws, 0)
+        share = min(3 * self.alpha, 0.6)
+        start = float(np.quantile(statistics, 1 - share))
+        tail = np.clip(statistics, start, np.quantile(statistics, 1 - self.alpha / 5))
+        scale = float(tail.mean() - start) / share
+        excess = (start + (tail - start) / share).astype(np.float32)
+        return _Pilot(self._quantiles(statistics, 0.0), excess, start + scale, scale)
+
+    def _run_full(self, point: _Point) -> Array:
+        return self._quantiles(self._simulate(point, self._full_draws, 1), self._safety_sigmas)
+
+    def _candidates(self, boxes: list[Box], data: Array, low: float, high: float) -> tuple[list[_Point], BoolArray]:
+        """Points of a null, and (points, data sets) which of them each data set leaves plausible."""
+        unit = np.vstack([np.empty((0, self.likelihood.space.count)), *(self._net(box, low, high) for box in boxes)])
+        logs = self.likelihood.at(unit, data) if len(unit) else np.empty((0, len(data)))
+        plausible = logs >= logs.max(axis=0, initial=IMPOSSIBLE) - self._plausible
+        used = plausible.any(axis=1)
+        return [_Point(tuple(row), low, high) for row in unit[used].tolist()], plausible[used]
+
+    def _heights(self, points: list[_Point], plausible: BoolArray) -> Array:
+        """(points, data sets): each pilot's height where its point is plausible, and minus infinity elsewhere."""
+        return np.where(plausible, np.array([self._pilot(point).height for point in points])[:, None], -np.inf)
+
+    def _nulls(self, number: int, boxes: list[Box], data: Array) -> Iterator[tuple[IntArray, list[_Point], BoolArray]]:
+        """Groups of the data sets, each with the points whose critical values stand for the slab's."""
+        narrowest, waiting = _NARROWEST.get(self.likelihood.space.count, _BLOCK), [(np.arange(len(data)), _BLOCK)]
+        while waiting:
+            rows, width = waiting.pop()
+            first = number // width * width
+            faces = self.slabs.face(np.array([first, first + width])).tolist()
+            smooth = all(self.level_sets.is_smooth(box, *faces) for box in boxes)
+            knots = [self._candidates(boxes, data[rows], face, face) for face in faces] if smooth else []
+            if not knots or not all(plausible.any(axis=0).all() for _, plausible in knots):
+                if width > 1:
+                    waiting.append((rows, width // 2))
+                else:
+                    yield rows, *self._candidates(boxes, data[rows], *faces)
+                continue
+            points, plausible = knots[0][0] + knots[1][0], np.vstack([knots[0][1], knots[1][1]])
+            level = np.ones(len(rows), bool)
+            if width > narrowest:
+                left, right = (self._heights(*knot).max(axis=0) for knot in knots)
+                scales = np.array([self._pilot(point).scale for point in points])
+                level = np.abs(left - right) <= _LEVEL * scales[self._heights(points, plausible).argmax(axis=0)]
+            if level.any():
+                yield rows[level], points, plausible[:, level]
+            if not level.all():
+                waiting.append((rows[~level], width // 2))
+
+    def _p_values(self, statistics: Array, points: list[_Point], plausible: BoolArray, alpha: float | None) -> Array:
+        """The greatest over the worst plausible points. A data set with none is impossible under the null."""
+        p, heights = np.zeros(len(statistics)), self._heights(points, plausible)
+        for attempt in range(_MOST_WORST if points else 0):
+            worst = np.where(np.isfinite(heights.max(axis=0)), heights.argmax(axis=0), -1)
+            for index in np.unique(worst[worst >= 0]).tolist():
+                rows, pilot = np.flatnonzero(worst == index), self._pilot(points[index])
+                found = p_from_quantiles(statistics[rows], pilot.quantiles, self._tails)
+                close = np.ones(len(rows), bool)
+                if alpha is not None:
+                    close = np.abs(np.sqrt(found) - math.sqrt(alpha)) < _CLEAR / (2 * math.sqrt(self._pilot_draws))
+                if close.any():
+                    found[close] = p_from_quantiles(statistics[rows[close]], self._full(points[index]), self._tails)
+                p[rows] = np.maximum(p[rows], found)
+                if attempt + 1 < _MOST_WORST:
+                    rivals = np.array([_may_be_worse(self._pilot(point), pilot) for point in points])
+                    heights[np.ix_(~rivals, rows)] = -np.inf
+        return np.minimum(np.maximum(p, self._tails[0]) + IMPLAUSIBLE * self.alpha, 1)
+
+    def tester(self, data: Array, alpha: float | None = None, progress: Progress = silent) -> Tester:
+        profile = self.profiler.of_data(data, self._ceiling)
+        boxes = self.fitter.cover(data, self._plausible + chdtri(1, self.alpha / 2), profile.best.logs).boxes
+        # About three full simulations find an interval's ends, with pilots that grow with the nuisance parameters.
+        count, done = self.likelihood.space.count, 0.0
+        expected = 3 * self._full_draws + {1: 15, 2: 70, 3: 250}.get(count, 500) * (self._pilot_draws + 2000)
+
+        def report(draws: float) -> None:
+            nonlocal done
+            done += draws / expected
+            progress(done if done < 0.8 else 1 - 0.2 * 0.8 / done, "calibrating near the ends")
+
+        def tester(number: int) -> Array:
+            self._report, statistics = report, self.ratios(profile, number)
+            p, open_rows = np.where(statistics < 0, 1.0, self._tails[0]), np.abs(statistics) <= self._ceiling
+            if not open_rows.any():
+                return p
+            met = [box for box in boxes if self.level_sets.meets(box, *self.slabs.ends(number))]
+            # Far out in a tail the null lies beyond the boxes that were enough near the ends.
+            near = boxes if met else self.fitter.cover(data, self._ceiling, profile.best.logs).boxes
+            for rows, points, plausible in self._nulls(number, near, data[open_rows]):
+                rows = np.flatnonzero(open_rows)[rows]
+                p[rows] = self._p_values(statistics[rows], points, plausible, alpha)
+            return p
+
+        return tester
+
+
+def _may_be_worse(pilot: _Pilot, worst: _Pilot) -> bool:
+    """Whether a point's statistic is so unlike the worst's, draw by draw, that noise could have hidden its rank."""
+    noise = float(np.std(pilot.excess - worst.excess)) / math.sqrt(len(worst.excess))
+    return noise > 0.2 * _LEVEL * worst.scale and worst.height - pilot.height < 2 * noise

@@ -1,0 +1,93 @@
+"""What people use in place of an exact interval for one quantity, and how each covers as the nuisance moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from compute._array import Array
+from compute.minimax.calibration.asymptotic import AsymptoticProfile
+from compute.minimax.fitting.fitter import Fitter
+from compute.minimax.likelihood.base import Likelihood
+from compute.minimax.numerics.streams import Stream, stream
+from compute.minimax.regions.region import Region
+from compute.minimax.regions.shapes import Intervals
+from compute.minimax.rules.interval_rule import IntervalRule
+from compute.minimax.rules.rule import Rule
+from compute.minimax.space.level_sets import LevelSets
+from compute.minimax.space.quantity import Quantity
+
+_PATH_POINTS = {True: 61, False: 7}  # by whether sums are exact
+_DRAWS = 2**14
+
+
+def asymptotic_rule(fitter: Fitter, quantity: Quantity, alpha: float, seed: int) -> Rule:
+    """The usual profile likelihood interval, which is right only in large samples."""
+    return IntervalRule("approximate", AsymptoticProfile(fitter, quantity, alpha, seed))
+
+
+def between(name: str, pair: Array | tuple[float, float], alpha: float, log: bool = False) -> Region:
+    """Two ends as a region."""
+    ends = np.array([pair])
+    return Region(Intervals(ends, np.log10(ends) if log else ends, np.zeros(1, bool), np.empty((0, 1))), [name], alpha)
+
+
+def projected(likelihood: Likelihood, quantity: Quantity, region: Region, alpha: float) -> Region:
+    """The range of the interest over a region for the whole of theta."""
+    if region.extent is None:
+        return Region(
+            Intervals(np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool), np.empty(0)),
+            [quantity.name],
+            alpha,
+            reason=region.reason,
+        )
+    if quantity.name in likelihood.model.names:
+        return between(quantity.name, region.extent[likelihood.model.names.index(quantity.name)], alpha, quantity.log)
+    low, high = region.extent.T
+    inner = low + (high - low) * np.random.default_rng(0).random((100_000, len(low)))
+    edges = [ring for piece in region.pieces for ring in piece.outlines]
+    theta = np.vstack([inner[np.asarray(region.contains(inner))], *edges])
+    values = quantity.scaled(quantity.of(theta)).clip(quantity.low, quantity.high)
+    return between(quantity.name, quantity.plain(np.array([values.min(), values.max()])), alpha, quantity.log)
+
+
+class NuisancePath(NamedTuple):
+    """Thetas that share one `value` of the interest, in the order of the parameter at `axis`.
+
+    `level` holds many more thetas with that value.
+    """
+
+    value: float
+    axis: int
+    theta: Array
+    level: Array
+
+
+def path_through(fitter: Fitter, quantity: Quantity, theta: Array) -> NuisancePath:
+    """The whole level set where sums are exact, and otherwise its stretch near theta."""
+    likelihood, room = fitter.likelihood, 1e-3 * (quantity.high - quantity.low)
+    value = float(quantity.scaled(quantity.of(theta[None])).clip(quantity.low + room, quantity.high - room)[0])
+    nulls = LevelSets(fitter.partition, quantity, 0.1 if likelihood.exact else 0.3)
+    boxes = nulls.boxes(value, value) if likelihood.exact else fitter.around(theta, 8.0)
+    unit = np.vstack([likelihood.space.unit(theta[None])[:0], *(nulls.slab(box, value, value) for box in boxes)])
+    if not len(unit):
+        unit = likelihood.space.unit(theta[None])
+    spans = [-1 if name == quantity.name else np.ptp(unit[:, i]) for i, name in enumerate(likelihood.model.names)]
+    axis, level = len(spans) - 1 - int(np.argmax(np.round(spans[::-1], 6))), likelihood.space.theta(unit)
+    # Of the points near each place along the axis, take the one that is most like theta.
+    likeness = np.maximum(likelihood.at(unit, likelihood.simulated(theta[None], 16, 0)), -1e9).mean(axis=1)
+    places = level[:, axis] - level[:, axis].min()
+    bins = np.round(places / max(places.max(), 1e-300) * (_PATH_POINTS[likelihood.exact] - 1))
+    order = np.lexsort((-likeness if len(spans) > 2 else -np.abs(places - places.max() / 2), bins))
+    chosen = order[np.unique(bins[order], return_index=True)[1]]
+    return NuisancePath(float(quantity.plain(np.array(value))), axis, level[chosen], level)
+
+
+def projection_coverage(joint: Rule, theta: Array, level: Array, seed: int) -> float:
+    """The chance at theta that the joint rule accepts it, or another theta of its `level` set."""
+    data, weights = joint._likelihood.draws(theta, _DRAWS, stream(seed, Stream.EVALUATION))
+    missed = ~joint._covers(theta, data)
+    nulls = level[:: max(len(level) // 300, 1)]
+    if missed.any():
+        which, columns = np.indices((len(nulls), missed.sum())).reshape(2, -1)
+        missed[missed] = ~joint._accepts(nulls, which, data[missed], columns).reshape(len(nulls), -1).any(axis=0)
+    return float(weights @ ~missed)

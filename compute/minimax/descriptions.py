@@ -1,0 +1,88 @@
+"""What a page or a figure needs to know of a model or a rule, as plain data that can leave a worker."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compute.jobs.progress import Progress, silent
+from compute.minimax.comparisons import between
+from compute.minimax.game.solver import GameResult
+from compute.minimax.likelihood.base import Likelihood
+from compute.minimax.regions import cell_bounds
+from compute.minimax.regions.region import Region
+from compute.minimax.regions.shapes import shape_of
+from compute.minimax.regions.tracing import Effort, Part, trace
+from compute.minimax.rules.interval_rule import IntervalRule
+from compute.minimax.rules.rule import Rule
+from compute.minimax.space.domain import Prior
+from compute.minimax.space.quantity import Quantity, offered
+
+
+class Description(NamedTuple):
+    """Of what regions are for. `log` says which are on a log scale, and `interests` what a model offers besides.
+
+    `exact` says that its expectations are sums over a support.
+    """
+
+    names: tuple[str, ...]
+    space: Region
+    center: tuple[float, ...]
+    length: int
+    log: tuple[bool, ...]
+    interests: tuple[str, ...] = ()
+    exact: bool = False
+
+
+class Solved(NamedTuple):
+    """A rule's `promise` of its coverage, and its game if one is played.
+
+    `outcome` is a sentence on its value, and `caution` says if it stopped short.
+    """
+
+    prior: Prior | None = None
+    history: Sequence[tuple[float, float]] = ()
+    outcome: str = ""
+    caution: str | None = None
+    promise: str = ""
+
+
+def describe(likelihood: Likelihood) -> Description:
+    space, model = likelihood.space, likelihood.model
+    middle = np.vstack([np.full(space.count, 0.5), space.sample])
+    middle = middle[space.allows(middle)]
+    center = space.theta(middle[np.square(middle - 0.5).sum(axis=1).argmin()])
+    everything = partial(cell_bounds.by_margin, space, lambda unit: np.ones(len(unit)))
+    cube = Part(
+        np.zeros(space.count), np.ones(space.count), np.full(space.count, 16 if space.count <= 2 else 4), everything
+    )
+    whole = Region(shape_of(space, trace(space, [cube], Effort(doubt=1e-6, cells=4000), silent)), model.names, 0.0)
+    log, interests = tuple(model.log.tolist()), tuple(map(str, offered(model.model)))
+    return Description(model.names, whole, tuple(center.tolist()), model.length or 0, log, interests, likelihood.exact)
+
+
+def describe_interest(likelihood: Likelihood, quantity: Quantity) -> Description:
+    low, middle, high = quantity.plain(np.linspace(quantity.low, quantity.high, 3)).tolist()
+    whole = between(quantity.name, (low, high), 0.0, quantity.log)
+    return Description((quantity.name,), whole, (middle,), likelihood.model.length or 0, (quantity.log,))
+
+
+def description_of(rule: Rule) -> Description:
+    if isinstance(rule, IntervalRule):
+        return describe_interest(rule._likelihood, rule._quantity)
+    return describe(rule._likelihood)
+
+
+def solved(rule: Rule) -> Solved:
+    if not isinstance(rule, GameResult):
+        return Solved(promise=rule._promise)
+    if rule.method == "average":
+        return Solved(outcome=rule._outcome(), caution=rule.caution, promise=rule._promise)
+    return Solved(rule.prior, rule._solution.history, rule._outcome(), rule.caution, rule._promise)
+
+
+def region_of(rule: Rule, x: ArrayLike, alpha: float, progress: Progress) -> Region:
+    """As `rule.region`, for a caller who shows the progress and the warnings itself."""
+    return rule._region(rule._model.one_data_set(x), alpha, progress)

@@ -1,0 +1,154 @@
+"""A stand-in for a smooth log likelihood of three parameters or more, on which a fit takes microseconds.
+
+The nets that serve one or two parameters grow too fast with more: the four of a Behrens-Fisher problem would need
+minutes. But most log densities are, up to a term free of theta, a combination of their values at a few thetas:
+
+    log f(x | theta) = log f(x | theta_0) + sum_r a_r(theta) [log f(x | theta_r) - log f(x | theta_0)].
+
+The a_r are tabled on a grid, and each data set is then fitted by Newton's method. Both steps are checked when the
+surrogate is made, and its fits are checked against the model whenever it is used.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.ndimage import maximum_filter1d
+
+from compute._array import Array, IntArray
+from compute.jobs.threads import spread
+from compute.minimax.fitting.fitted import Fitted
+from compute.minimax.likelihood.base import Likelihood
+from compute.minimax.numerics.arrays import chunks
+from compute.minimax.numerics.cubic_grid import cubic_weights, maxima
+from compute.minimax.numerics.nets import lattice, pattern
+from compute.minimax.space.box import Box
+from compute.minimax.space.metric import covariances
+from compute.minimax.space.quantity import Quantity
+
+TOLERANCE = 0.004  # of a log density, near its maximum
+_TRAINING, _MOST_TERMS, _MOST_NODES = 256, 48, 80_000
+_LINES, _STEPS = 16, (3, 4, 6, 8, 12, 16, 24, 32, 48)  # lines along each axis, on which so many steps are tried
+_REACH = 7.0  # standard errors beyond a box, as far as the fits of its draws may lie
+_STIFFNESS = 100.0  # of the pull toward a level set, in standard errors of the interest
+
+
+@cache
+def _interpolation(steps: int) -> Array:
+    """The matrix that gives the values at 97 even places from those at every (96 / steps)-th of them."""
+    matrix, weights = np.zeros((97, 97)), np.empty((3, 4))
+    for row, place in enumerate(np.linspace(0, steps, 97)):
+        matrix[row, (cubic_weights(place, steps + 1, weights) + np.arange(4)) * 96 // steps] = weights[0]
+    return matrix
+
+
+def _counts(
+    likelihood: Likelihood, quantity: Quantity, low: Array, high: Array, unit: Array, data: Array
+) -> IntArray | None:
+    """The fewest nodes along each axis that follow the interest, and the log likelihood of data drawn at `unit`."""
+    counts, errors = [], quantity.standard_errors(unit)[:, None]
+    for axis in range(len(low)):
+        lines = np.repeat(unit[:, None], 97, axis=1)
+        lines[..., axis] = np.linspace(low[axis], high[axis], 97)
+        logs = np.array([likelihood.at(line, x[None])[:, 0] for line, x in zip(lines, data, strict=True)])
+        values = quantity.at(lines.reshape(-1, len(low))).reshape(logs.shape) / np.maximum(errors, 1e-300)
+        if not np.isfinite(logs + values).all():
+            return None
+        near = maximum_filter1d(logs >= logs.max(axis=1, keepdims=True) - 8, 3)
+        both = np.stack([logs, 2 * values])
+        enough = (
+            steps for steps in _STEPS if np.abs(both @ _interpolation(steps).T - both)[:, near].max() <= TOLERANCE
+        )
+        counts.append(next(enough, _MOST_NODES) + 1)
+    return np.array(counts) if math.prod(counts) <= _MOST_NODES else None
+
+
+class Surrogate:
+    """It holds from `low` to `high` in the unit cube, for data like those drawn in the box that it was made for."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        quantity: Quantity,
+        low: Array,
+        high: Array,
+        counts: IntArray,
+        basis: Array,
+        data: Array,
+        starts: Array,
+    ) -> None:
+        self._likelihood, self._quantity, self._counts, self._basis = likelihood, quantity, counts, basis
+        self.low, self.high, self._cell = low, high, (high - low) / (counts - 1)
+        nodes, terms = low + (high - low) * lattice(counts), self.terms(data)
+        solver = np.linalg.pinv(terms[:, 1:].T, rtol=1e-14)
+
+        def coefficients(unit: Array) -> Array:
+            return np.column_stack([np.ones(len(unit)), (likelihood.at(unit, data) - terms[:, 0]) @ solver])
+
+        self._table, self._interest = coefficients(nodes), quantity.at(nodes)[:, None].copy()
+        self._starts, self._at_starts = starts, coefficients(starts)
+        self._errors = quantity.standard_errors(starts[:64])
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, quantity: Quantity, box: Box) -> "Surrogate | None":
+        """None if the model is not smooth and of low rank throughout, or if a constraint is near."""
+        space, count = likelihood.space, len(box.low)
+        reach = _REACH * np.sqrt(np.einsum("mkk->mk", covariances(likelihood, box.points)[0]).max(axis=0))
+        low, high = np.maximum(box.low - reach, 0), np.minimum(box.high + reach, 1)
+        inner, outer = box.low + box.sides * pattern(_TRAINING, count), low + (high - low) * pattern(_TRAINING, count)
+        if not space.allows(np.vstack([inner, outer, low + (high - low) * lattice([4] * count)])).all():
+            return None
+        data = likelihood.simulated(space.theta(inner), 1, 0)
+        unit = np.vstack([box.points[:1], outer, inner[: _TRAINING // 4]])
+        logs = likelihood.at(unit, data)
+        if not np.isfinite(logs).all():
+            return None
+        triangle, order = qr((logs - logs[0]).T, mode="r", pivoting=True)
+        rank = int((np.abs(triangle.diagonal()) > max(TOLERANCE / 4, 1e-13 * abs(triangle[0, 0]))).sum())
+        counts = (
+            _counts(likelihood, quantity, low, high, inner[:_LINES], data[:_LINES]) if 0 < rank <= _MOST_TERMS else None
+        )
+        if counts is None:
+            return None
+        telling = qr(logs[order[:rank]] - logs[0], mode="r", pivoting=True)[1][: 2 * rank + 8]
+        return cls(likelihood, quantity, low, high, counts, unit[[0, *order[:rank]]], data[telling], inner)
+
+    def terms(self, data: Array) -> Array:
+        """For each data set, its log density at theta_0, and then how that differs at each theta_r."""
+        logs = self._likelihood.at(self._basis, data)
+        logs[1:] -= logs[0]
+        return np.ascontiguousarray(logs.T)
+
+    def starts(self, terms: Array, count: int) -> Array:
+        """(count, data sets, k): of some scattered points, those that fit each data set best."""
+        best = [np.argsort(-(terms[part] @ self._at_starts.T))[:, :count] for part in chunks(len(terms), 4096)]
+        return self._starts[np.vstack(best).T]
+
+    def fit(self, terms: Array, starts: Array, targets: Array | None = None) -> Fitted:
+        """The maximum near each start; with `targets`, among the thetas with that scaled value of the interest."""
+        places, axis = (starts - self.low) / self._cell, self._quantity.axis
+        low, high, stiffness = np.zeros_like(places), np.zeros_like(places) + self._counts - 1, np.zeros(len(terms))
+        if targets is not None and axis is not None:
+            shares = (targets - self._quantity.low) / (self._quantity.high - self._quantity.low)
+            low[:, axis] = high[:, axis] = (shares - self.low[axis]) / self._cell[axis]
+        elif targets is not None:
+            nearest = (terms @ self._at_starts[:64].T).argmax(axis=1)
+            stiffness = _STIFFNESS / np.maximum(self._errors[nearest], 1e-100) ** 2
+        wanted = np.zeros(len(terms)) if targets is None else targets
+
+        def part(rows: slice) -> Array:
+            bounds = low[rows], high[rows]
+            return maxima(
+                self._table,
+                self._counts,
+                terms[rows],
+                places[rows],
+                *bounds,
+                self._interest,
+                wanted[rows],
+                stiffness[rows],
+            )
+
+        logs = np.concatenate(spread(part, chunks(len(terms), 1000)))
+        return Fitted(logs, (self.low + places * self._cell).clip(0, 1))

@@ -1,1 +1,0 @@
-"""Intervals for one quantity, when the other parameters are a nuisance."""

@@ -1,0 +1,171 @@
+"""The maxima of many smooth functions that are combinations of the same few, which are known on a grid.
+
+The grid has a shape `counts`, and is read by piecewise cubic interpolation. Places are in its own units, from 0 to
+counts - 1 along each axis. Each maximum is found by Newton's method with Levenberg's damping, within bounds.
+"""
+
+import numpy as np
+
+from compute._array import Array, IntArray
+from compute._kernel import fused_kernel
+from compute.minimax.numerics.box_qp import RIDGE, descend
+
+_MOST_STEPS = 60
+_SETTLED = 1e-4  # a step that promises less is the last
+
+
+@fused_kernel
+def cubic_weights(place: float, count: int, out: Array) -> int:
+    """The first of the four nodes that are read at a place. `out` (3, 4) gets their weights in the value and in its
+    first and second derivatives."""
+    first = min(max(int(place) - 1, 0), count - 4)
+    t = place - first
+    for node in range(4):
+        a, b, c = t - (node + 1) % 4, t - (node + 2) % 4, t - (node + 3) % 4
+        factor = (-1 / 6, 0.5, -0.5, 1 / 6)[node]
+        out[0, node], out[1, node], out[2, node] = (
+            factor * a * b * c,
+            factor * (a * b + c * (a + b)),
+            2 * factor * (a + b + c),
+        )
+    return first
+
+
+@fused_kernel
+def _read(
+    table: Array,
+    terms: Array,
+    counts: IntArray,
+    offsets: IntArray,
+    place: Array,
+    weights: Array,
+    work: Array,
+    out: Array,
+) -> None:
+    """`table @ terms` at a place. out[0, 0] is the value, out[0, 1:] its gradient, and out[1:, 1:] its Hessian."""
+    count, corner = len(counts), 0
+    for axis in range(count):
+        corner = corner * counts[axis] + cubic_weights(place[axis], counts[axis], weights[axis])
+    for node in range(len(offsets)):
+        total, row = 0.0, np.uintp(corner + offsets[node])
+        for term in range(len(terms)):
+            total += table[row, term] * terms[term]
+        work[0, node] = total
+    # One axis at a time, each four nodes give way to three orders of derivative.
+    outer, inner = 1, len(offsets) // 4
+    for axis in range(count):
+        source, target = work[axis % 2], work[1 - axis % 2]
+        for block in range(outer):
+            for order in range(3):
+                w0, w1, w2, w3 = (
+                    weights[axis, order, 0],
+                    weights[axis, order, 1],
+                    weights[axis, order, 2],
+                    weights[axis, order, 3],
+                )
+                start, end, step = np.uintp(block * 4 * inner), np.uintp((block * 3 + order) * inner), np.uintp(inner)
+                for i in range(step):
+                    at = start + i
+                    target[end + i] = (
+                        w0 * source[at]
+                        + w1 * source[at + step]
+                        + w2 * source[at + step + step]
+                        + w3 * source[at + step + step + step]
+                    )
+        outer, inner = 3 * outer, inner // 4
+    out[0, 0], first = work[count % 2, 0], outer
+    for i in range(count):
+        first, second = first // 3, outer
+        out[0, 1 + i] = work[count % 2, first]
+        for j in range(count):
+            second //= 3
+            out[1 + i, 1 + j] = work[count % 2, first + second]
+
+
+@fused_kernel
+def _is_positive_definite(matrix: Array, work: Array) -> bool:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            work[i, j] = matrix[i, j]
+    for i in range(len(matrix)):
+        if not work[i, i] > 0:
+            return False
+        for below in range(i + 1, len(matrix)):
+            for j in range(i + 1, len(matrix)):
+                work[below, j] -= work[below, i] / work[i, i] * work[i, j]
+    return True
+
+
+@fused_kernel
+def maxima(
+    table: Array,
+    counts: IntArray,
+    terms: Array,
+    places: Array,
+    low: Array,
+    high: Array,
+    side: Array,
+    targets: Array,
+    stiffness: Array,
+) -> Array:
+    """The greatest `table @ terms[row]` from each of the `places`, which are moved there within `low` and `high`.
+
+    With a `stiffness` above 0, stiffness (s - targets[row])^2 / 2 is taken off, where s is the function in `side`.
+    The value is then carried on, to first order, to where s has its target.
+    """
+    count, one = len(counts), np.ones(1)
+    offsets = np.zeros(4**count, np.intp)
+    for node in range(len(offsets)):
+        for axis in range(count):
+            offsets[node] = offsets[node] * counts[axis] + node // 4 ** (count - 1 - axis) % 4
+    weights, work, values = np.empty((count, 3, 4)), np.empty((2, len(offsets))), np.empty(len(terms))
+    here, there, other = (
+        np.zeros((count + 1, count + 1)),
+        np.zeros((count + 1, count + 1)),
+        np.zeros((count + 1, count + 1)),
+    )
+    gram, scratch, held = np.empty((count, count)), np.empty((count, count)), np.zeros(count, np.intp)
+    trial, step, spare, down, up = np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for row in range(len(terms)):
+        place, damping, best, penalty, kept_penalty = places[row], 0.0, -np.inf, 0.0, 0.0
+        for i in range(count):
+            trial[i] = min(max(place[i], low[row, i]), high[row, i])
+        for _ in range(_MOST_STEPS):
+            _read(table, terms[row], counts, offsets, trial, weights, work, there)
+            if stiffness[row] > 0:
+                _read(side, one, counts, offsets, trial, weights, work, other)
+                pull = stiffness[row] * (other[0, 0] - targets[row])
+                penalty = pull * (other[0, 0] - targets[row]) / 2
+                there[0, 0] -= penalty
+                for i in range(1, count + 1):
+                    there[0, i] -= pull * other[0, i]
+                    for j in range(1, count + 1):
+                        there[i, j] -= pull * other[i, j] + stiffness[row] * other[0, i] * other[0, j]
+            if there[0, 0] > best:
+                here, there, best, kept_penalty, damping = there, here, there[0, 0], penalty, damping / 8
+                for i in range(count):
+                    place[i] = trial[i]
+            else:
+                damping = max(6 * damping, 0.01)
+            for _ in range(40):
+                for i in range(count):
+                    for j in range(count):
+                        gram[i, j] = (
+                            -here[1 + i, 1 + j]
+                            if low[row, i] < high[row, i] and low[row, j] < high[row, j]
+                            else 1.0 * (i == j)
+                        )
+                    gram[i, i] += damping * (abs(gram[i, i]) + 0.01) + RIDGE
+                    step[i], held[i], down[i], up[i] = 0.0, 0, low[row, i] - place[i], high[row, i] - place[i]
+                if _is_positive_definite(gram, scratch):
+                    break
+                damping = max(4 * damping, 0.01)
+            descend(gram, here[0, 1:], down, up, step, held, scratch, spare)
+            promised = 0.0
+            for i in range(count):
+                promised += step[i] * here[0, 1 + i] / 2
+                trial[i] = place[i] + step[i]
+            if not promised > _SETTLED:
+                break
+        values[row] = best - kept_penalty
+    return values

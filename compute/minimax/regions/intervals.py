@@ -1,0 +1,118 @@
+"""Finding the slabs of an interest's range that are accepted, given the p-value of each as a function.
+
+Where tests are costly, a coarse scan is followed by a search for each end. All that lies between two accepted slabs
+of the scan is taken as accepted, so the interval errs outward.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import groupby, pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from compute._array import Array, IntArray
+from compute.jobs.progress import Progress
+from compute.minimax.numerics.arrays import runs
+
+PValue = Callable[[int], float]  # from a slab's number
+COARSE = 8  # steps of the scan across the slabs that the data favour
+_GUIDE_STEPS, _GUIDED_GAP = 48, 16  # steps of a guide's scan, and the slabs to which it narrows a change
+_SIZE_STEPS = 24
+_EXPECTED_TESTS = 30
+# Between two rejected slabs, one may yet be accepted if their p-values are within these factors of alpha.
+_JAGGED, _NOISY = 1.3, 1.02
+_FAR = 3.0  # the scan goes on outward until the p-value is this many times below alpha
+
+
+def scan(p_of: PValue, favoured: IntArray, count: int, alpha: float, steps: int = COARSE) -> list[int]:
+    """Slabs across each favoured run (first, last), and on beyond it while there is any hope."""
+    stride = max(int((favoured[:, 1] - favoured[:, 0]).max()) // steps, 1)
+    stride = 2 ** round(np.log2(stride))  # so that other data sets meet the same slabs
+    numbers: set[int] = set()
+    for first, last in favoured.tolist():
+        start, stop = first // stride * stride, min(-(-last // stride) * stride, count - 1)
+        numbers |= {*range(start, stop, stride), stop}
+        for end, direction in ((start, -1), (stop, 1)):
+            leap = stride
+            while p_of(end) > alpha / _FAR and 0 <= end + direction < count:
+                end, leap = int(np.clip(end + direction * leap, 0, count - 1)), 2 * leap
+                numbers.add(end)
+    return sorted(numbers)
+
+
+def guided_scan(guide: PValue, favoured: IntArray, peaks: IntArray, count: int, alpha: float) -> list[int]:
+    """The slabs at which a cheap approximate p-value passes from clearly accepted to doubtful, or on to rejected.
+
+    Only the first and last slab of each such stretch is kept, and the `peaks` that are not clearly accepted.
+    """
+
+    @cache
+    def kind(number: int) -> int:
+        return int(np.searchsorted([1e-9, alpha / 8, min(2.5 * alpha, 0.7)], guide(number)))
+
+    numbers = {*scan(guide, favoured, count, 1e-9, _GUIDE_STEPS), *peaks.tolist()}
+    waiting = list(pairwise(sorted(numbers)))
+    while waiting:
+        left, right = waiting.pop()
+        if kind(left) != kind(right) and right - left > _GUIDED_GAP:
+            numbers.add(middle := (left + right) // 2)
+            waiting += [(left, middle), (middle, right)]
+    kept = {number for number in peaks.tolist() if kind(number) < 3}
+    for its_kind, group in groupby(sorted(numbers), kind):
+        stretch = list(group)
+        if its_kind != 2 or len(stretch) < 3 or stretch[0] == 0 or stretch[-1] == count - 1:
+            kept |= {stretch[0], stretch[-1]}
+        if its_kind == 2:
+            kept.add(max(stretch, key=guide))
+    return sorted(kept)
+
+
+def accepted_runs(p_of: PValue, scanned: list[int], alpha: float, jagged: bool) -> IntArray:
+    """Rows (first, last) of accepted slabs. If the p-values are `jagged`, more of those near alpha are tried."""
+    hopeless = alpha / (_JAGGED if jagged else _NOISY)
+
+    def outermost(outer: int, inner: int, depth: int = 0) -> int | None:
+        """The accepted slab nearest to `outer`, which is rejected."""
+        if abs(outer - inner) <= 1 or max(p_of(outer), p_of(inner)) <= hopeless:
+            return inner if p_of(inner) > alpha else None
+        share = 0.5
+        if not jagged and p_of(inner) > alpha and depth % 3 < 2:  # a p-value's normal score is nearly linear
+            low, level, high = ndtri(np.clip([p_of(outer), alpha, p_of(inner)], 1e-6, 0.999) / 2)
+            share = float(np.clip((level - low) / (high - low), 0.03, 0.97))
+        middle = int(np.clip(round(outer + share * (inner - outer)), min(outer, inner) + 1, max(outer, inner) - 1))
+        close = not jagged and p_of(middle) <= alpha  # then only noise could have one accepted further out
+        found = None if close else outermost(outer, middle, depth + 1)
+        return outermost(middle, inner, depth + 1) if found is None else found
+
+    spans = []
+    for left, right in pairwise([scanned[0], *scanned]):
+        first = left if p_of(left) > alpha else outermost(left, right)
+        if first is not None:
+            last = right if p_of(right) > alpha else outermost(right, first)
+            spans.append((first, first if last is None else last))
+    firsts, lasts = np.array(spans, np.intp).reshape(-1, 2).T
+    return runs(firsts, lasts, gap=1)
+
+
+def counted(tester: Callable[[int], Array], progress: Progress) -> PValue:
+    """The p-values of one data set, each found once, with the progress of a search that tests slab after slab."""
+
+    @cache
+    def p_of(number: int) -> float:
+        done = p_of.cache_info().misses / _EXPECTED_TESTS
+        progress(done if done < 0.8 else 1 - 0.2 * 0.8 / done, "calibrating near the ends")
+        return float(tester(number)[0])
+
+    return p_of
+
+
+def accepted_shares(
+    tester: Callable[[int], Array], favoured: IntArray, count: int, alpha: float
+) -> tuple[IntArray, Array]:
+    """Some slabs, and for each data set the share that is accepted of each stretch between two of them."""
+    tester = cache(tester)
+    numbers = scan(lambda number: float(np.quantile(tester(number), 0.999)), favoured, count, alpha, _SIZE_STEPS)
+    heights = np.log(np.maximum([tester(number) for number in numbers], 1e-6) / alpha)
+    low, high = np.minimum(heights[1:], heights[:-1]), np.maximum(heights[1:], heights[:-1])
+    return np.array(numbers), np.where(low > 0, 1.0, high.clip(0) / np.maximum(high - low, 1e-12))
