@@ -49,7 +49,7 @@ class Fitter:
     def for_profiles(self) -> "Fitter":
         """With many parameters, one whose boxes are larger: an interval needs no table of critical values in each."""
         likelihood = self.likelihood
-        if likelihood.space.count < 3 or self._gaussian:
+        if likelihood.space.count < 3:
             return self
         return Fitter(likelihood, likelihood.resolution._replace(box=_PROFILE_BOX))
 

@@ -1,6 +1,6 @@
 """The profile log likelihood: the greatest log likelihood among the thetas with a given value of the interest.
 
-In general it is the greatest over a net on the level set, which serves any interest and any model. With three
+In general it is the greatest over a net on the level set, which serves any interest and any model. With two
 parameters or more, a smooth model is fitted on its `Surrogate` instead, for as long as that passes its checks.
 """
 
@@ -50,7 +50,7 @@ class Profiler:
 
     def _surrogate_at(self, point: Array, boxes: list[Box]) -> Surrogate | None:
         """That of the largest box about a point which has one, if it reaches all the boxes that the data favour."""
-        if self.likelihood.space.count < 3 or self.likelihood.jumps:
+        if self.likelihood.jumps:
             return None
         found = next(filter(None, map(self._surrogate, self.fitter.partition.path_to(point))), None)
         reaches = found and all(((box.low <= found.high) & (found.low <= box.high)).all() for box in boxes)
@@ -63,7 +63,7 @@ class Profiler:
             best = self.fitter.fit(data)
             return _ByNets(self, self.likelihood.sample(data), best, self.fitter.cover(data, slack, best.logs).boxes)
 
-        if self.likelihood.space.count < 3:
+        if self.likelihood.space.count == 1:
             return by_nets()
         few = data[:: max(len(data) // _CHECKED, 1)]
         boxes = self.fitter.cover(few, 2.0).boxes
@@ -90,7 +90,7 @@ class Profiler:
             boxes = self.fitter.cover(distinct[some], 2.0, best.logs[some]).boxes
             return _ByNets(self, sample, best, list({self.fitter.partition.box_at(source), *boxes}), which)
 
-        if likelihood.space.count < 3:
+        if likelihood.space.count == 1:
             return by_nets()
         surrogate, boxes = self._surrogate_at(source, []), [self.fitter.partition.box_at(source)]
         if surrogate is not None and (surrogate.high - surrogate.low < 1).any():  # another mode may lie beyond it

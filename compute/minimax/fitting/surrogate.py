@@ -1,7 +1,7 @@
-"""A stand-in for a smooth log likelihood of three parameters or more, on which a fit takes microseconds.
+"""A stand-in for a smooth log likelihood of several parameters, on which a fit takes microseconds.
 
-The nets that serve one or two parameters grow too fast with more: the four of a Behrens-Fisher problem would need
-minutes. But most log densities are, up to a term free of theta, a combination of their values at a few thetas:
+Nets serve any model, but an interval by them costs five times as much with two parameters, and minutes with four.
+Most log densities are, up to a term free of theta, a combination of their values at a few thetas:
 
     log f(x | theta) = log f(x | theta_0) + sum_r a_r(theta) [log f(x | theta_r) - log f(x | theta_0)].
 

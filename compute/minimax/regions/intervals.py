@@ -13,11 +13,11 @@ from scipy.special import ndtri
 
 from compute._array import Array, IntArray
 from compute.jobs.progress import Progress
-from compute.minimax.numerics.arrays import runs
+from compute.minimax.numerics.arrays import power_of_two, runs
 
 PValue = Callable[[int], float]  # from a slab's number
 COARSE = 8  # steps of the scan across the slabs that the data favour
-_GUIDE_STEPS, _GUIDED_GAP = 48, 16  # steps of a guide's scan, and the slabs to which it narrows a change
+_GUIDE_STEPS, _GUIDED_GAP = 16, 16  # steps across a span, and the slabs to which it narrows a change
 _SIZE_STEPS = 24
 _EXPECTED_TESTS = 30
 # Between two rejected slabs, one may yet be accepted if their p-values are within these factors of alpha.
@@ -41,17 +41,21 @@ def scan(p_of: PValue, favoured: IntArray, count: int, alpha: float, steps: int 
     return sorted(numbers)
 
 
-def guided_scan(guide: PValue, favoured: IntArray, peaks: IntArray, count: int, alpha: float) -> list[int]:
+def guided_scan(guide: PValue, spans: list[IntArray], peaks: IntArray, count: int, alpha: float) -> list[int]:
     """The slabs at which a cheap approximate p-value passes from clearly accepted to doubtful, or on to rejected.
 
-    Only the first and last slab of each such stretch is kept, and the `peaks` that are not clearly accepted.
+    Each of the `spans` holds slabs that one favoured box reaches. Only the first and last slab of each stretch is kept, and
+    the `peaks` that are not clearly accepted.
     """
 
     @cache
     def kind(number: int) -> int:
         return int(np.searchsorted([1e-9, alpha / 8, min(2.5 * alpha, 0.7)], guide(number)))
 
-    numbers = {*scan(guide, favoured, count, 1e-9, _GUIDE_STEPS), *peaks.tolist()}
+    numbers = {0, count - 1, *peaks.tolist()}
+    for span in spans:
+        stride = int(power_of_two(max(np.ptp(span) / _GUIDE_STEPS, _GUIDED_GAP)))
+        numbers |= {*range(span.min() // stride * stride, min(span.max() + stride, count), stride)}
     waiting = list(pairwise(sorted(numbers)))
     while waiting:
         left, right = waiting.pop()

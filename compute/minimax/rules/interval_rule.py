@@ -137,7 +137,13 @@ class IntervalRule(Rule):
         Such a slab can be accepted where both its neighbours are not, as it is when the interest has a flat stretch.
         """
         likelihood, fits = self._likelihood, self._fitter.fit(data)
-        unit = np.vstack([fits.unit, *(box.net(0.3, 600) for box in self._fitter.cover(data, slack, fits.logs).boxes)])
+        few = likelihood.space.count <= 2
+        unit = np.vstack(
+            [
+                fits.unit,
+                *(box.net(0.3, 600) if few else box.points for box in self._fitter.cover(data, slack, fits.logs).boxes),
+            ]
+        )
         logs, numbers = likelihood.at(unit, data)[:, 0], self._slabs.holding(self._quantity.at(unit))
         near = np.flatnonzero(logs >= logs.max() - slack)
         bands = (numbers[near] - numbers[near].min()) * _PEAK_BANDS // (np.ptp(numbers[near]) + 1)
@@ -151,12 +157,13 @@ class IntervalRule(Rule):
         tester = self._tester(data, alpha, progress)
         if not self._every_slab:
             slack, count, guide = 2 * chdtri(1, alpha) + 1, self._slabs.count, self._calibration.guide(data)
-            favoured, peaks = self._favoured(data, slack), self._peaks(data, slack)
-            p_of = intervals.counted(tester, silent if guide else progress)
+            peaks, p_of = self._peaks(data, slack), intervals.counted(tester, silent if guide else progress)
             if guide is None:
-                scanned = sorted({*intervals.scan(p_of, favoured, count, alpha), *peaks.tolist()})
+                scanned = sorted({*intervals.scan(p_of, self._favoured(data, slack), count, alpha), *peaks.tolist()})
             else:
-                scanned = intervals.guided_scan(intervals.counted(guide, silent), favoured, peaks, count, alpha)
+                boxes = self._fitter.cover(data, slack, self._fitter.fit(data).logs).boxes
+                spans = [self._slabs.holding(self._quantity.at(box.points)) for box in boxes]
+                scanned = intervals.guided_scan(intervals.counted(guide, silent), spans, peaks, count, alpha)
             return intervals.accepted_runs(p_of, scanned, alpha, self._calibration.jagged)
         slack, top = chdtri(1, alpha * _HOPELESS) / 2, self._slabs.count - 1
         open_slabs = (number for number in (*range(0, top, _FILLED), top) if tester(number)[0] > alpha * _HOPELESS)
