@@ -5,8 +5,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from compute.readers.header import key, words
+from compute.readers.source import MAX_COLUMNS
 
-# Points for a heading. A column wins a role by a lead of CLEAR, so each step here settles a contest by itself,
+# Points for a heading. A column wins a role by a lead of CLEAR, so each step here decides between two by itself,
 # but for that from USUAL to EXACT, which needs one more sign, such as standing beside the error.
 CHOSEN, EXACT, USUAL, LOOSE, UNNAMED, OTHERWISE_NAMED = 20, 4, 3, 1, 0, -2
 CLEAR = 2
@@ -151,7 +152,7 @@ _ASIDES = (ERROR, VARIANCE, LOWER, UPPER, MARGIN, DEVIATION, SIZE, DF)
 _STATISTICS = r"[ptz](value|val|ratio|stat)?|pr?[tz]|statistic|year|median|min|max|sum"
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16 * MAX_COLUMNS)  # every role for every column: a reader goes through them all many times
 def points(role: Role, heading: str) -> int:
     """How surely a heading names a role."""
     if role == MARGIN and heading.startswith(("±", "+/-")):
