@@ -51,5 +51,7 @@ def _read(path: Path) -> Lesson:
 
 def lessons() -> dict[str, Lesson]:
     """The built-in ones, then those in CONFSET_LESSONS. A leading number in a file's name only sets the order."""
-    folders = [ASSETS / "lessons", *map(Path, filter(None, [os.environ.get("CONFSET_LESSONS")]))]
+    folders = [ASSETS / "lessons"]
+    if given := os.environ.get("CONFSET_LESSONS"):
+        folders.append(Path(os.path.expanduser(os.path.expandvars(given))))  # noqa: PTH111 (Path's can raise)
     return {re.sub(r"^\d+-", "", path.stem): _read(path) for folder in folders for path in sorted(folder.glob("*.md"))}
