@@ -20,7 +20,7 @@ from compute.minimax.descriptions import description_of
 from compute.minimax.rules.rule import Rule
 from compute.normal_mean import curves
 from compute.normal_mean.analysis import Analysis
-from compute.normal_mean.base import ConfidenceSet
+from compute.normal_mean.base import ConfidenceSet, settings_of
 from compute.normal_mean.registry import METHODS
 from compute.normal_mean.settings import MAX_NORM
 from explorer.plots import files, forest, minimax, normal, stored
@@ -331,9 +331,7 @@ def _shown(given: Sets, reach: float | None = None, name: str = "sets") -> tuple
     if reach is None:
         reach = max(normal.near_reach(normal.axis_radius(made.dim, made.df)) for made in listed)
     end = Number("reach", "", 0.1, normal.FARTHEST).check(reach)
-    looks = told_apart(
-        [(METHODS[made.method].title, normal.STYLES[made.method], made._request.settings()) for made in listed]
-    )
+    looks = told_apart([(METHODS[made.method].title, normal.STYLES[made.method], settings_of(made)) for made in listed])
     return [normal.Shown(*look, curves.trace(made, end)) for look, made in zip(looks, listed, strict=True)], end
 
 

@@ -336,3 +336,21 @@ class ConfidenceSet(MeasuredSet):
     @cached_property
     def _falls_short(self) -> bool:
         return self.minimum_coverage().value < 1 - self.alpha - SHORTFALL
+
+
+def falls_short(made: ConfidenceSet) -> bool:
+    """Whether the lowest coverage is below 1 - alpha by more than numerical error."""
+    return made._falls_short
+
+
+def settings_of(made: ConfidenceSet) -> dict[str, float | str | None]:
+    """The arguments of `confidence_set` that give this set."""
+    return made._request.settings()
+
+
+def worst_radius_ratio(made: ConfidenceSet) -> float:
+    """The supremum of `radius_ratio` over all data."""
+    if made.bound is None and made._far_volume == math.inf:
+        return math.inf
+    worst = float(made._ratio_scan[1].max())
+    return worst if made.bound else max(worst, 1.0)  # far from 0, every such set tends to the standard one

@@ -1,6 +1,5 @@
 """What a sweep can ask of a normal-mean set or of a model's rule, and how one row is computed."""
 
-import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from compute.jobs.progress import Progress, silent
 from compute.minimax import api, evaluation
 from compute.minimax.rules.rule import Rule
 from compute.normal_mean import CoverageWarning, registry, volume_floor
-from compute.normal_mean.base import ConfidenceSet
+from compute.normal_mean.base import ConfidenceSet, worst_radius_ratio
 from compute.normal_mean.families import minimax as ball_games
 from compute.normal_mean.families import optimal_shape
 from compute.normal_mean.families.tseng_brown import TsengBrown
@@ -55,14 +54,7 @@ def _floor_distance(made: ConfidenceSet) -> float:
     return made.scaled_expected_volume(0) / volume_floor(0, dim=made.dim, alpha=made.alpha, bound=made.bound) - 1
 
 
-def _worst_ratio(made: ConfidenceSet) -> float:
-    if made.bound is None and made._far_volume == math.inf:
-        return math.inf
-    worst = float(made._ratio_scan[1].max())
-    return worst if made.bound else max(worst, 1.0)  # every such set tends to the standard one
-
-
-def _egg(made: ConfidenceSet) -> TsengBrown:
+def _tseng_brown(made: ConfidenceSet) -> TsengBrown:
     if not isinstance(made, TsengBrown):
         raise NotApplicableError("it is a property of tseng-brown")
     return made
@@ -77,11 +69,11 @@ OF_SETS: dict[str, Callable[[ConfidenceSet], float]] = {
     "minimum_coverage": lambda made: made.minimum_coverage().value,
     "volume_at_zero": lambda made: made.scaled_expected_volume(0),
     "maximum_expected_volume": lambda made: made.maximum_expected_volume().value,
-    "worst_radius_ratio": _worst_ratio,
+    "worst_radius_ratio": worst_radius_ratio,
     "distance_from_floor": _floor_distance,
     "game_value": _game_value,
-    "dominates": lambda made: int(_egg(made).dominance().dominates),
-    "meets_conditions": lambda made: int(all(_egg(made).conditions())),
+    "dominates": lambda made: int(_tseng_brown(made).dominance().dominates),
+    "meets_conditions": lambda made: int(all(_tseng_brown(made).conditions())),
 }
 OF_RULES: dict[str, Callable[[Rule, int], float]] = {
     "minimum_coverage": lambda rule, seed: float(np.min(rule.coverage(_spread(rule), seed=seed))),

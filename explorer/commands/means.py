@@ -14,6 +14,7 @@ from compute.normal_mean.analysis import (
     target_labels,
     usable_df,
 )
+from compute.normal_mean.base import falls_short
 from compute.normal_mean.intervals import kinds
 from compute.normal_mean.intervals.kinds import Comparison
 from compute.normal_mean.intervals.textbook import Intervals
@@ -114,7 +115,7 @@ def _summary(data: Analysis, made: ConfidenceSet | None, alpha: float, df: int |
 
 def _warnings(made: ConfidenceSet | None, found: Intervals | None, comparison: Comparison) -> list[str]:
     warnings = []
-    if made is not None and made._falls_short:
+    if made is not None and falls_short(made):
         warnings.append(f"Warning: the coverage of {made.method} falls to {made.minimum_coverage().value:.5f}.")
     if found is None:
         warnings.append("Warning: the set is empty, so there are no intervals.")

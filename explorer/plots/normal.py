@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compute._array import Array
-from compute.normal_mean.base import SHORTFALL
+from compute.normal_mean.base import SHORTFALL, falls_short
 from compute.normal_mean.curves import Curve, Curves
 from compute.normal_mean.families.minimax import Minimax
 from compute.normal_mean.families.optimal_shape import OptimalShape
@@ -61,7 +61,7 @@ class Shown(NamedTuple):
     @property
     def short(self) -> bool:
         """Whether its coverage falls below the nominal level."""
-        return self.curves.made._falls_short
+        return falls_short(self.curves.made)
 
 
 def norm_label(shown: Sequence[Shown]) -> str:
