@@ -1,18 +1,16 @@
 """The number of successes in some trials, and two classical exact intervals for their chance."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from compute._array import Array
-from compute._checks import Number, array_between, vectors
-from compute.minimax.models.counts import check_counts, log_binomial, log_binomials
-from compute.minimax.models.protocol import SIZE, Model
+from compute._checks import Number
+from compute.minimax.models.counts import IndependentBinomials
 
 TRIALS = Number("trials", "Trials", 1, 100_000, 10, whole=True, log=True, help="The number of independent trials.")
 
 
-class Binomial(Model):
+class Binomial(IndependentBinomials):
     """X ~ Binomial(trials, p), with theta = (p,) from 0 to 1.
 
     Parameters
@@ -28,34 +26,13 @@ class Binomial(Model):
     """
 
     natural_limits = (("p", "low"), ("p", "high"))
-    _estimates_stay_within = True
 
     def __init__(self, trials: int = 10) -> None:
         self.trials, self.parameters = TRIALS.check(trials), {"p": (0.0, 1.0)}
 
-    def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
-        chance = array_between("theta", vectors("theta", theta, 1), 0, 1)
-        return np.random.default_rng(rng).binomial(self.trials, chance, (SIZE.check(size), 1)).astype(float)
-
-    def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
-        return log_binomial(np.asarray(x, dtype=float), self.trials, np.asarray(theta)).sum(axis=-1)
-
-    def support(self) -> Array:
-        """Every count."""
-        return np.arange(self.trials + 1.0)[:, None]
-
-    def log_density_table(self, theta: Array, x: Array) -> Array:
-        return log_binomials(theta, x, np.array([self.trials]))
-
-    def closed_form_fit(self, x: Array) -> tuple[Array, Array]:
-        return x / self.trials, self.log_density(x / self.trials, x)
-
-    def _check_data(self, x: Array) -> None:
-        check_counts(x, self.trials)
-
 
 def clopper_pearson(successes: int, trials: int, alpha: float) -> tuple[float, float]:
-    """Each end misses with a chance of at most alpha / 2."""
+    """Clopper and Pearson's (1934) interval: each end misses with a chance of at most alpha / 2."""
     low = betaincinv(successes, trials - successes + 1, alpha / 2) if successes else 0.0
     high = betaincinv(successes + 1, trials - successes, 1 - alpha / 2) if successes < trials else 1.0
     return float(low), float(high)
@@ -77,10 +54,8 @@ def blaker(successes: int, trials: int, alpha: float) -> tuple[float, float]:
     def lowest(count: int) -> float:
         if not count:
             return 0.0
-        low, high = (
-            clopper_pearson(count, trials, alpha)[0],
-            float(betaincinv(count, trials - count + 1, alpha)) + 1e-12,
-        )
+        low = clopper_pearson(count, trials, alpha)[0]
+        high = float(betaincinv(count, trials - count + 1, alpha)) + 1e-12
         for _ in range(3):  # the p-value is not monotone, so look for its first rise above alpha
             chances = np.linspace(low, high, 2001)
             first = max(int(np.argmax(_acceptability(count, trials, chances) > alpha)), 1)

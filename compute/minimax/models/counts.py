@@ -1,4 +1,4 @@
-"""What the models of counts share."""
+"""Poisson and binomial log probabilities, and the checks on data, that the models of counts share."""
 
 import math
 
@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
-from compute._array import Array
+from compute._array import Array, IntArray
+from compute._checks import array_between, vectors
 from compute.errors import InputError
+from compute.minimax.models.protocol import SIZE, Model
+from compute.minimax.numerics.nets import mesh
 
 _LOG_ZERO = -1e200  # in a matrix product, where 0 times the log of 0 must be 0
 
@@ -30,12 +33,8 @@ def log_poisson(counts: Array, mean: ArrayLike) -> Array:
     return xlogy(counts, mean) - mean - gammaln(counts + 1)
 
 
-def log_ways(successes: Array, trials: Array | int) -> Array:
+def _log_choose(successes: Array, trials: IntArray | int) -> Array:
     return gammaln(trials + 1) - gammaln(successes + 1) - gammaln(trials - successes + 1)
-
-
-def log_binomial(successes: Array, trials: Array | int, chance: Array) -> Array:
-    return log_ways(successes, trials) + xlogy(successes, chance) + xlog1py(trials - successes, -chance)
 
 
 def log_powers(bases: Array, exponents: Array) -> Array:
@@ -43,9 +42,33 @@ def log_powers(bases: Array, exponents: Array) -> Array:
     return np.where(bases > 0, np.log(np.maximum(bases, 1e-300)), _LOG_ZERO) @ exponents.T
 
 
-def log_binomials(chances: Array, successes: Array, trials: Array) -> Array:
-    """Of independent counts, with a row for each row of chances and a column for each data set."""
-    logs = log_powers(np.hstack([chances, 1 - chances]), np.hstack([successes, trials - successes]))
-    logs += log_ways(successes, trials).sum(axis=1)
-    logs[logs < _LOG_ZERO / 2] = -np.inf
-    return logs
+class IndependentBinomials(Model):
+    """X_i ~ Binomial(trials_i, theta_i), independently. A subclass sets `trials` and `parameters`."""
+
+    trials: IntArray | int
+    _estimates_stay_within = True
+
+    def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
+        count = np.size(self.trials)
+        chances = array_between("theta", vectors("theta", theta, count), 0, 1)
+        return np.random.default_rng(rng).binomial(self.trials, chances, (SIZE.check(size), count)).astype(float)
+
+    def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
+        x, chances = np.asarray(x, dtype=float), np.asarray(theta)
+        return (_log_choose(x, self.trials) + xlogy(x, chances) + xlog1py(self.trials - x, -chances)).sum(axis=-1)
+
+    def support(self) -> Array:
+        """Every possible data set."""
+        return mesh(np.arange(trials + 1.0) for trials in np.ravel(self.trials)).reshape(-1, np.size(self.trials))
+
+    def log_density_table(self, theta: Array, x: Array) -> Array:
+        logs = log_powers(np.hstack([theta, 1 - theta]), np.hstack([x, self.trials - x]))
+        logs += _log_choose(x, self.trials).sum(axis=1)
+        logs[logs < _LOG_ZERO / 2] = -np.inf
+        return logs
+
+    def closed_form_fit(self, x: Array) -> tuple[Array, Array]:
+        return x / self.trials, self.log_density(x / self.trials, x)
+
+    def _check_data(self, x: Array) -> None:
+        check_counts(x, self.trials)

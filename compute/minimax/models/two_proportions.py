@@ -1,12 +1,11 @@
-"""Successes in two independent groups."""
+"""Two independent binomial counts, with the difference, ratio and odds ratio of their chances."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from compute._array import Array
-from compute._checks import Number, array_between, vectors
-from compute.minimax.models.counts import check_counts, log_binomial, log_binomials
-from compute.minimax.models.protocol import SIZE, Model, Ratio
+from compute._checks import Number
+from compute.minimax.models.counts import IndependentBinomials
+from compute.minimax.models.protocol import Ratio
 
 N1 = Number("n1", "Trials in group 1", 1, 500, 10, whole=True, log=True, help="The size of the first group.")
 N2 = Number("n2", "Trials in group 2", 1, 500, 10, whole=True, log=True, help="The size of the second group.")
@@ -26,7 +25,7 @@ def _odds_ratio(theta: Array) -> Array:
     return _ratio(theta) / _ratio(1 - theta)
 
 
-class TwoProportions(Model):
+class TwoProportions(IndependentBinomials):
     """Two binomial counts, with theta = (p1, p2) and x = the two counts.
 
     It offers the interests "difference" (p1 - p2), "ratio" (p1 / p2) and "odds-ratio". The two ratios are bounded
@@ -47,7 +46,6 @@ class TwoProportions(Model):
     """
 
     natural_limits = (("p1", "low"), ("p1", "high"), ("p2", "low"), ("p2", "high"))
-    _estimates_stay_within = True
 
     def __init__(self, n1: int = 10, n2: int = 10) -> None:
         self.trials = np.array([N1.check(n1), N2.check(n2)])
@@ -57,23 +55,3 @@ class TwoProportions(Model):
             "ratio": Ratio(_ratio, RATIO_BOUNDS),
             "odds-ratio": Ratio(_odds_ratio, RATIO_BOUNDS),
         }
-
-    def simulate(self, theta: ArrayLike, size: int, rng: np.random.Generator) -> Array:
-        chances = array_between("theta", vectors("theta", theta, 2), 0, 1)
-        return np.random.default_rng(rng).binomial(self.trials, chances, (SIZE.check(size), 2)).astype(float)
-
-    def log_density(self, theta: ArrayLike, x: ArrayLike) -> Array:
-        return log_binomial(np.asarray(x, dtype=float), self.trials, np.asarray(theta)).sum(axis=-1)
-
-    def support(self) -> Array:
-        """Every pair of counts."""
-        return np.indices(self.trials + 1, dtype=float).reshape(2, -1).T.copy()
-
-    def log_density_table(self, theta: Array, x: Array) -> Array:
-        return log_binomials(theta, x, self.trials)
-
-    def closed_form_fit(self, x: Array) -> tuple[Array, Array]:
-        return x / self.trials, self.log_density(x / self.trials, x)
-
-    def _check_data(self, x: Array) -> None:
-        check_counts(x, self.trials)
