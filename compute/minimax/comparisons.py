@@ -1,4 +1,4 @@
-"""What people use in place of an exact interval for one quantity, and how each covers as the nuisance moves."""
+"""The usual intervals for one quantity, by profile likelihood or projection, and their coverage over the nuisance."""
 
 from typing import NamedTuple
 
@@ -34,12 +34,8 @@ def between(name: str, pair: Array | tuple[float, float], alpha: float, log: boo
 def projected(likelihood: Likelihood, quantity: Quantity, region: Region, alpha: float) -> Region:
     """The range of the interest over a region for the whole of theta."""
     if region.extent is None:
-        return Region(
-            Intervals(np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool), np.empty(0)),
-            [quantity.name],
-            alpha,
-            reason=region.reason,
-        )
+        empty = Intervals(np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool), np.empty(0))
+        return Region(empty, [quantity.name], alpha, reason=region.reason)
     if quantity.name in likelihood.model.names:
         return between(quantity.name, region.extent[likelihood.model.names.index(quantity.name)], alpha, quantity.log)
     low, high = region.extent.T

@@ -22,9 +22,10 @@ from compute.minimax.space.quantity import Quantity, offered
 
 
 class Description(NamedTuple):
-    """Of what regions are for. `log` says which are on a log scale, and `interests` what a model offers besides.
+    """The parameters, or the one quantity of interest, that regions are made for. `space` is their whole range.
 
-    `exact` says that its expectations are sums over a support.
+    `length` is that of a data set, `log` marks log scales, and `interests` names the quantities that the model
+    offers. `exact` says that expectations are sums over a support.
     """
 
     names: tuple[str, ...]
@@ -37,9 +38,9 @@ class Description(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """A rule's `promise` of its coverage, and its game if one is played.
+    """A rule's `promise` of coverage and, if it solves a game, the least favourable prior and the bounds at each step.
 
-    `outcome` is a sentence on its value, and `caution` says if it stopped short.
+    `outcome` is a sentence on the game's value, and `caution` says if the solver did not converge.
     """
 
     prior: Prior | None = None
@@ -55,9 +56,8 @@ def describe(likelihood: Likelihood) -> Description:
     middle = middle[space.allows(middle)]
     center = space.theta(middle[np.square(middle - 0.5).sum(axis=1).argmin()])
     everything = partial(cell_bounds.by_margin, space, lambda unit: np.ones(len(unit)))
-    cube = Part(
-        np.zeros(space.count), np.ones(space.count), np.full(space.count, 16 if space.count <= 2 else 4), everything
-    )
+    counts = np.full(space.count, 16 if space.count <= 2 else 4)
+    cube = Part(np.zeros(space.count), np.ones(space.count), counts, everything)
     whole = Region(shape_of(space, trace(space, [cube], Effort(doubt=1e-6, cells=4000), silent)), model.names, 0.0)
     log, interests = tuple(model.log.tolist()), tuple(map(str, offered(model.model)))
     return Description(model.names, whole, tuple(center.tolist()), model.length or 0, log, interests, likelihood.exact)

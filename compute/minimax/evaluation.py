@@ -1,4 +1,4 @@
-"""Measuring rules: several on the same simulated data, and one over the whole parameter space."""
+"""The coverage and size of rules: several on the same simulated data, or one over the whole parameter space."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,14 +18,14 @@ BATCH = 500
 
 
 class Study(NamedTuple):
-    """`sizes` and `covered` have a row for each rule and a column for each data set."""
+    """The results of a simulation study. `sizes` and `covered` have a row for each rule, a column for each data set."""
 
     sizes: Array
     covered: BoolArray
 
     @property
     def mean_size(self) -> Array:
-        """Of each rule's regions."""
+        """The mean size of each rule's regions."""
         return self.sizes.mean(axis=1)
 
     @property
@@ -58,7 +58,7 @@ def study_batch(rule: Rule, theta: ArrayLike, number: int, seed: int) -> tuple[A
 
 
 def gather(batches: Sequence[Sequence[tuple[Array, BoolArray]]], count: int) -> Study:
-    """From each rule's batches."""
+    """The study of the first `count` data sets, from each rule's batches."""
     return Study(*(np.array([np.concatenate([b[part] for b in own])[:count] for own in batches]) for part in (0, 1)))
 
 

@@ -105,7 +105,7 @@ class PaperGame:
         return (draws * (1 - self._alpha) - np.arange(draws)).clip(0, 1)
 
     def _payoffs(self, weights: Array) -> Array:
-        """What each atom earns against the statistician's best reply to `weights`."""
+        """The expected size, or regret, at each atom of the Bayes rule for the prior with these `weights`."""
         q, n, p = self._ratios.shape
         mixed, shares = (self._ratios.reshape(-1, p) @ weights.astype(np.float32)).reshape(q, n), self._shares()
         order = np.argpartition(mixed, min(int(shares.sum()), n - 1), axis=1)
@@ -114,7 +114,7 @@ class PaperGame:
         return decision.ravel() @ self._ratios.reshape(-1, p) - self._offsets
 
     def _fictitious_play(self) -> Iterator[ValueBounds]:
-        """Brown and Robinson's algorithm: each player replies to the other's average play so far."""
+        """Brown and Robinson's algorithm: each player takes the best response to the other's average play so far."""
         weights, earned = self.prior.weights, np.zeros(len(self.atoms))
         bounds = ValueBounds(-math.inf, math.inf)
         for step in range(1, 10**9):

@@ -29,7 +29,7 @@ def region_response(
 
 
 def floor_at(fitter: Fitter, theta: Array, alpha: float, seed: int) -> Array:
-    """For rows of thetas. In a large space each has nulls of its own."""
+    """The floor at rows of thetas. In a large space, each is an integral over the nulls near that theta alone."""
 
     def over(nulls: Quadrature, points: Array) -> Array:
         return region_response(fitter.likelihood, nulls, alpha, seed, lambda: nulls).floor(points)

@@ -1,4 +1,4 @@
-"""The statistician's side of the game: the best rule against a prior, and its expected sizes."""
+"""The statistician's side of the game: the Bayes rule for a prior, and its expected sizes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class BestResponse(ABC):
 
     @abstractmethod
     def expected_sizes(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array:
-        """Of the prior's Bayes rule at each probe, on fresh draws that `draw` tells apart."""
+        """The expected size of the prior's Bayes rule at each probe, on fresh draws that `draw` tells apart."""
 
     @abstractmethod
     def floor(self, theta: Array) -> Array:

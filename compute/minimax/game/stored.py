@@ -1,4 +1,4 @@
-"""Solved games in the disk cache: what names a model there, and the checks on what comes back."""
+"""Solved games in the disk cache: the key that identifies a model, and the checks on what is read back."""
 
 import hashlib
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _DENSE = 2**14  # points at which the constraint and the interest are tried
 
 
 def fingerprint(likelihood: Likelihood, quantity: Quantity | None = None) -> str:
-    """A digest of what a model does, which changes with the files and modules that it reads as well as its own."""
+    """A digest of a model's outputs, which unlike one of its source changes with the files that it reads."""
     model, space = likelihood.model, likelihood.space
     theta = np.vstack([space.theta(space.sample[:_PROBES]), space.spread_out(9)])
     rng = np.random.default_rng(0)
@@ -28,17 +28,8 @@ def fingerprint(likelihood: Likelihood, quantity: Quantity | None = None) -> str
     allowed = space.allows(unit)
     values = [] if quantity is None else [[quantity.log, quantity.low, quantity.high], quantity.at(unit[allowed])]
     digest = hashlib.sha256(repr((model.names, type(likelihood).__name__)).encode())
-    for part in (
-        model.low,
-        model.high,
-        model.log,
-        allowed,
-        theta,
-        x,
-        model.log_densities(theta[:_SCORED], x),
-        support,
-        *values,
-    ):
+    logs = model.log_densities(theta[:_SCORED], x)
+    for part in (model.low, model.high, model.log, allowed, theta, x, logs, support, *values):
         digest.update(np.ascontiguousarray(part, dtype=float).tobytes())
     return digest.hexdigest()
 
@@ -49,8 +40,7 @@ def model_key(likelihood: Likelihood, quantity: Quantity | None, label: object) 
 
 
 def _written(solution: Solution) -> dict[str, Any]:
-    fields = solution._asdict()
-    return fields | {"prior": {name: part.tolist() for name, part in solution.prior._asdict().items()}}
+    return solution._asdict() | {"prior": {name: part.tolist() for name, part in solution.prior._asdict().items()}}
 
 
 def _read(likelihood: Likelihood, fields: Any) -> Solution | None:

@@ -1,4 +1,4 @@
-"""What fits, calibrations and games ask of a model, whichever way it is evaluated."""
+"""The likelihood of a model, and importance sampling from it, as fits, calibrations and games use them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -24,7 +24,7 @@ FEW_OUTCOMES = 6000  # up to this many, sums at each theta cost no more than a t
 
 
 class Pool(NamedTuple):
-    """Summarised data sets that serve many thetas: the density at a theta, over `scale`, is a data set's weight.
+    """An importance sample that serves many thetas: log f(x | theta) - `log_scale` is the log weight of a data set x.
 
     Each row stands for `counts` draws; in a support, which has no Monte Carlo error, for infinitely many.
     """
@@ -51,7 +51,10 @@ class Pool(NamedTuple):
 
 
 class Likelihood(ABC):
-    """Likelihoods may summarise thetas (`features`) and data sets (`summarise`) in any way that suits them."""
+    """log f(x | theta) for many thetas and data sets at once, with draws from f and its Fisher metric.
+
+    A subclass may reduce thetas to `features`, such as a Gaussian mean, and `summarise` data by sufficient statistics.
+    """
 
     resolution: Resolution
     most_effort = 2  # the greatest multiple of its usual draws that a game may take
@@ -90,7 +93,7 @@ class Likelihood(ABC):
         return x
 
     def features_at(self, unit: Array) -> Array:
-        """Of points of the unit cube."""
+        """The `features` of points of the unit cube."""
         return self.features(self.space.theta(unit))
 
     def at(self, unit: Array, data: Array) -> Array:
@@ -105,13 +108,13 @@ class Likelihood(ABC):
         return self.sample(data)
 
     def weights(self, pool: Pool, theta: Array) -> Array:
-        """A row for each theta, which sums to 1."""
+        """Self-normalised importance weights: a row for each theta, which sums to 1."""
         logs = pool.sample.at(self.features(theta)) - pool.log_scale
         weights = np.exp(np.maximum(logs - np.maximum(logs.max(axis=1, keepdims=True), IMPOSSIBLE), -55))
         return weights / weights.sum(axis=1, keepdims=True)  # none is subnormal, which would slow every product
 
     def dense(self, pool: Pool, theta: Array) -> SingleArray:
-        """The same weights for many thetas, in single precision."""
+        """`weights` for many thetas, in single precision."""
         self.reserve(4 * len(theta) * pool.size)
         matrix = np.empty((len(theta), pool.size), np.float32)
         for part in chunks(len(theta), 2e6 / pool.size):
@@ -128,11 +131,11 @@ class Likelihood(ABC):
 
     @abstractmethod
     def information(self, unit: Array, steps: Array) -> Array:
-        """As in `Metric`."""
+        """The Fisher information (m, k, k) at points of the unit cube, from differences over `steps`."""
 
     @abstractmethod
     def radius(self, unit: Array, landmarks: Array) -> float:
-        """As in `Metric`."""
+        """How many standard errors a box with these points can reach from the nearest of its `landmarks`."""
 
     @abstractmethod
     def simulated(self, theta: Array, count: int, seed: Seed) -> Array:

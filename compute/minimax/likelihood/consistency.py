@@ -19,11 +19,11 @@ _PLACES = 5
 _DRAWS = 20_000  # enough to see a standard deviation that is wrong by about 4%
 _APART = 1.5  # standard errors between the two thetas
 _LOG_FACTORS = (-2.0, 0.0, 2.0)
-_ALARM = 5.5  # standard errors; a sound model passes all the comparisons but for a chance of about 1e-6
+_CRITICAL_Z = 5.5  # standard errors; a sound model passes all the comparisons but for a chance of about 1e-6
 
 
 def check(likelihood: SampledLikelihood) -> None:
-    """Raise ModelError, naming the theta, if the two disagree."""
+    """Raise ModelError, naming the theta, if the model's `simulate` and `log_density` disagree."""
     space, rng = likelihood.space, np.random.default_rng(0)
     for unit in space.sample[:_PLACES]:
         box = likelihood.partition.box_at(unit)
@@ -51,8 +51,8 @@ def check_shortcuts(likelihood: SampledLikelihood) -> None:
         unit = likelihood.space.unit(estimates[row : row + 1]).clip(0, 1)
         near = np.vstack([side[0] for side in likelihood.space.neighbours(unit, np.full(unit.shape, 1e-4))])
         own, slack = model.log_density(estimates[row], x[row : row + 1])[0], 1e-7 * (1 + abs(logs[row]))
-        rival = max(plain[:, row].max(), likelihood.at(near, x[row : row + 1]).max())
-        if not abs(own - logs[row]) <= slack or rival > own + slack:
+        best_other = max(plain[:, row].max(), likelihood.at(near, x[row : row + 1]).max())
+        if not abs(own - logs[row]) <= slack or best_other > own + slack:
             where = model.describe(estimates[row])
             raise ModelError(f"the model's closed_form_fit does not give the greatest log_density: it gave {where}")
 
@@ -68,10 +68,10 @@ def _compare(likelihood: SampledLikelihood, first: Array, second: Array, axis: i
         left, right = expit(log_ratios[0] - log_factor), expit(log_ratios[1] + log_factor) / math.exp(log_factor)
         # Outcomes too rare to have been drawn could move either mean by a few times its greatest term over the count.
         error = math.sqrt((left.var() + right.var()) / count) + max(1, math.exp(-log_factor)) / count
-        surprise = abs(left.mean() - right.mean()) / error
-        if surprise > _ALARM:
+        z = abs(left.mean() - right.mean()) / error
+        if z > _CRITICAL_Z:
             raise ModelError(
                 f"the model's simulate and log_density disagree at {model.describe(first)}: likelihood ratios in "
-                f"{model.names[axis]} are {surprise:.0f} standard errors from what they must average. "
+                f"{model.names[axis]} are {z:.0f} standard errors from what they must average. "
                 "Check that both have the same spread, and that log_density keeps every term that depends on theta"
             )

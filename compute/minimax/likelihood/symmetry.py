@@ -34,7 +34,7 @@ class Symmetry(NamedTuple):
 
 
 def symmetries(likelihood: Likelihood, prior: Callable[[Array], Array] | None = None) -> list[Symmetry]:
-    """All but the identity that leave the space, the model and the `prior` density as they are."""
+    """The maps, other than the identity, that leave the space, the model and the `prior` density as they are."""
     space, count = likelihood.space, likelihood.space.count
     if likelihood.support is None or count > _MOST_PARAMETERS:
         return []

@@ -29,18 +29,15 @@ def _shortcut(model: object, name: str) -> Callable[..., Any] | None:
 def _natural_limits(model: object, names: tuple[str, ...]) -> set[Limit]:
     known: list[Limit] = [*((name, side) for name in names for side in ("low", "high")), "constraint"]
     given = getattr(model, "natural_limits", None) or ()
-    listed = (
-        [tuple(each) if isinstance(each, list) else each for each in given]
-        if isinstance(given, Collection)
-        else [given]
-    )
+    entries = given if isinstance(given, Collection) else [given]
+    listed = [tuple(each) if isinstance(each, list) else each for each in entries]
     if not all(isinstance(each, tuple | str) and each in known for each in listed):
         raise ModelError(f"natural_limits must be a list of edges, such as [{known[0]!r}], not {given!r}")
     return {limit for limit in known if limit in listed}
 
 
 class CheckedModel:
-    """A model whose every answer is checked before it is used."""
+    """Wraps a `Model`, and raises ModelError if a method fails or returns a wrong shape or an impossible value."""
 
     def __init__(self, model: Any) -> None:
         self.names, self.low, self.high, self.log = bounds_of(getattr(model, "parameters", None))
@@ -60,9 +57,7 @@ class CheckedModel:
         low, high = self.low - 1e-12 * np.abs(self.low), self.high + 1e-12 * np.abs(self.high)
         inside = np.asarray(((theta >= low) & (theta <= high)).all(axis=-1))
         if getattr(self.model, "constraint", None) is not None and inside.any():
-            answer = guarded("constraint", self.model.constraint, theta[inside])
-            self._expect("constraint", answer, (int(inside.sum()),))
-            inside[inside] = answer > 0
+            inside[inside] = self._call("constraint", self.model.constraint, (int(inside.sum()),), theta[inside]) > 0
         return inside
 
     def simulate(self, theta: Array, size: int, rng: np.random.Generator) -> Array:
@@ -75,17 +70,15 @@ class CheckedModel:
         return x
 
     def log_density(self, theta: Array, x: Array) -> Array:
-        values = guarded("log_density", self.model.log_density, theta.copy(), x)
-        self._expect("log_density", values, (len(x),))
+        values = self._call("log_density", self.model.log_density, (len(x),), theta.copy(), x)
         if not values.max(initial=0) < np.inf:
             raise ModelError(f"the model's log_density gave NaN or +infinity at {self.describe(theta)}")
         return values
 
     def log_densities(self, thetas: Array, x: Array) -> Array:
-        """A row for each theta."""
+        """log f(x | theta), with a row for each theta and a column for each data set."""
         if self.log_density_table is not None and len(thetas):
-            table = guarded("log_density_table", self.log_density_table, thetas.copy(), x)
-            self._expect("log_density_table", table, (len(thetas), len(x)))
+            table = self._call("log_density_table", self.log_density_table, (len(thetas), len(x)), thetas.copy(), x)
             if not table.max(initial=0) < np.inf:
                 raise ModelError("the model's log_density_table gave NaN or +infinity")
             return table
@@ -108,8 +101,7 @@ class CheckedModel:
         if getattr(self.model, "support", None) is None:
             return None
         x = guarded("support", self.model.support)
-        self._expect("support", x, (len(x) if x.ndim else "m", self.length))
-        return x
+        return self._expect("support", x, (len(x) if x.ndim else "m", self.length))
 
     def data(self, x: ArrayLike) -> Array:
         assert self.length is not None
@@ -125,7 +117,7 @@ class CheckedModel:
         return x
 
     def points(self, theta: ArrayLike) -> Array:
-        """The thetas of a caller who needs them to be in the space."""
+        """A caller's thetas as an array, or InputError if one is outside the parameter space."""
         theta = vectors("theta", theta, self.count)
         rows = theta.reshape(-1, self.count)
         outside = rows[~self.allows(rows)]
@@ -136,8 +128,12 @@ class CheckedModel:
     def describe(self, theta: Array) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.names, theta, strict=True))
 
+    def _call(self, name: str, function: Callable[..., Any], shape: tuple[int, ...], *arguments: Array) -> Array:
+        return self._expect(name, guarded(name, function, *arguments), shape)
+
     @staticmethod
-    def _expect(name: str, values: Array, shape: tuple[int | str | None, ...]) -> None:
+    def _expect(name: str, values: Array, shape: tuple[int | str | None, ...]) -> Array:
         if values.shape != shape:
             wanted = str(shape).replace("'", "")
             raise ModelError(f"the model's {name} must return shape {wanted}, not {values.shape}")
+        return values

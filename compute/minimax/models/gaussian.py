@@ -1,4 +1,4 @@
-"""Models with a known mean function and Gaussian errors. They all take the fast path."""
+"""Models with a known mean function and Gaussian errors. They are solved far faster than others."""
 
 import math
 from collections.abc import Callable, Collection
@@ -108,7 +108,7 @@ class GaussianModel(Model):
 
 
 def is_gaussian(model: object) -> bool:
-    """A subclass that simulates or scores data in a way of its own is not."""
+    """Whether it is a GaussianModel that has replaced neither `simulate` nor `log_density`."""
     return isinstance(model, GaussianModel) and all(
         getattr(getattr(model, name), "__func__", None) is getattr(GaussianModel, name)
         for name in ("simulate", "log_density")

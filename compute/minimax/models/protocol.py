@@ -1,4 +1,4 @@
-"""What a model must provide, and what it may."""
+"""The protocol of a statistical model: its required methods, its optional hooks, and the checks on its bounds."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ class ModelError(InputError):
 
 
 class TooLargeError(ModelError):
-    """It would pass the memory limit."""
+    """Solving the model would take more memory than `memory_limit` allows."""
 
 
 class Model:
@@ -89,7 +89,7 @@ class Model:
 
 
 class Ratio(NamedTuple):
-    """An interest that a built-in model offers, which runs from 0 to infinity. It is bounded, and on a log scale."""
+    """A positive quantity of interest, such as an odds ratio, that is cut to `bounds` and measured on a log scale."""
 
     function: Callable[[Array], Array]
     bounds: tuple[float, float]
@@ -107,6 +107,8 @@ def guarded(name: str, function: Callable[..., Any], *arguments: object) -> Arra
 
 
 class Bounds(NamedTuple):
+    """The name and range of each parameter, and whether it is on a log scale."""
+
     names: tuple[str, ...]
     low: Array
     high: Array

@@ -19,7 +19,7 @@ SURVEY_TRUTH = (0.3, 70.0)
 
 
 class _Chart(NamedTuple):
-    """The unit square onto a space whose sides are ranges of omega_m h0^2 and of h0."""
+    """Maps the unit square onto the parameter space, whose sides are ranges of omega_m h0^2 and of h0."""
 
     matter: tuple[float, float]
     h0: tuple[float, float]
@@ -49,7 +49,7 @@ def _range(name: str, values: ArrayLike, low: float, high: float) -> tuple[float
 
 
 def distance_modulus(redshift: Array, omega_m: ArrayLike, h0: ArrayLike) -> Array:
-    """Of shape (..., n), for parameters of shape (...). The integral is taken in log(1 + z), where it is gentle."""
+    """Of shape (..., n), for parameters of shape (...). The integral is taken in log(1 + z), where it is smooth."""
     nodes, weights = gauss(24)
     span = np.log1p(redshift)
     growth, matter = np.exp(span[:, None] * nodes), np.asarray(omega_m)[..., None, None]
@@ -105,11 +105,11 @@ class Supernovae(GaussianModel):
 
     @property
     def _chart(self) -> _Chart | None:
-        """It maps onto the space as that was made, and so not onto one with other bounds or another constraint."""
+        """None once the bounds or the constraint have been replaced, since the chart maps onto the original space."""
         return self._ranges if (self.parameters, self.constraint) == self._whole_space else None
 
     def _terms(self, theta: Array) -> tuple[Array, BoolArray]:
-        """Of the series, and the thetas that are beyond its range."""
+        """The series' basis functions at each theta, and which thetas are beyond its range."""
         position = (np.log(theta[:, 0] + self._pole) - self._ends.mean()) / (np.ptp(self._ends) / 2)
         terms = np.column_stack([chebyshev.chebvander(position, _TERMS - 1), np.log10(theta[:, 1])])
         return terms, np.abs(position) > 1 + 1e-9

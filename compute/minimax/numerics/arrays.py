@@ -11,6 +11,7 @@ Ends = TypeVar("Ends", Array, IntArray)
 
 
 def chunks(count: int, size: float) -> list[slice]:
+    """Consecutive slices of at most `size` items that cover `count` items."""
     step = max(int(size), 1)
     return [slice(start, start + step) for start in range(0, count, step)]
 
@@ -38,7 +39,7 @@ def runs(low: Ends, high: Ends, gap: float = 0.0) -> Ends:
 
 
 def log_sum_exp(terms: Array) -> Array:
-    """Over the first axis, in place; several times faster than SciPy's."""
+    """log sum exp over the first axis. It overwrites `terms`, and is several times faster than SciPy's."""
     top = np.maximum(terms.max(axis=0), IMPOSSIBLE)
     terms -= top
     np.maximum(terms, -700, out=terms)  # exponentials that underflow are slow
@@ -46,7 +47,7 @@ def log_sum_exp(terms: Array) -> Array:
 
 
 def quick_log_sum_exp(terms: Array) -> Array:
-    """The same to about 1e-6, by exponentials in single precision, which are three times as quick."""
+    """`log_sum_exp` to about 1e-6, by exponentials in single precision, which are three times as quick."""
     top = np.maximum(terms.max(axis=0), IMPOSSIBLE)
     terms -= top
     lowered = np.maximum(terms, -80, out=terms).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The least of a convex quadratic within a small box, for best fits and for the cells of a region."""
+"""Small convex quadratic programmes with box constraints, for best fits and for the cells of a region."""
 
 from compute._array import Array, IntArray
 from compute._kernel import kernel
@@ -8,7 +8,7 @@ RIDGE = 1e-10  # boxes are about 1 wide, so this only settles directions that do
 
 @kernel
 def _solve_free(gram: Array, pull: Array, step: Array, held: IntArray, work: Array, out: Array) -> None:
-    """The least in the coordinates that are not held at a bound, by elimination."""
+    """Write to `out` the minimiser over the coordinates that are not held at a bound, by Gaussian elimination."""
     count = len(pull)
     for i in range(count):
         for j in range(count):
@@ -32,8 +32,8 @@ def descend(
 ) -> None:
     """Move `step` to where step' gram step / 2 - pull . step is least, between `low` and `high`.
 
-    An active-set method: walk toward the free solution, hold a coordinate that meets its bound, and let go of one
-    that is pulled back inside. `held` is -1 or 1 where one is at a bound. `work` and `target` are scratch space.
+    An active-set method: move toward the free solution, hold a coordinate that meets its bound, and release one whose
+    descent leads inward. `held` is -1 or 1 at a lower or upper bound. `work` and `target` are scratch space.
     """
     count = len(pull)
     for _ in range(4 * count):

@@ -1,4 +1,4 @@
-"""A smooth function on the unit cube as a Chebyshev series, which is far quicker to sum than a costly model is."""
+"""Chebyshev interpolation of a smooth function on the unit cube, as a fast surrogate for a costly model."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _CHECKS = 2048  # scattered points, at which the series must be right as well
 
 
 class Series:
-    """`coefficients` has an axis for each coordinate, and a last one for the function's values."""
+    """A tensor-product Chebyshev series. `coefficients` has an axis for each coordinate, then one for the outputs."""
 
     def __init__(self, coefficients: Array) -> None:
         self._coefficients = coefficients

@@ -1,4 +1,4 @@
-"""Points that fill the unit cube: lattices, quasi-random scatters, nets, and the halving of cells."""
+"""Space-filling points in the unit cube: lattices, Sobol sequences, epsilon-nets, and the bisection of cells."""
 
 import math
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ def sobol(count: int, dim: int, seed: Seed) -> Array:
 
 @cache
 def pattern(count: int, dim: int) -> Array:
-    """The same evenly scattered points of the unit cube at every call. `count` is a power of two."""
+    """Sobol points of the unit cube, the same at every call. `count` is a power of two."""
     points = sobol(count, dim, 0)
     points.flags.writeable = False
     return points
@@ -38,9 +38,9 @@ def lattice(counts: Iterable[int]) -> Array:
 
 @kernel
 def farthest_first(places: Array, spacing: float, most: int) -> tuple[IntArray, Array]:
-    """Rows in an order that makes every beginning an even net, and how far each lies from those before it.
+    """Farthest-point traversal: the rows taken, and the distance of each from those taken before it.
 
-    It stops when all the rest are within `spacing` of one that is taken.
+    It stops at `most` rows, or when every row is within `spacing` of one that is taken.
     """
     nearest = np.full(len(places), np.inf)
     order, gaps = np.zeros(min(most, len(places)), np.intp), np.zeros(min(most, len(places)))
@@ -60,7 +60,7 @@ def farthest_first(places: Array, spacing: float, most: int) -> tuple[IntArray, 
 
 @kernel
 def farthest_locally(shares: Array, metrics: Array, spacing: float, most: int) -> IntArray:
-    """As `farthest_first`, where each row measures distances by its own matrix."""
+    """The rows of `farthest_first` when the squared distance from row i is d' metrics[i] d."""
     nearest = np.full(len(shares), np.inf)
     order, count = np.zeros(min(most, len(shares)), np.intp), shares.shape[1]
     for taken in range(len(order)):
@@ -80,15 +80,12 @@ def farthest_locally(shares: Array, metrics: Array, spacing: float, most: int) -
 
 
 def halved(low: Array, high: Array, axes: BoolArray) -> tuple[Array, Array, IntArray]:
-    """The cells that come of cutting each along its own axes, and the row of the parent of each."""
+    """Bisect each cell along its own `axes`. Gives the new cells, and the row of the parent of each."""
     parents = np.arange(len(low))
     for axis in range(low.shape[1]):
         cut = np.flatnonzero(axes[parents, axis])
         upper_low, upper_high, high = low[cut], high[cut], high.copy()
         high[cut, axis] = upper_low[:, axis] = (low[cut, axis] + high[cut, axis]) / 2
-        low, high, parents = (
-            np.vstack([low, upper_low]),
-            np.vstack([high, upper_high]),
-            np.append(parents, parents[cut]),
-        )
+        low, high = np.vstack([low, upper_low]), np.vstack([high, upper_high])
+        parents = np.append(parents, parents[cut])
     return low, high, parents

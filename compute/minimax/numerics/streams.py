@@ -10,7 +10,7 @@ Seed = int | tuple[int, ...]
 
 
 class Stream(IntEnum):
-    """What some draws are for."""
+    """The purpose of some draws. Changing a number here changes every seeded result that uses it."""
 
     FLOOR = 0
     GAME = 1

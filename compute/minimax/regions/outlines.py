@@ -1,4 +1,4 @@
-"""The polygons of a region of two parameters, or of the shadow of a larger one."""
+"""The polygons of a region of two parameters, or of a larger region's projection onto two."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from compute._array import Array, BoolArray
+from compute._array import Array, BoolArray, IntArray
 from compute._kernel import kernel
 from compute.minimax.numerics.nets import halved, pattern
 from compute.minimax.regions.tracing import Cells
@@ -19,12 +19,15 @@ _DEEPEST = 16
 
 
 class Rectangles(NamedTuple):
-    """Each keeps its part in which top + slope . u >= 0, with u from -1 to 1 across it."""
+    """Cells of two parameters. Each keeps its part in which top + slope . u >= 0, with u from -1 to 1 across it."""
 
     low: Array
     high: Array
     top: Array
     slope: Array
+
+    def where(self, rows: BoolArray | IntArray) -> "Rectangles":
+        return Rectangles._make(column[rows] for column in self)
 
 
 @kernel
@@ -83,7 +86,7 @@ def _merged(low: Array, high: Array) -> tuple[Array, Array]:
 
 def _shapes(cells: Rectangles) -> Array:
     whole = cells.top >= np.abs(cells.slope).sum(axis=1)
-    cut = _polygons(Rectangles(*(column[~whole] for column in cells)))
+    cut = _polygons(cells.where(~whole))
     if not whole.any():
         return cut
     low, high = _merged(cells.low[whole], cells.high[whole])
@@ -95,7 +98,7 @@ def union(cells: Rectangles) -> list[shapely.Polygon]:
 
 
 def shadow(cells: Cells, axes: list[int]) -> list[shapely.Polygon]:
-    """Of what is kept of a solid's cells, on two axes."""
+    """The projection onto two axes of what is kept of cells of three or more parameters."""
     curved = np.abs(cells.curve).sum(axis=(1, 2)) > 0
     top = np.where(curved, 1.0, cells.top + np.abs(np.delete(cells.slope, axes, axis=1)).sum(axis=1))
     flat = Rectangles(cells.low[:, axes], cells.high[:, axes], top, cells.slope[:, axes] * ~curved[:, None])
@@ -108,25 +111,24 @@ def shadow(cells: Cells, axes: list[int]) -> list[shapely.Polygon]:
         shapely.prepare(found)
         rows = rows[~shapely.covers(found, boxes[rows])]
         plain, bent = rows[~curved[rows]], rows[curved[rows]]
-        shapes = [_shapes(Rectangles(*(column[plain] for column in flat)))]
+        shapes = [_shapes(flat.where(plain))]
         if len(bent):
             sides = cells.where(bent).quadrics.shadow(axes)
-            shapes.append(_polygons(Rectangles(*(column[bent] for column in flat)), sides))
+            shapes.append(_polygons(flat.where(bent), sides))
         found = shapely.union_all([found, *np.concatenate(shapes)])
     return list(shapely.get_parts(found))
 
 
 def trimmed_union(space: Space, cells: Rectangles) -> tuple[list[shapely.Polygon], Array]:
-    """The same, trimmed to the space's constraint; and the shapes of the cells that were trimmed."""
+    """`union`, trimmed to the space's constraint; and the shapes of the cells that were trimmed."""
     kept, trimmed = [], []
     for depth in range(_DEEPEST + 1):
         whole, straight, crooked, chords = _meet_constraint(space, cells.low, cells.high)
-        kept.append(_shapes(Rectangles(*(column[whole] for column in cells))))
-        shapes = _polygons(Rectangles(*(column[straight] for column in cells)), chords[straight])
-        kept.append(shapes)
+        kept.append(_shapes(cells.where(whole)))
+        kept.append(_polygons(cells.where(straight), chords[straight]))
         crosses = straight & (chords[:, 0] < np.abs(chords[:, 1:]).sum(axis=1))
-        trimmed.append(_polygons(Rectangles(*(column[crosses] for column in cells)), chords[crosses]))
-        cells = Rectangles(*(column[crooked] for column in cells))
+        trimmed.append(_polygons(cells.where(crosses), chords[crosses]))
+        cells = cells.where(crooked)
         if depth == _DEEPEST or crooked.sum() > 20_000 or not crooked.any():
             kept.append(_shapes(cells))
             trimmed.append(kept[-1])
@@ -180,7 +182,7 @@ def _meet_constraint(space: Space, low: Array, high: Array) -> tuple[BoolArray, 
 
 
 def in_theta(space: Space, polygon: shapely.Polygon, axes: tuple[int, int] = (0, 1)) -> shapely.Polygon:
-    """Where straight sides bend on the way, they are cut short and moved out by as much as they could sag."""
+    """Map a polygon from the unit cube. If that bends its sides, divide them and widen it by the chords' error."""
 
     def on_axes(convert: Callable[[Array], Array], others: Array, points: Array) -> Array:
         full = np.tile(others, (len(points), 1))
@@ -194,17 +196,13 @@ def in_theta(space: Space, polygon: shapely.Polygon, axes: tuple[int, int] = (0,
         return shapely.transform(polygon, mapped)
     longest = min(float(np.ptp(np.reshape(polygon.bounds, (2, 2)), axis=0).max()) / 40, 0.005)
     polygon = shapely.segmentize(polygon, longest)
-    interpolation_error = 0.0
+    error = 0.0
     for ring in map(shapely.get_coordinates, shapely.get_rings(polygon)):
         chords, theta = np.diff(ring, axis=0), mapped(ring)
         off = back((theta[1:] + theta[:-1]) / 2) - ring[:-1]
         across = np.abs(off[:, 0] * chords[:, 1] - off[:, 1] * chords[:, 0]) / np.linalg.norm(chords + 1e-300, axis=1)
-        interpolation_error = max(interpolation_error, float(across.max()))
-    grown = (
-        shapely.buffer(polygon, 1.5 * interpolation_error, join_style="mitre")
-        if interpolation_error > 1e-14
-        else polygon
-    )
+        error = max(error, float(across.max()))
+    grown = shapely.buffer(polygon, 1.5 * error, join_style="mitre") if error > 1e-14 else polygon
     grown = shapely.segmentize(grown, longest)
     low, high = space.model.low[list(axes)], space.model.high[list(axes)]
     return shapely.transform(grown, lambda points: mapped(points).clip(low, high))

@@ -17,7 +17,7 @@ _SHADOW_PASSES = 2  # each doubles the eight sides of a cell's shadow
 
 
 class Quadrics(NamedTuple):
-    """For each cell, top + slope . u - u' curve u, with u from -1 to 1 across it."""
+    """For each cell, the height q(u) = top + slope . u - u' curve u, with u from -1 to 1 across it. q >= 0 is kept."""
 
     top: Array
     slope: Array
@@ -29,7 +29,7 @@ class Quadrics(NamedTuple):
         return self.top[:, None] + self.slope @ points.T - self.curve.reshape(-1, products.shape[1]) @ products.T
 
     def shares(self, points: Array) -> Array:
-        """Of these points, in each cell, that are kept."""
+        """The share of these points that is kept in each cell."""
         parts = [Quadrics(*(column[part] for column in self)) for part in chunks(len(self.top), 1e6 / len(points))]
         return np.concatenate([np.empty(0), *((part.heights(points) >= 0).mean(axis=1) for part in parts)])
 
@@ -48,7 +48,7 @@ class Quadrics(NamedTuple):
         return -bounds[:, :count], bounds[:, count:]
 
     def shadow(self, axes: list[int]) -> Array:
-        """(cells, m, 3): rows (a, b, c), such that the shadow on two axes lies where every a + b u + c v >= 0."""
+        """(cells, m, 3): rows (a, b, c), such that the projection on two axes lies where every a + b u + c v >= 0."""
 
         def touch(angles: Array) -> tuple[Array, Array]:
             directions = np.zeros((*angles.shape, self.slope.shape[1]))
@@ -56,7 +56,7 @@ class Quadrics(NamedTuple):
             bounds, points = self.farthest(directions)
             return np.concatenate([bounds[..., None], -directions[..., axes]], axis=-1), points[..., axes]
 
-        def woven(old: Array, new: Array) -> Array:
+        def interleaved(old: Array, new: Array) -> Array:
             return np.stack([old, new], axis=2).reshape(len(old), 2 * old.shape[1], *old.shape[2:])
 
         angles = np.tile(np.arange(8) * np.pi / 4, (len(self.top), 1))
@@ -68,7 +68,11 @@ class Quadrics(NamedTuple):
             turn = (np.arctan2(-chords[..., 0], chords[..., 1]) - angles) % (2 * np.pi)
             between = angles + np.where((turn > 0) & (turn < room), turn, room / 2)
             new_sides, new_points = touch(between)
-            angles, sides, points = woven(angles, between), woven(sides, new_sides), woven(points, new_points)
+            angles, sides, points = (
+                interleaved(angles, between),
+                interleaved(sides, new_sides),
+                interleaved(points, new_points),
+            )
         return sides
 
 

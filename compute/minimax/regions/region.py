@@ -1,4 +1,4 @@
-"""A confidence region, as it is reported."""
+"""A confidence region as it is reported, and the sentences that describe its ends and the bounds that shape it."""
 
 from collections.abc import Callable, Collection, Sequence
 
@@ -115,7 +115,7 @@ class Region:
         return scalar_or_array(self._shape.contains(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:-1]))
 
     def projection(self, first: int, second: int) -> list[list[Array]]:
-        """Its shadow on two parameters.
+        """Its projection onto two parameters.
 
         Parameters
         ----------
@@ -178,10 +178,8 @@ def ends_text(low: float, high: float) -> str:
 
 def limits_advice(region: Region, symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
     """What is said of the edges that shape a region."""
-    natural, others = (
-        region.natural_limits,
-        [limit for limit in region.limited_by if limit not in region.natural_limits],
-    )
+    natural = region.natural_limits
+    others = [limit for limit in region.limited_by if limit not in natural]
     kind = "a natural limit" if len(natural) == 1 else "natural limits"
     parts = [f"{limits_text(natural, symbol, constraint)} ({kind})"] if natural else []
     if not others:

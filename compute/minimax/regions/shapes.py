@@ -1,4 +1,4 @@
-"""The kept cells as one set: intervals, polygons, or with three parameters and more the cells themselves."""
+"""The geometry of a region, from the cells that inversion kept: intervals, polygons, or a union of cells."""
 
 from abc import ABC, abstractmethod
 from functools import cache
@@ -16,12 +16,12 @@ from compute.minimax.regions import outlines
 from compute.minimax.regions.tracing import Cells, components
 from compute.minimax.space.domain import Space
 
-_CRUMB = 1e-4  # of a region's size
+_FRAGMENT = 1e-4  # of a region's size
 _SIZE_POINTS = 1e6  # over all the cells of a solid, which gives its size to under 1%
 
 
 class Piece(NamedTuple):
-    """One connected part. `extent` has a row (least, greatest) for each parameter.
+    """A connected part of a region. `extent` has a row (least, greatest) for each parameter.
 
     With two parameters `outlines` holds its closed outer edge and then any holes; otherwise it is empty.
     """
@@ -33,7 +33,7 @@ class Piece(NamedTuple):
 
 
 class Shape(ABC):
-    """`contacts` are points of the unit cube at which it meets the edge of the space."""
+    """A set of values of `count` parameters. It meets the edge of the space at `contacts`, points of the unit cube."""
 
     count: int
     pieces: list[Piece]
@@ -41,15 +41,15 @@ class Shape(ABC):
 
     @abstractmethod
     def contains(self, theta: Array) -> BoolArray:
-        """For rows of thetas."""
+        """Whether it holds each row."""
 
     def shadow(self, first: int, second: int) -> list[list[Array]]:
-        """On two parameters, the first before the second."""
+        """The polygons of its projection onto two parameters, with `first` < `second`."""
         raise NotImplementedError
 
 
 class Intervals(Shape):
-    """Sizes are the lengths in `scaled`, which has the same shape as `ends`: a row for each piece."""
+    """A union of intervals, with a row of `ends` for each. `scaled` has the ends on the scale that measures size."""
 
     count = 1
 
@@ -73,6 +73,8 @@ class Intervals(Shape):
 
 
 class Polygons(Shape):
+    """A region of two parameters: the union of the kept parts of its cells, cut to the constraint."""
+
     count = 2
 
     def __init__(self, space: Space, cells: Cells) -> None:
@@ -81,7 +83,7 @@ class Polygons(Shape):
             polygons, trimmed = outlines.trimmed_union(space, rectangles)
         else:
             polygons, trimmed = outlines.union(rectangles), np.empty(0, object)
-        polygons = _without_crumbs(polygons, cells)
+        polygons = _without_fragments(polygons, cells)
         self.pieces, self._polygons, contacts = [], [], [np.empty((0, 2))]
         edge = shapely.point_on_surface(trimmed)
         for polygon in sorted(polygons, key=lambda polygon: polygon.bounds):
@@ -111,16 +113,16 @@ def _within(polygon: shapely.Polygon, points: Array) -> Array:
     return shapely.get_coordinates(points[shapely.intersects(polygon, points)])
 
 
-def _without_crumbs(polygons: list[shapely.Polygon], cells: Cells) -> list[shapely.Polygon]:
-    """A cell's allowance can leave a speck at a corner that its neighbours have shown to be rejected."""
+def _without_fragments(polygons: list[shapely.Polygon], cells: Cells) -> list[shapely.Polygon]:
+    """A cell's margin of error can leave a tiny polygon at a corner that its neighbours have shown to be rejected."""
     total = sum(polygon.area for polygon in polygons)
     sure = cells.where(cells.witness | (cells.slope == 0).all(axis=1))
 
-    def is_crumb(polygon: shapely.Polygon) -> bool:
+    def is_fragment(polygon: shapely.Polygon) -> bool:
         inner = shapely.get_coordinates(polygon.point_on_surface())
-        return polygon.area < _CRUMB * total and not ((sure.low <= inner) & (inner <= sure.high)).all(axis=1).any()
+        return polygon.area < _FRAGMENT * total and not ((sure.low <= inner) & (inner <= sure.high)).all(axis=1).any()
 
-    return [polygon for polygon in polygons if not is_crumb(polygon)]
+    return [polygon for polygon in polygons if not is_fragment(polygon)]
 
 
 @kernel
@@ -145,7 +147,7 @@ def _in_cells(unit: Array, low: Array, high: Array, top: Array, slope: Array, cu
 
 
 class Solid(Shape):
-    """It keeps the space for its constraint, which a copy sent to another process does without."""
+    """A region of three or more parameters, kept as its cells. Its size is a quasi-Monte Carlo estimate."""
 
     def __init__(self, space: Space, cells: Cells) -> None:
         self.count, self._space, self._cells = space.count, space, cells
@@ -185,7 +187,7 @@ class Solid(Shape):
 
 
 class Shadows(Shape):
-    """What is sent of a solid to another process, which may not have the model."""
+    """A pickled `Solid`: its pieces and projections alone, since another process may not have the model."""
 
     def __init__(self, count: int, pieces: list[Piece], shadows: dict[tuple[int, int], list[list[Array]]]) -> None:
         self.count, self.pieces, self._shadows = count, pieces, shadows

@@ -1,4 +1,4 @@
-"""How many standard errors each stretch of a parameter's range spans."""
+"""Arc length in the Fisher metric along one parameter's range: s(u) = the integral of sqrt(I) from 0 to u."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ _MOST_CUTS = 1500
 
 
 class ArcLength(NamedTuple):
-    """Places from 0 to 1 along an axis, and how many standard errors each lies from the start."""
+    """A piecewise linear s(u): `knots` from 0 to 1 along an axis, and `lengths` in standard errors from 0 to each."""
 
     knots: Array
     lengths: Array
@@ -43,12 +43,12 @@ class ArcLength(NamedTuple):
         Samples miss a narrow stretch in which the model moves fast, such as the low end of a scale parameter.
         """
         count = min(math.ceil(self.lengths[-1]), 400)
-        edges, planned = self.place(np.linspace(0, 1, count + 1)), self.lengths[-1] / count
-        longest = max(planned, 1.0)
+        edges, expected = self.place(np.linspace(0, 1, count + 1)), self.lengths[-1] / count
+        longest = max(expected, 1.0)
         long = distance(edges[:-1], edges[1:]) > 1.5 * longest
         if not long.any():
             return self
-        ends, steps = [edges[1:][~long]], [np.full((~long).sum(), planned)]
+        ends, steps = [edges[1:][~long]], [np.full((~long).sum(), expected)]
         left, right = edges[:-1][long], edges[1:][long]
         while len(left):
             if sum(map(len, ends)) + len(left) > count + _MOST_CUTS:
@@ -60,7 +60,6 @@ class ArcLength(NamedTuple):
             ends.append(right[done])
             steps.append(found[done].clip(1e-3, longest))
             left, right = left[~done], right[~done]
-        order = np.argsort(np.concatenate(ends))
-        return ArcLength(
-            np.append(0, np.concatenate(ends)[order]), np.append(0, np.cumsum(np.concatenate(steps)[order]))
-        )
+        knots, lengths = np.concatenate(ends), np.concatenate(steps)
+        order = np.argsort(knots)
+        return ArcLength(np.append(0, knots[order]), np.append(0, np.cumsum(lengths[order])))

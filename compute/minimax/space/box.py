@@ -1,4 +1,4 @@
-"""A box of the parameter space that knows its own size in standard errors."""
+"""One box of a `Partition`, with its size in the Fisher metric and sets of points that cover it."""
 
 from functools import cached_property
 
@@ -16,14 +16,14 @@ from compute.minimax.space.resolution import Resolution
 _THINNEST = 2.0**-42  # of the unit cube: a jump in theta never gets shorter
 _DIFFERENCE = 1 / 32  # of a side, each way
 _MOST_CLOUD = 8192
-_RIM = 4.0  # standard errors that data drawn in a box add to its width
-_MOST_SKEW = 2.5  # how much longer than the resolution's box a side may be, where the box is thin or mostly slow
+_DATA_SPREAD = 4.0  # standard errors that data drawn in a box add to its width
+_MOST_SKEW = 2.5  # how much longer than the resolution's box a side may be, in a box of small volume
 
 
 class Box:
     """A box of the unit cube. One that is larger than the resolution allows has two `halves`.
 
-    `lengths` are its sides in standard errors, at the rate of its fastest place. `number` names it in seeds:
+    `lengths` are its sides in standard errors, where the information is greatest. `number` names it in seeds:
     the whole cube is 1, and the halves of n are 2n and 2n + 1.
     """
 
@@ -33,10 +33,8 @@ class Box:
         self._metric, self._resolution, self._space = metric, resolution, metric.space
         self.low, self.high, self.number, self.points = low, high, number, points
         self.sides = high - low
-        information, self.landmarks = (
-            metric.information(points, self.sides * _DIFFERENCE),
-            metric.features_at(self._landmarks()),
-        )
+        information = metric.information(points, self.sides * _DIFFERENCE)
+        self.landmarks = metric.features_at(self._landmarks())
         self.lengths = np.sqrt(np.einsum("mkk->mk", information).max(axis=0)) * self.sides
         self._informations = information * np.outer(self.sides, self.sides)
         self._information = self._informations.mean(axis=0)
@@ -56,7 +54,7 @@ class Box:
         return cls(metric, resolution, low, high, number, points)
 
     def _landmarks(self) -> Array:
-        """The few points at which a search looks at this box: the middle, and corners or an even scatter."""
+        """The few points at which a search evaluates the likelihood: the middle, and corners or an even scatter."""
         count = len(self.low)
         if count <= 2:
             return self.points[: 1 + 2**count]
@@ -69,12 +67,12 @@ class Box:
 
     @cached_property
     def split_axis(self) -> int | None:
-        lengths = np.where(self.sides > _THINNEST, self.lengths, 0)
-        resolution = self._resolution
+        """The axis along which it is halved, or None if it is small enough."""
+        lengths, side = np.where(self.sides > _THINNEST, self.lengths, 0), self._resolution.box
         # Correlated parameters make a box much smaller than its sides suggest.
         spans = np.sqrt(np.maximum(np.linalg.eigvalsh(self._information), 0))
-        roomy = np.prod(spans + _RIM) > (resolution.box + _RIM) ** len(spans)
-        return int(lengths.argmax()) if lengths.max() > (_MOST_SKEW * resolution.box if not roomy else 1.0) else None
+        large = np.prod(spans + _DATA_SPREAD) > (side + _DATA_SPREAD) ** len(spans)
+        return int(lengths.argmax()) if lengths.max() > (1.0 if large else _MOST_SKEW * side) else None
 
     @property
     def unresolved(self) -> BoolArray:
@@ -101,7 +99,7 @@ class Box:
 
     @cached_property
     def flatness(self) -> float:
-        """The volume, in the parameters' units, of a cube one standard error wide, as far as the box holds it."""
+        """About 1 / sqrt(det I): the volume in theta of a cube one standard error wide, cut to the box."""
         spans = np.sqrt(np.maximum(np.linalg.eigvalsh(self._information), 1))
         return float(self._space.jacobian(self.points[0]) * self.sides.prod() / spans.prod())
 
@@ -152,14 +150,12 @@ class Box:
         return KDTree(self.cloud / self.sides)
 
     def pulled(self, unit: Array) -> Array:
-        """The same points, but those outside the space moved to a place on its edge nearby."""
+        """These points, with each that is outside the space moved to a place on its edge nearby."""
         outside = ~self._space.allows(unit)
         if not outside.any():
             return unit
-        moved = unit.copy()
-        moved[outside] = self._space.pull(
-            unit[outside], self.cloud[self._cloud_tree.query(unit[outside] / self.sides)[1]]
-        )
+        moved, nearest = unit.copy(), self._cloud_tree.query(unit[outside] / self.sides)[1]
+        moved[outside] = self._space.pull(unit[outside], self.cloud[nearest])
         return moved
 
     def scatter(self, count: int) -> Quadrature:
@@ -171,10 +167,8 @@ class Box:
     def quadrature(self, step: float) -> Quadrature:
         """For integrals of smooth functions: Gauss's nodes about `step` standard errors apart."""
         counts = np.ceil(self.lengths / step).astype(int) + 2
-        if (
-            counts.prod() > _MOST_CLOUD
-            or not self._space.allows(self.low + self.sides * lattice([5] * len(counts))).all()
-        ):
+        probes = self.low + self.sides * lattice([5] * len(counts))
+        if counts.prod() > _MOST_CLOUD or not self._space.allows(probes).all():
             return self.scatter(int(power_of_two(np.clip(4 * counts.prod(), 1024, _MOST_CLOUD))))
         rules = [np.polynomial.legendre.leggauss(count) for count in counts]
         shares = mesh((nodes + 1) / 2 for nodes, _ in rules).reshape(-1, len(counts))

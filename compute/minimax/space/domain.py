@@ -1,7 +1,7 @@
 """A parameter space, laid out in the unit cube.
 
-A model may map that cube onto its space with a private chart, which makes curved edges exact. Otherwise the cube
-is the box, each side on its own scale, and the constraint masks it.
+Throughout the package `unit` is a point of that cube, and `theta` is the same point in the model's own units. Each
+axis spans one parameter's bounds, unless a built-in model has a chart of its own, which makes curved edges exact.
 """
 
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ _HALVINGS = 40  # of a line that crosses a constraint: the crossing is then know
 
 
 class Quadrature(NamedTuple):
-    """Thetas, and the volume for which each stands."""
+    """A rule for integrals over the parameter space: its nodes as thetas, and its weights as volumes."""
 
     points: Array
     volumes: Array
@@ -30,6 +30,11 @@ class Quadrature(NamedTuple):
 
 
 class Space:
+    """The map between the unit cube and the thetas of a model with `count` parameters.
+
+    `masked` says that a constraint rules out part of the cube. `sample` holds up to 512 Sobol points of the rest.
+    """
+
     def __init__(self, model: CheckedModel) -> None:
         self.model, self.count = model, model.count
         self._chart = getattr(model.model, "_chart", None)
@@ -105,7 +110,7 @@ def reciprocal_widths(below: Array, above: Array) -> Array:
 
 
 def limits_at(space: Space, unit: Array) -> set[Limit]:
-    """For points on the edge of the space."""
+    """The bounds, or the constraint, on which these points of the edge of the space lie."""
     model, theta = space.model, space.theta(unit)
     found: set[Limit] = set()
     explained = np.zeros(len(unit), bool)
@@ -122,7 +127,7 @@ def in_order(names: tuple[str, ...], limits: set[Limit]) -> tuple[Limit, ...]:
 
 
 class Prior(NamedTuple):
-    """Atoms, of shape (m, k), and their weights."""
+    """A discrete distribution on the parameter space: its atoms, of shape (m, k), and their weights."""
 
     points: Array
     weights: Array

@@ -16,7 +16,7 @@ from compute.minimax.space.domain import Quadrature, Space
 
 
 class Density(NamedTuple):
-    """How fine a grid is: its step in standard errors, bent as needed to keep its size in a range."""
+    """How fine a grid is: its step in standard errors, adjusted to give from `least` to `most` nodes."""
 
     step: float
     least: int
@@ -25,6 +25,8 @@ class Density(NamedTuple):
 
 
 class Grid(NamedTuple):
+    """A product grid: its `axes` in the unit cube, its nodes as thetas, and which of them the constraint allows."""
+
     axes: tuple[Array, ...]
     theta: Array  # (*shape, k)
     valid: BoolArray  # (*shape,)
@@ -47,25 +49,20 @@ class Grid(NamedTuple):
 
 
 class Grids:
-    """`resolved` is false where some stretch of an axis changes too fast for any grid to follow."""
+    """Makes grids that are even in arc length along each axis, given the `distance` between thetas in standard errors.
+
+    `resolved` is false where some stretch of an axis changes too fast for any grid to follow.
+    """
 
     def __init__(self, space: Space, distance: Callable[[Array, Array], Array], samples: int) -> None:
         self._space, self.resolved = space, True
         self._arc_lengths: list[ArcLength] = []
-        self._measure(distance, samples)
-
-    def _measure(self, distance: Callable[[Array, Array], Array], count: int) -> None:
-        """Learn how many standard errors each stretch of each axis spans, from `distance` between thetas."""
-        start = self._space.sample[:count]
-        for axis, direction in enumerate(np.eye(self._space.count)):
+        start = space.sample[:samples]
+        for axis, direction in enumerate(np.eye(space.count)):
             for step in 0.02 / 8.0 ** np.arange(6):
-                end = start + step * direction * np.where(self._space.allows(start + step * direction), 1, -1)[:, None]
-                usable = self._space.allows(end)
-                rate = (
-                    distance(self._space.theta(start[usable]), self._space.theta(end[usable]))
-                    if usable.any()
-                    else np.zeros(0)
-                )
+                end = start + step * direction * np.where(space.allows(start + step * direction), 1, -1)[:, None]
+                usable = space.allows(end)
+                rate = distance(space.theta(start[usable]), space.theta(end[usable])) if usable.any() else np.zeros(0)
                 if usable.any() and np.quantile(rate, 0.9) < 2:
                     break
             arc_length = ArcLength.from_rates(start[usable, axis], np.minimum(rate, 10) / step)
@@ -75,9 +72,8 @@ class Grids:
 
     def _longest(self, distance: Callable[[Array, Array], Array], axis: int, left: Array, right: Array) -> Array:
         """The greatest distance between places on an axis, along the space's edges and two lines within it."""
-        lines = np.vstack(
-            [mesh([[0.0, 1.0]] * self._space.count).reshape(-1, self._space.count), self._space.sample[:2]]
-        )
+        corners = mesh([[0.0, 1.0]] * self._space.count).reshape(-1, self._space.count)
+        lines = np.vstack([corners, self._space.sample[:2]])
         lines[:, axis] = 0
         lines = np.unique(lines, axis=0)[:, None]
         start, end = (lines + places[:, None] * np.eye(self._space.count)[axis] for places in (left, right))
@@ -89,7 +85,7 @@ class Grids:
 
     @property
     def widths(self) -> Array:
-        """Of each axis, in standard errors."""
+        """The length of each axis, in standard errors."""
         return np.array([arc_length.lengths[-1] for arc_length in self._arc_lengths])
 
     def in_errors(self, theta: Array) -> Array:
@@ -119,9 +115,7 @@ class Grids:
         return float(np.prod(self.cells(density) + 1.0))
 
     def _axes(self, cells: IntArray) -> tuple[Array, ...]:
-        return tuple(
-            arc_length.place(np.linspace(0, 1, n + 1)) for arc_length, n in zip(self._arc_lengths, cells, strict=True)
-        )
+        return tuple(arc.place(np.linspace(0, 1, n + 1)) for arc, n in zip(self._arc_lengths, cells, strict=True))
 
     def grid(self, density: Density, refine: int = 1) -> Grid:
         axes = self._axes(self.cells(density) * refine)
@@ -164,8 +158,7 @@ class Grids:
             blocks = share.reshape([size for e in edges for size in (len(e) - 1, 2)])
             cut = np.broadcast_to(blocks.min(axis=tuple(range(1, blocks.ndim, 2)), keepdims=True) < 1, blocks.shape)
             unit = np.where(cut.reshape(-1, 1), centroid, unit)
-            unit = np.where(
-                self._space.allows(unit)[:, None], unit, trials[np.arange(len(unit)), allowed.argmax(axis=1)]
-            )
+            allowed_trial = trials[np.arange(len(unit)), allowed.argmax(axis=1)]
+            unit = np.where(self._space.allows(unit)[:, None], unit, allowed_trial)
             unit, volumes = unit[share > 0], (volumes * share)[share > 0]
         return Quadrature(self._space.theta(unit), volumes)

@@ -12,9 +12,7 @@ from compute._array import Array
 from compute.minimax.space.domain import Space
 
 RADIUS_SAFETY = 1.4  # a box's radius is measured at a dozen of its points only
-_PRIOR_INFORMATION = (
-    12.0  # of the uniform distribution on a side of the unit cube; it bounds the error of a flat direction
-)
+_PRIOR_INFORMATION = 12.0  # 1 / variance of the uniform on [0, 1]; it bounds the error of a flat direction
 
 
 class Metric(Protocol):

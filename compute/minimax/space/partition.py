@@ -1,4 +1,4 @@
-"""The parameter space as a tree of boxes, made only where data lead, so that loose bounds cost little."""
+"""The parameter space as a tree of boxes, refined on demand near the data, so that loose bounds cost little."""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -12,7 +12,7 @@ AtTheta = Callable[[Array], Array]  # from summaries of data sets to a row of va
 class Statistic(ABC):
     """T(x, theta), which is large where the data x speak against the null theta.
 
-    `feels_the_edge` says that it uses the bounds of the space, which can then shape a region that does not meet them.
+    `feels_the_edge` says that T depends on the bounds of the space, which can then shape a region far from them.
     """
 
     feels_the_edge = True

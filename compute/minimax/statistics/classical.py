@@ -27,7 +27,7 @@ def _inverse_root(information: Array) -> Array:
 
 
 class Classical(Statistic):
-    """A statistic that has the chi-square distribution in large samples, or `exactly_chi_square` in all."""
+    """A statistic whose null distribution is chi-square in large samples, and in all if `exactly_chi_square`."""
 
     feels_the_edge = False
 
@@ -38,7 +38,7 @@ class Classical(Statistic):
 
 
 class ChiSquare(Classical):
-    """Their equation (38): the sum of squared standardised residuals."""
+    """T = (x - mean(theta))' V^-1 (x - mean(theta)), for errors of covariance V (Schafer and Stark, equation 38)."""
 
     def __init__(self, fitter: Fitter, seed: int) -> None:
         if not isinstance(fitter.likelihood, GaussianLikelihood):
@@ -53,27 +53,23 @@ class ChiSquare(Classical):
         return lambda summary: summary[:, -1] - 2 * self.likelihood.log_densities(features, summary)
 
 
-class _Informed(Classical):
-    """A statistic that needs the Fisher information. It is taken along the axes of the unit cube."""
+class _UsesInformation(Classical):
+    """A statistic that needs the Fisher information I(theta), which is taken along the axes of the unit cube."""
 
-    def _steps(self, theta: Array) -> Array:
-        return _STEP * self.likelihood.grids.strides(theta)
-
-    def _slopes(self, likelihood: GaussianLikelihood, theta: Array) -> Array:
-        return likelihood.slopes(likelihood.space.unit(theta).clip(0, 1), self._steps(theta))
+    def _stencil(self, theta: Array) -> tuple[Array, Array]:
+        """The points of the unit cube, and the steps, for finite differences at these thetas."""
+        return self.likelihood.space.unit(theta).clip(0, 1), _STEP * self.likelihood.grids.strides(theta)
 
     def _scores(self, theta: Array, x: Array) -> Array:
-        """(m, k, data sets), by differences. A density that vanishes gives a huge score."""
-        below, above = self.likelihood.space.neighbours(
-            self.likelihood.space.unit(theta).clip(0, 1), self._steps(theta)
-        )
+        """Gradients of log f, as (m, k, data sets), by differences. A density that vanishes gives a huge score."""
+        below, above = self.likelihood.space.neighbours(*self._stencil(theta))
         low, high = (self.likelihood.at(side.reshape(-1, theta.shape[1]), x) for side in (below, above))
         rise = np.maximum(high, -1e6) - np.maximum(low, -2e6)
         return rise.reshape(*theta.shape, -1) * reciprocal_widths(below, above)[..., None]
 
     @cached_property
     def _information_table(self) -> tuple[Grid, Array]:
-        """From many draws, since the statistic rests on it. The few that measure a box would be too noisy."""
+        """I = E[U U'] on a grid, from many draws: the few that measure a box would make the statistic too noisy."""
         grids = self.likelihood.grids
         grid = grids.grid(_EXACT_INFORMATION_GRID if self.likelihood.exact else _INFORMATION_GRID)
         found = []
@@ -85,7 +81,7 @@ class _Informed(Classical):
 
     def _information(self, theta: Array) -> Array:
         if isinstance(self.likelihood, GaussianLikelihood):
-            return self.likelihood.information(self.likelihood.space.unit(theta).clip(0, 1), self._steps(theta))
+            return self.likelihood.information(*self._stencil(theta))
         (grid, table), unit = self._information_table, self.likelihood.space.unit(theta)
         columns = [grid.interpolate(table[..., i], unit) for i in range(table.shape[-1])]
         return np.stack(columns, axis=-1).reshape(*theta.shape, -1)
@@ -97,20 +93,20 @@ def _squared_lengths(frames: Array, origins: Array, points: Array) -> Array:
     return np.einsum("mkx,mkx->mx", standard, standard)
 
 
-class Score(_Informed):
-    """Their equation (41): Rao's score statistic."""
+class Score(_UsesInformation):
+    """Rao's T = U' I(theta)^-1 U, where U is the gradient of log f(x | theta) (Schafer and Stark, equation 41)."""
 
     def at(self, theta: Array) -> AtTheta:
         if isinstance(self.likelihood, GaussianLikelihood):
-            slopes, means = self._slopes(self.likelihood, theta), self.likelihood.features(theta)
+            slopes, means = self.likelihood.slopes(*self._stencil(theta)), self.likelihood.features(theta)
             frames = _inverse_root(slopes @ slopes.transpose(0, 2, 1)) @ slopes
             return lambda summary: _squared_lengths(frames, means, summary[:, :-1])
         root = _inverse_root(self._information(theta))
         return lambda summary: np.square(root @ self._scores(theta, summary)).sum(axis=1)
 
 
-class Wald(_Informed):
-    """Their equation (39): the distance from the best fit within the parameter space, in the information at theta."""
+class Wald(_UsesInformation):
+    """T = (t - theta)' I(theta) (t - theta), with t the best fit within the space (Schafer and Stark, equation 39)."""
 
     feels_the_edge = True
 

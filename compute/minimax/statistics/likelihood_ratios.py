@@ -23,11 +23,11 @@ from compute.minimax.space.domain import Prior
 from compute.minimax.statistics.base import AtTheta, Statistic
 
 _MOST_CHOICES = 1e5  # distinct fits that one theta's data may choose among
-_FAINT = 11.0  # an atom with under exp(-11) of the mixture at a run's subsample is left out for the whole run
+_NEGLIGIBLE = 11.0  # an atom with under exp(-11) of the mixture at a run's subsample is left out of that run
 _RUN, _SUBSAMPLE = 1000, 25  # neighbouring data sets of a pool, and how many of them show which atoms matter
-_FIRST_SUBSAMPLE, _SPARE = 500, 5.0  # in the whole pool; an atom that is fainter by so much at all of them is far away
-_MANY_ATOMS = 50  # with fewer, neither subsample nor interpolation save anything
-_TIE_BREAK = 0.2  # the likelihood ratio's share of a steadied statistic
+_FIRST_SUBSAMPLE, _SPARE = 500, 5.0  # in the whole pool; an atom smaller by this much more at all of them is dropped
+_MANY_ATOMS = 50  # with fewer, neither subsampling nor interpolation saves anything
+_TIE_BREAK = 0.2  # the weight of the maximised likelihood in `TieBroken`
 _SPLIT = {1: 16, 2: 6}  # atoms in place of one, where the likelihood jumps
 
 
@@ -42,7 +42,7 @@ def log_mixture(sample: Sample, features: Array, log_weights: Array) -> Array:
 
 
 class LikelihoodRatio(Statistic):
-    """log g(x) - log f(x | theta). A summary is the likelihood's own, with log g(x) after it.
+    """T = log g(x) - log f(x | theta). A summary is the likelihood's own, with log g(x) as a last column.
 
     `fits` says that g needs the best fit to the data.
     """
@@ -62,15 +62,16 @@ class LikelihoodRatio(Statistic):
         return statistics
 
     @abstractmethod
-    def log_numerator(self, data: Array) -> Array: ...
+    def log_numerator(self, data: Array) -> Array:
+        """log g(x) for each data set."""
 
     @abstractmethod
     def log_numerator_of_pool(self, sample: Sample, boxes: Sequence[Box]) -> Array:
-        """The same more quickly, for many draws in the order of their sources, whose best fits lie in `boxes`."""
+        """log g(x) more quickly, for many draws in the order of their sources, whose best fits lie in `boxes`."""
 
     @abstractmethod
     def approximate_log_numerator(self, sample: Sample, best: Array) -> Array:
-        """The same for such draws, given about their greatest log likelihoods."""
+        """log g(x) for the draws of a pilot run, given rough values of their maximised log likelihoods."""
 
     @abstractmethod
     def ceiling(self, alpha: float) -> float:
@@ -78,7 +79,7 @@ class LikelihoodRatio(Statistic):
 
 
 class MaximizedLikelihood(LikelihoodRatio):
-    """g(x) is the greatest likelihood over the parameter space."""
+    """g(x) = max f(x | theta) over the parameter space, so that 2 T is the likelihood ratio statistic (Wilks 1938)."""
 
     def log_numerator(self, data: Array) -> Array:
         return self.fitter.fit(data).logs
@@ -94,6 +95,8 @@ class MaximizedLikelihood(LikelihoodRatio):
 
 
 class Mixture(LikelihoodRatio):
+    """g(x) = sum_j w_j f(x | theta_j), a prior's marginal density: T is the Neyman-Pearson statistic against it."""
+
     fits = False
 
     def __init__(self, fitter: Fitter, prior: Prior) -> None:
@@ -106,12 +109,12 @@ class Mixture(LikelihoodRatio):
         sample = likelihood.quick_sample(data, self._atoms, TIGHT) if count >= _MANY_ATOMS else likelihood.sample(data)
         return log_mixture(sample, self.features, self._log_weights)
 
-    def _weighty(self, subsample: Sample, atoms: IntArray, faint: float) -> BoolArray:
-        """(atoms, subsample): whether the atom holds more than exp(-`faint`) of the mixture."""
+    def _relevant(self, subsample: Sample, atoms: IntArray, cutoff: float) -> BoolArray:
+        """For each atom and data set, whether the atom holds more than exp(-`cutoff`) of the mixture."""
 
         def of_block(_: Block, logs: Array) -> BoolArray:
             terms = np.maximum(logs + self._log_weights[atoms, None], IMPOSSIBLE)
-            return terms >= quick_log_sum_exp(terms.copy()) - faint
+            return terms >= quick_log_sum_exp(terms.copy()) - cutoff
 
         return np.hstack(subsample.each_block(self.features[atoms], subsample.whole_blocks(len(atoms)), of_block))
 
@@ -119,10 +122,10 @@ class Mixture(LikelihoodRatio):
         near, blocks = np.arange(len(self.weights)), sample.whole_blocks(len(self.weights))
         if len(near) >= _MANY_ATOMS:
             few = sample.take(slice(None, None, max(len(sample) // _FIRST_SUBSAMPLE, _RUN // _SUBSAMPLE)))
-            near = near[self._weighty(few, near, _FAINT + _SPARE).any(axis=1)]
-            weighty = self._weighty(sample.take(slice(None, None, _RUN // _SUBSAMPLE)), near, _FAINT)
+            near = near[self._relevant(few, near, _NEGLIGIBLE + _SPARE).any(axis=1)]
+            relevant = self._relevant(sample.take(slice(None, None, _RUN // _SUBSAMPLE)), near, _NEGLIGIBLE)
             blocks = [
-                Block(np.flatnonzero(weighty[:, _SUBSAMPLE * i : _SUBSAMPLE * (i + 1)].any(axis=1)), run)
+                Block(np.flatnonzero(relevant[:, _SUBSAMPLE * i : _SUBSAMPLE * (i + 1)].any(axis=1)), run)
                 for i, run in enumerate(chunks(len(sample), _RUN))
             ]
 
@@ -140,35 +143,35 @@ class Mixture(LikelihoodRatio):
 
 
 class MixtureWithFallback(LikelihoodRatio):
-    """A mixture on part of the space, carried on over the rest by Jeffreys's prior.
+    """g(x) = max(a prior's mixture, c max f(x | theta)), for a prior on part of the space; log c is `log_factor`.
 
-    Under that prior the density of the data is nearly a constant times their greatest likelihood. So away from
-    the mixture's atoms this gives the likelihood ratio rule.
+    The second term is nearly the marginal density under Jeffreys's prior, which so extends the prior to the rest of
+    the space. Far from the atoms T is the likelihood ratio statistic.
     """
 
     def __init__(self, fitter: Fitter, prior: Prior, log_factor: float) -> None:
         super().__init__(fitter)
-        self._mixture, self._profile, self._log_factor = Mixture(fitter, prior), MaximizedLikelihood(fitter), log_factor
+        self._mixture, self._maximum, self._log_factor = Mixture(fitter, prior), MaximizedLikelihood(fitter), log_factor
 
     def log_numerator(self, data: Array) -> Array:
-        return np.maximum(self._mixture.log_numerator(data), self._profile.log_numerator(data) + self._log_factor)
+        return np.maximum(self._mixture.log_numerator(data), self._maximum.log_numerator(data) + self._log_factor)
 
     def log_numerator_of_pool(self, sample: Sample, boxes: Sequence[Box]) -> Array:
-        rest = self._profile.log_numerator_of_pool(sample, boxes) + self._log_factor
+        rest = self._maximum.log_numerator_of_pool(sample, boxes) + self._log_factor
         return np.maximum(self._mixture.log_numerator_of_pool(sample, boxes), rest)
 
     def approximate_log_numerator(self, sample: Sample, best: Array) -> Array:
         return np.maximum(self._mixture.log_numerator_of_pool(sample, ()), best + self._log_factor)
 
     def ceiling(self, alpha: float) -> float:
-        return max(self._mixture.ceiling(alpha / 2), self._profile.ceiling(alpha / 2) + self._log_factor)
+        return max(self._mixture.ceiling(alpha / 2), self._maximum.ceiling(alpha / 2) + self._log_factor)
 
 
 class TieBroken(LikelihoodRatio):
-    """A weighted mean of another reference's log density and the greatest log likelihood.
+    """log g(x) is a weighted mean of another statistic's log numerator and the maximised log likelihood.
 
-    Where the likelihood jumps, whole stretches of data have one ratio to a mixture. Only a coin could split such
-    ties, so the likelihood ratio does.
+    Where the likelihood jumps, the ratio to a mixture is constant over whole ranges of data. The second term breaks
+    those ties, which would otherwise need a randomised test.
     """
 
     def __init__(self, fitter: Fitter, ratio: LikelihoodRatio) -> None:
@@ -191,11 +194,11 @@ class TieBroken(LikelihoodRatio):
         return float(self._mean(lambda part: part.ceiling(alpha / 2)))
 
 
-def _smeared(likelihood: Likelihood, prior: Prior) -> Prior:
-    """Each atom as several, on the way to its neighbours, so that the mixture falls in many small steps."""
+def _smoothed(likelihood: Likelihood, prior: Prior) -> Prior:
+    """Each atom as several, on the way to its neighbours, so that the mixture has many small jumps."""
     space, count = likelihood.space, likelihood.space.count
     unit, each = space.unit(prior.points).clip(0, 1), _SPLIT.get(count, 2)
-    shares = 1 - np.sqrt(sobol(16, 1, 0)[:each])  # the kernel is a tent
+    shares = 1 - np.sqrt(sobol(16, 1, 0)[:each])  # a triangular kernel
     points = np.empty((len(unit), each, count))
     for box, rows in likelihood.partition.locate(unit):
         nearest = cdist(box.places(unit[rows]), box.places(unit)).argsort(axis=1)[:, 1 : 1 + 2 * count]
@@ -210,6 +213,6 @@ def ratio_for(fitter: Fitter, prior: Prior, log_fallback: float | None) -> Likel
     """The statistic of the Bayes rule for a prior. `log_fallback` is None if the prior covers the whole space."""
     jumps = fitter.likelihood.jumps
     if jumps and len(prior.weights) > 1:
-        prior = _smeared(fitter.likelihood, prior)
+        prior = _smoothed(fitter.likelihood, prior)
     ratio = Mixture(fitter, prior) if log_fallback is None else MixtureWithFallback(fitter, prior, log_fallback)
     return TieBroken(fitter, ratio) if jumps else ratio
