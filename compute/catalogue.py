@@ -9,7 +9,7 @@ from compute.minimax.models import binomial, on_off, poisson_signal, supernovae,
 
 
 class ModelEntry(NamedTuple):
-    """One model of the catalogue."""
+    """A built-in model: how to make it, the settings that it takes, and its source in the literature."""
 
     name: str
     title: str
@@ -21,6 +21,10 @@ class ModelEntry(NamedTuple):
 
 def space_of(h0_low: float, h0_high: float, matter_low: float, matter_high: float) -> dict[str, tuple[float, float]]:
     return {"h0": (h0_low, h0_high), "omega_m_h0_squared": (matter_low, matter_high)}
+
+
+def _count(name: str, title: str, most: float, default: int, help: str) -> Number:
+    return Number(name, title, 0, most, default, whole=True, log=True, help=help)
 
 
 def _on_the_survey(**ends: float) -> minimax.Supernovae:
@@ -72,7 +76,7 @@ _ENTRIES = (
         minimax.PoissonSignal,
         (poisson_signal.BACKGROUND, poisson_signal.UPPER),
         "Feldman and Cousins (1998)",
-        (Number("count", "Observed count", 0, 1.2e6, 6, whole=True, log=True, help="The number of events seen."),),
+        (_count("count", "Observed count", 1.2e6, 6, "The number of events seen."),),
     ),
     ModelEntry(
         "binomial",
@@ -80,11 +84,7 @@ _ENTRIES = (
         minimax.Binomial,
         (binomial.TRIALS,),
         "Clopper and Pearson (1934); Blaker (2000)",
-        (
-            Number(
-                "successes", "Successes", 0, 100_000, 3, whole=True, log=True, help="How many of the trials succeeded."
-            ),
-        ),
+        (_count("successes", "Successes", 100_000, 3, "How many of the trials succeeded."),),
     ),
     ModelEntry(
         "two-proportions",
@@ -93,10 +93,8 @@ _ENTRIES = (
         (two_proportions.N1, two_proportions.N2),
         "Wang (2010)",
         (
-            Number("x1", "Successes in group 1", 0, 500, 7, whole=True, log=True, help="The count in the first group."),
-            Number(
-                "x2", "Successes in group 2", 0, 500, 2, whole=True, log=True, help="The count in the second group."
-            ),
+            _count("x1", "Successes in group 1", 500, 7, "The count in the first group."),
+            _count("x2", "Successes in group 2", 500, 2, "The count in the second group."),
         ),
     ),
     ModelEntry(
@@ -106,10 +104,8 @@ _ENTRIES = (
         (on_off.TAU, on_off.UPPER, on_off.BACKGROUND),
         "Rolke, López and Conrad (2005)",
         (
-            Number(
-                "on", "Count on the source", 0, 2500, 8, whole=True, log=True, help="Signal and background together."
-            ),
-            Number("off", "Count off the source", 0, 2500, 4, whole=True, log=True, help="Background alone."),
+            _count("on", "Count on the source", 2500, 8, "Signal and background together."),
+            _count("off", "Count off the source", 2500, 4, "Background alone."),
         ),
     ),
 )

@@ -1,4 +1,4 @@
-"""What every confidence set for a normal mean can do, given its caps."""
+"""The public methods of every confidence set for a normal mean: membership, coverage, volume and outline."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""What is computed of every set from its caps, on checked arrays. `ConfidenceSet` adds the public face."""
+"""Coverage and volume of any set, from its caps (see `geometry`). `ConfidenceSet` adds the checks on arguments."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ _CELL = 3.0  # the span of norms that shares one set of quadrature nodes in an e
 
 
 class MeasuredSet(ABC):
-    """A family gives `_shape` and `_reach`, and overrides the rest where it knows a shorter way."""
+    """A set's coverage and volume by quadrature. A family gives `_shape` and `_reach`, and may override the rest."""
 
     _far_volume = 1.0  # the limit of the scaled expected volume as gamma grows
     _volume_noise = 1e-7  # an expected volume no further than this above that limit is taken to be at it

@@ -24,7 +24,7 @@ from compute.minimax.regions.region import Region
 from compute.minimax.rules.rule import Rule
 from compute.minimax.space.quantity import Quantity, quantity_for
 
-PROJECTION, APPROXIMATE = "projection", "approximate"  # the rivals of an interval for one quantity
+PROJECTION, APPROXIMATE = "projection", "approximate"  # what an interval for one quantity is compared with
 INNER_ALPHA = 0.32
 _KEPT_RULES = 12
 _rules: dict[tuple["Problem", str], Rule] = {}
@@ -44,6 +44,8 @@ class Source(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """All that fixes a rule except its method. With no `interest` it is for all the parameters jointly."""
+
     source: Source
     alpha: float
     seed: int
@@ -56,7 +58,7 @@ class Problem(NamedTuple):
 
 
 class CoverageCurve(NamedTuple):
-    """At one `value` of the interest, as the parameter at `axis` moves through `places`."""
+    """Coverage at one `value` of the interest, as the parameter at `axis` moves through `places`."""
 
     value: float
     axis: int
@@ -66,7 +68,7 @@ class CoverageCurve(NamedTuple):
 
 
 class SizeMap(NamedTuple):
-    """Values at the nodes of a grid. With more than two parameters it is a slice through the truth."""
+    """Expected sizes at the nodes of a grid. With more than two parameters it is a slice through the truth."""
 
     theta: Array
     values: Array  # NaN outside the parameter space
@@ -161,11 +163,8 @@ def nuisance_coverage(
     problem: Problem, method: str, through: tuple[float, ...], progress: Progress = silent
 ) -> CoverageCurve:
     """Along the thetas that have the same interest as `through`."""
-    likelihood = _fitter(problem.source).likelihood
-    path, found = (
-        comparisons.path_through(_fitter(problem.source), _quantity(problem), likelihood.model.points(through)),
-        list[float](),
-    )
+    fitter, found = _fitter(problem.source), list[float]()
+    path = comparisons.path_through(fitter, _quantity(problem), fitter.likelihood.model.points(through))
     rule = (
         _rule(problem.joint, "lr", silent) if method == PROJECTION else _rule(problem, method, mapped(progress, None))
     )
@@ -175,7 +174,7 @@ def nuisance_coverage(
             found.append(comparisons.projection_coverage(rule, theta, path.level, problem.seed))
         else:
             found.append(float(rule.coverage(theta, seed=problem.seed)))
-    return CoverageCurve(path.value, path.axis, path.theta[:, path.axis], np.array(found), likelihood.exact)
+    return CoverageCurve(path.value, path.axis, path.theta[:, path.axis], np.array(found), fitter.likelihood.exact)
 
 
 def data_set(
@@ -189,8 +188,7 @@ def size_map(
     problem: Problem, method: str | None, pair: tuple[int, ...], truth: tuple[float, ...], progress: Progress = silent
 ) -> SizeMap:
     """Expected sizes, or with no method the floor."""
-    likelihood = _fitter(problem.source).likelihood
-    space, axis = likelihood.space, np.linspace(0, 1, 41 if len(pair) == 1 else 13)
+    space, axis = _fitter(problem.source).likelihood.space, np.linspace(0, 1, 41 if len(pair) == 1 else 13)
     unit = np.tile(space.unit(np.array(truth)), (len(axis),) * len(pair) + (1,))
     unit[..., list(pair)] = np.stack(np.meshgrid(*[axis] * len(pair), indexing="ij"), axis=-1)
     theta, valid = space.theta(unit), space.allows(unit)

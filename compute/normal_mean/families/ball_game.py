@@ -24,7 +24,7 @@ _COSINES = np.cos(np.linspace(np.pi, 0, 801))
 
 
 class Position(NamedTuple):
-    """A prior, the best reply to it, and what that reply pays at each radius."""
+    """A prior, its Bayes rule, and the payoff of that rule at each radius."""
 
     weights: Array
     shape: Shape
@@ -94,7 +94,7 @@ class BallGame:
             barrier = min(barrier, max(0.1 * barrier, 0.1 * here.gap / len(w)))
 
     def _line_search(self, here: Position, change: Array, barrier: float) -> tuple[Position, float]:
-        """Judge steps by the slope, not the value: near the optimum the value changes by less than its error."""
+        """Assess steps by the slope, not the value: near the optimum the value changes by less than its error."""
         direction = here.weights * change
 
         def slope(at: Position) -> float:

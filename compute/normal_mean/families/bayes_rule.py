@@ -25,7 +25,7 @@ _TINY = 1e-9
 
 
 class Prior(NamedTuple):
-    """A mixture of uniform laws on the spheres |theta| = radius."""
+    """A mixture of uniform distributions on the spheres |theta| = radius."""
 
     radii: Array
     weights: Array

@@ -201,6 +201,8 @@ def centered_tables(shrinkage: float, radii: Array) -> Tables:
 
 
 class _Standard(Sphere):
+    """The sphere |x - theta| <= d, whose coverage is 1 - alpha at every theta."""
+
     _scan_step = 1.0
 
 

@@ -1,4 +1,4 @@
-"""The joint law of r = |X| and the angle omega between X and theta.
+"""The joint distribution of r = |X| and the angle omega between X and theta.
 
 Angles are carried as the versine, 1 - cos(omega), which keeps its precision when the cap is narrow.
 Kernels take many caps at once: one alone is a chain of roots and quotients that leaves the processor idle.

@@ -26,7 +26,7 @@ def scale_quantiles(df: float, tail: float) -> tuple[float, float]:
 
 
 def log_scale_constant(count: float, df: float) -> float:
-    """Normalises w^(count - 1) exp(-df w^2 / 2): the law of W, weighted by W^(count - df)."""
+    """Normalises w^(count - 1) exp(-df w^2 / 2): the density of W, weighted by W^(count - df)."""
     return math.log(2) + count / 2 * math.log(df / 2) - float(gammaln(count / 2))
 
 

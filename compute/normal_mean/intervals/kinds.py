@@ -38,7 +38,7 @@ KINDS = {
 
 
 class Comparison(NamedTuple):
-    """What a kind of interval gives without a joint set: its own intervals, if it needs none, and their yardsticks."""
+    """What a kind of interval gives without a joint set: its own intervals, if it needs none, and those to compare."""
 
     kind: str
     alpha: float
@@ -65,13 +65,13 @@ class Comparison(NamedTuple):
             return "With fewer than three means there is nothing to borrow, so these are the z or t intervals."
         theirs = "one-at-a-time intervals" if self.textbook_kind == "each" else f"{KINDS[self.textbook_kind].title}'s"
         if abs(ratio - 1) < _ALIKE:
-            verdict = "there is nothing to choose between them"
+            conclusion = "there is nothing to choose between them"
         elif self.kind in ("sidak", "tukey"):
-            verdict = "that is the price of holding together"
+            conclusion = "that is the price of holding together"
         else:
-            verdict = "ours are shorter here" if ratio < 1 else "the textbook's are shorter here"
+            conclusion = "ours are shorter here" if ratio < 1 else "the textbook's are shorter here"
         start = "The" if volume is None else f"The set has {_times(volume)} the standard set's volume, and its"
-        return f"{start} intervals are on average {_times(ratio)} as wide as {theirs}: {verdict}."
+        return f"{start} intervals are on average {_times(ratio)} as wide as {theirs}: {conclusion}."
 
     def too_short(self, found: Intervals, method: str) -> str | None:
         """A warning if a set's shadow is shorter than the interval for that mean alone."""

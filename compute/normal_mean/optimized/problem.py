@@ -56,12 +56,12 @@ class Criterion:
         self._powers = (widths * nodes)[..., None] ** np.arange(5)
         r, end = (edges[:-1, None] + widths * nodes) / stretch, edges[-1] / stretch
         if df is None:
-            law, self._tail = density.norm_density(dim, r, 0.0), chdtrc(dim, end**2)
-        else:  # weighted by W^dim, r^2 / df has the beta prime law below
-            log_law = dim / 2 * np.log(r * r / df) - (dim + df / 2) * np.log1p(r * r / df)
-            law = 2 / r * np.exp(log_law - betaln(dim / 2, (df + dim) / 2))
+            pdf, self._tail = density.norm_density(dim, r, 0.0), chdtrc(dim, end**2)
+        else:  # weighted by W^dim, r^2 / df has the beta prime density below
+            log_pdf = dim / 2 * np.log(r * r / df) - (dim + df / 2) * np.log1p(r * r / df)
+            pdf = 2 / r * np.exp(log_pdf - betaln(dim / 2, (df + dim) / 2))
             self._tail = fdtrc(dim, df + dim, end**2 * (df + dim) / (df * dim))
-        self._weights = widths * weights * law / stretch
+        self._weights = widths * weights * pdf / stretch
 
     def __call__(self, coefficients: Array) -> tuple[float, Array, Array]:
         """Its value, then its gradient and Hessian in each piece's radius coefficients, over that value."""

@@ -196,13 +196,13 @@ def _add_slopes(dim: int, pieces: Array, norms: _Norms, caps: _Caps, limits: Arr
 
 @kernel
 def _sweep(
-    rules: Rules, dim: int, law: Array, pieces: Array, curves: Array, rows: Array, values: Array, slopes: Array
+    rules: Rules, dim: int, df_terms: Array, pieces: Array, curves: Array, rows: Array, values: Array, slopes: Array
 ) -> None:
-    """`law` is (df or 0, its log constant), a piece (left, right, shrinkage), a row (gamma, low, high).
+    """`df_terms` is (df or 0, its log constant), a piece (left, right, shrinkage), a row (gamma, low, high).
 
     Either of `values` and `slopes` may be empty, and is then not computed.
     """
-    df, constant = law
+    df, constant = df_terms
     for row in range(len(rows)):
         gamma, low, high = rows[row]
         norms = _norms(rules, df, pieces, curves, gamma, low, high)
@@ -244,12 +244,12 @@ def coverage_and_slopes(
     rows = np.column_stack(
         [np.maximum(gamma, 1e-6), np.maximum((middle - _REACH) / most, from_norm), (middle + _REACH) / least]
     )
-    law = flat([df, log_scale_constant(df, df)] if df else [0, 0])
+    df_terms = flat([df, log_scale_constant(df, df)] if df else [0, 0])
     values, slopes = np.zeros(len(gamma)), np.zeros((len(gamma), *curves.shape))
     _sweep(
         rules,
         dim,
-        law,
+        df_terms,
         pieces,
         curves,
         rows,

@@ -26,6 +26,8 @@ ALGORITHM_VERSION = 3
 
 
 class _Round(NamedTuple):
+    """One run of the optimiser between searches for dips in coverage."""
+
     damping: float
     gain: float  # the promised gain in log volume at which it ends
 
