@@ -49,10 +49,10 @@ class AsymptoticProfile(SlabCalibration):
     guarantee = ASYMPTOTIC
 
     def __init__(self, fitter: Fitter, quantity: Quantity, alpha: float, seed: int) -> None:
-        count = fitter.likelihood.space.count
-        resolution = SlabResolution(thickness=0.004, step={1: 0.075, 2: 0.15, 3: 0.6}.get(count, 1.5))
-        super().__init__(fitter.for_profiles(), quantity, alpha, seed, resolution)
-        self.profiler = Profiler(self.fitter, self.level_sets)
+        self.profiler = Profiler(fitter, quantity)
+        super().__init__(
+            self.profiler, quantity, alpha, seed, SlabResolution(thickness=0.004), self.profiler.level_sets
+        )
 
     def ratios(self, profile: Profile, number: int) -> Array:
         """The statistic of each data set, for one slab."""

@@ -50,15 +50,15 @@ class PointCalibration(ABC):
 
 
 class SlabResolution(NamedTuple):
-    """In standard errors: a slab's `thickness`, which an interval gains in length, and the `step` of a null's mesh.
+    """A slab's `thickness` in standard errors, which an interval gains in length, and the `most` slabs.
 
-    If `every_slab` is tested, there are at most `most` of them. Otherwise the ends are searched for.
+    Either `every_slab` is tested, or the ends are searched for. `mirrored` slabs are symmetric about the middle one.
     """
 
     thickness: float
-    step: float
-    every_slab: bool = False
     most: float = math.inf
+    every_slab: bool = False
+    mirrored: bool = False
 
 
 class SlabCalibration(ABC):
@@ -77,12 +77,12 @@ class SlabCalibration(ABC):
         alpha: float,
         seed: int,
         resolution: SlabResolution,
-        mirrored: bool = False,
+        level_sets: LevelSets,
     ) -> None:
         self.fitter, self.likelihood, self.quantity = fitter, fitter.likelihood, quantity
         self.alpha, self.seed, self.every_slab = alpha, seed, resolution.every_slab
-        self.slabs = Slabs(quantity, resolution.thickness, resolution.most, mirrored)
-        self.level_sets = LevelSets(fitter.partition, quantity, resolution.step)
+        self.slabs = Slabs(quantity, resolution.thickness, resolution.most, resolution.mirrored)
+        self.level_sets = level_sets
 
     @abstractmethod
     def tester(self, data: Array, alpha: float | None = None, progress: Progress = silent) -> Tester:

@@ -22,6 +22,7 @@ from compute.minimax.numerics.arrays import IMPOSSIBLE
 from compute.minimax.numerics.mixture_weights import prices
 from compute.minimax.numerics.streams import Stream, stream
 from compute.minimax.space.box import Box
+from compute.minimax.space.level_sets import LevelSets
 from compute.minimax.space.quantity import Quantity
 from compute.minimax.statistics.composite import Alternative
 from compute.minimax.statistics.likelihood_ratios import LikelihoodRatio, log_mixture
@@ -48,7 +49,9 @@ class SimulatedMixture(SlabCalibration):
 
     def __init__(self, fitter: Fitter, quantity: Quantity, alpha: float, seed: int, alternative: Alternative) -> None:
         step = 0.075 if fitter.likelihood.space.count == 1 else 0.3
-        super().__init__(fitter, quantity, alpha, seed, SlabResolution(thickness=0.004, step=step))
+        super().__init__(
+            fitter, quantity, alpha, seed, SlabResolution(thickness=0.004), LevelSets(fitter.partition, quantity, step)
+        )
         self._alternative, self._tails = alternative, tails_with(alpha)
         self._test = lru_cache(maxsize=2000)(self._make_test)
 

@@ -12,7 +12,7 @@ two points is not lost in their noise, and depends on its point alone, so that t
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ _BLOCK = 128  # slabs between two knots, before any halving
 _NARROWEST = {1: 1, 2: 16}  # slabs, by the number of parameters; with more, a pilot costs too much to halve
 _LEVEL = 0.01  # of the statistic's scale: two knots that differ by less are not halved
 _SPACING = {1: 0.002, 2: 0.9, 3: 1.7}  # standard errors between the points of a null; with more parameters, 2.6
-_MOST_WORST = 3  # points that get a full simulation for one data set
+_MOST_PILOTS, _MOST_WORST = 12, 3  # points of a null that get a pilot for one data set, and a full simulation
 _CLEAR = 4.0  # standard errors of a pilot, by which its p-value must differ from alpha to settle a test
 
 
@@ -76,7 +76,8 @@ class SimulatedProfile(AsymptoticProfile):
         else:
             pilot, full, self._safety_sigmas = 2000, 100_000, RANDOM_PROFILE
         self._pilot_draws, self._full_draws = round(pilot * rarer(alpha) ** 2), round(full * rarer(alpha))
-        self._pilot, self._full = lru_cache(4000)(self._run_pilot), cache(self._run_full)
+        self._pilot, self._full = lru_cache(2000)(partial(self._run_pilot, self._pilot_draws)), cache(self._run_full)
+        self._first_look = cache(lambda point: self._run_pilot(self._pilot_draws // 8, point).height)
         self._net = lru_cache(4000)(self._make_net)
         self._report: Callable[[float], None] = lambda _: None
 
@@ -91,7 +92,7 @@ class SimulatedProfile(AsymptoticProfile):
         data = self.likelihood.draws(self.likelihood.space.theta(unit), draws, seed)[0]
         found = []
         for part in chunks(len(data), max(25_000, len(data) / 4 + 1)):
-            profile = self.profiler.of_draws(data[part], unit, point.low, point.high)
+            profile = self.profiler.of_draws(data[part], unit)
             profiled = profile.at(point.low, point.high)
             ratios = profile_ratio(self.quantity, (point.low + point.high) / 2, profile.best, profiled)
             found.append(ratios + TIE + 2 * profile.error)
@@ -102,8 +103,8 @@ class SimulatedProfile(AsymptoticProfile):
         masses = np.full(len(statistics), 1 / len(statistics))
         return tail_quantiles(statistics, masses, np.ones(len(masses)), self._tails, safety_sigmas)
 
-    def _run_pilot(self, point: _Point) -> _Pilot:
-        statistics = self._simulate(point, self._pilot_draws, 0)
+    def _run_pilot(self, draws: int, point: _Point) -> _Pilot:
+        statistics = self._simulate(point, draws, 0)
         share = min(3 * self.alpha, 0.6)
         start = float(np.quantile(statistics, 1 - share))
         tail = np.clip(statistics, start, np.quantile(statistics, 1 - self.alpha / 5))
@@ -115,12 +116,20 @@ class SimulatedProfile(AsymptoticProfile):
         return self._quantiles(self._simulate(point, self._full_draws, 1), self._safety_sigmas)
 
     def _candidates(self, boxes: list[Box], data: Array, low: float, high: float) -> tuple[list[_Point], BoolArray]:
-        """Points of a null, and (points, data sets) which of them each data set leaves plausible."""
+        """Points of a null, and (points, data sets) which of them each data set leaves plausible.
+
+        Where those are many, a very small simulation at each picks out the worst.
+        """
         unit = np.vstack([np.empty((0, self.likelihood.space.count)), *(self._net(box, low, high) for box in boxes)])
         logs = self.likelihood.at(unit, data) if len(unit) else np.empty((0, len(data)))
         plausible = logs >= logs.max(axis=0, initial=IMPOSSIBLE) - self._plausible
-        used = plausible.any(axis=1)
-        return [_Point(tuple(row), low, high) for row in unit[used].tolist()], plausible[used]
+        used = np.flatnonzero(plausible.any(axis=1))
+        points, plausible = [_Point(tuple(row), low, high) for row in unit[used].tolist()], plausible[used]
+        if plausible.sum(axis=0).max(initial=0) > _MOST_PILOTS:
+            heights = np.where(plausible, np.array([self._first_look(point) for point in points])[:, None], -np.inf)
+            plausible &= (-heights).argsort(axis=0, kind="stable").argsort(axis=0) < _MOST_PILOTS
+        used = np.flatnonzero(plausible.any(axis=1))
+        return [points[row] for row in used], plausible[used]
 
     def _heights(self, points: list[_Point], plausible: BoolArray) -> Array:
         """(points, data sets): each pilot's height where its point is plausible, and minus infinity elsewhere."""
@@ -167,8 +176,8 @@ class SimulatedProfile(AsymptoticProfile):
                     found[close] = p_from_quantiles(statistics[rows[close]], self._full(points[index]), self._tails)
                 p[rows] = np.maximum(p[rows], found)
                 if attempt + 1 < _MOST_WORST:
-                    rivals = np.array([_may_be_worse(self._pilot(point), pilot) for point in points])
-                    heights[np.ix_(~rivals, rows)] = -np.inf
+                    others = np.array([_may_be_worse(self._pilot(point), pilot) for point in points])
+                    heights[np.ix_(~others, rows)] = -np.inf
         return np.minimum(np.maximum(p, self._tails[0]) + IMPLAUSIBLE * self.alpha, 1)
 
     def tester(self, data: Array, alpha: float | None = None, progress: Progress = silent) -> Tester:
@@ -202,4 +211,4 @@ class SimulatedProfile(AsymptoticProfile):
 def _may_be_worse(pilot: _Pilot, worst: _Pilot) -> bool:
     """Whether a point's statistic is so unlike the worst's, draw by draw, that noise could have hidden its rank."""
     noise = float(np.std(pilot.excess - worst.excess)) / math.sqrt(len(worst.excess))
-    return noise > 0.2 * _LEVEL * worst.scale and worst.height - pilot.height < 2 * noise
+    return noise > 1.5 * _LEVEL * worst.scale and worst.height - pilot.height < 2 * noise

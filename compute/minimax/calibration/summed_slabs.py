@@ -24,12 +24,13 @@ from compute.minimax.numerics.arrays import IMPOSSIBLE
 from compute.minimax.numerics.mixture_weights import prices
 from compute.minimax.numerics.nets import farthest_first
 from compute.minimax.space.box import Box
+from compute.minimax.space.level_sets import LevelSets
 from compute.minimax.space.quantity import Quantity
 from compute.minimax.statistics.composite import Alternative, profile_ratio
 
 _FEW_OUTCOMES = 3000  # up to this many, every slab is tested that could accept the data
-_FEW = SlabResolution(thickness=0.01, step=0.07, every_slab=True, most=1500)
-_MANY = SlabResolution(thickness=0.025, step=0.12)
+_FEW, _MANY = SlabResolution(thickness=0.01, most=1500, every_slab=True), SlabResolution(thickness=0.025)
+_FEW_STEP, _MANY_STEP = 0.07, 0.12  # standard errors between the points of a null; with one parameter, a quarter
 _UNLIKELY = -16.0  # a slab rejects outcomes with a lower log probability, at the cost of a few millionths of alpha
 _SMALL_SUPPORT = 300  # outcomes, which are not worth sifting
 _PRICED, _PRICED_STEP = 40, 0.35  # the most points of a sheet that bear the mixture, and their distance
@@ -107,12 +108,14 @@ class SummedSlabs(SlabCalibration):
         self.support, kinds = fitter.likelihood.support, [(each, quantity.mirrors(each.image)) for each in maps]
         self._keeping = [each for each, reverses in kinds if reverses is False]
         self._reversing = [each for each, reverses in kinds if reverses and quantity.side == "both"]
-        resolution = _MANY
+        resolution, step = _MANY, _MANY_STEP
         if len(self.support) <= _FEW_OUTCOMES:  # but no thicker than for many
-            resolution = _FEW._replace(most=max(_FEW.most, quantity.arc_length[1][-1] / _MANY.thickness))
-        if fitter.likelihood.space.count == 1:
-            resolution = resolution._replace(step=resolution.step / 4)
-        super().__init__(fitter, quantity, alpha, seed, resolution, bool(self._reversing))
+            resolution, step = (
+                _FEW._replace(most=max(_FEW.most, quantity.arc_length[1][-1] / _MANY.thickness)),
+                _FEW_STEP,
+            )
+        level_sets = LevelSets(fitter.partition, quantity, step / 4 if fitter.likelihood.space.count == 1 else step)
+        super().__init__(fitter, quantity, alpha, seed, resolution._replace(mirrored=bool(self._reversing)), level_sets)
         self._ranking = cache(self._rank)
         self._numbers = {row.tobytes(): number for number, row in enumerate(self.support + 0.0)}
         self._face = lru_cache(maxsize=16)(self._make_face)

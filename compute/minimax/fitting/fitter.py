@@ -25,7 +25,6 @@ from compute.minimax.space.partition import Partition
 from compute.minimax.space.resolution import Resolution
 
 _MOST_BOXES = 20_000  # at one depth of a search
-_PROFILE_BOX = 16  # standard errors
 _BATCH = 2**15  # data sets searched together
 
 
@@ -45,13 +44,6 @@ class Fitter:
         self._gaussian = isinstance(likelihood, GaussianLikelihood)
         self._local = LeastSquares(likelihood) if isinstance(likelihood, GaussianLikelihood) else Climber(likelihood)
         self._fit_one = lru_cache(maxsize=8)(lambda row: self._fit(np.frombuffer(row)[None].copy(), False))
-
-    def for_profiles(self) -> "Fitter":
-        """With many parameters, one whose boxes are larger: an interval needs no table of critical values in each."""
-        likelihood = self.likelihood
-        if likelihood.space.count < 3:
-            return self
-        return Fitter(likelihood, likelihood.resolution._replace(box=_PROFILE_BOX))
 
     def cover(self, data: Array, slack: Array | float = 0.0, best: Array | None = None) -> Cover:
         """The boxes in which the log likelihood of some data set may come within `slack` of its `best`."""

@@ -5,27 +5,29 @@ parameters or more, a smooth model is fitted on its `Surrogate` instead, for as 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cache, lru_cache, partial
 
 import numpy as np
 
 from compute._array import Array, IntArray
 from compute.minimax.fitting.fitted import Fitted, Search
-from compute.minimax.fitting.fitter import Fitter
+from compute.minimax.fitting.fitter import Cover, Fitter
 from compute.minimax.fitting.surrogate import TOLERANCE, Surrogate
 from compute.minimax.numerics.arrays import IMPOSSIBLE, distinct_rows
+from compute.minimax.numerics.nets import farthest_first
 from compute.minimax.numerics.samples import FINE, Sample
 from compute.minimax.space.box import Box
 from compute.minimax.space.level_sets import LevelSets
+from compute.minimax.space.quantity import Quantity
 
 _SPACING, _MOST_POINTS = {1: 0.002, 2: 0.15}, 1000  # of a net in one box; a step h loses at most h^2 / 8
 _SUBSAMPLE = 400  # draws that show in which boxes the fits of all lie
-_CHECKED, _MORE_STARTS = 128, 12  # data sets on which a surrogate's maxima are sought again from so many starts
+_CHECKED, _MORE_STARTS = 64, 12  # data sets whose maxima on a surrogate are sought again, from so many starts
+_LARGE_BOX = 24  # standard errors: no table of critical values is made in a box here, so it need not be small
 
 
 class Profile(ABC):
-    """Of some data sets, whose `best` fits are known. Its log densities may be out by `error`."""
+    """The profile likelihood of some data sets, with their `best` fits. Its log densities may be out by `error`."""
 
     best: Fitted
     error = 0.0
@@ -35,77 +37,84 @@ class Profile(ABC):
         """For each data set, the greatest log likelihood with a scaled interest from `low` to `high`."""
 
 
-class Profiler:
-    """Makes the profiles of observed and of simulated data."""
+class Profiler(Fitter):
+    """A fitter that also gives the profile likelihood of a `quantity`. Where no surrogate serves, `plain` does."""
 
-    def __init__(self, fitter: Fitter, level_sets: LevelSets) -> None:
-        self.fitter, self.likelihood, self.level_sets = fitter, fitter.likelihood, level_sets
+    def __init__(self, plain: Fitter, quantity: Quantity) -> None:
+        likelihood, count = plain.likelihood, plain.likelihood.space.count
+        super().__init__(likelihood, likelihood.resolution._replace(box=_LARGE_BOX) if count > 2 else None)
+        self.plain: Fitter = plain.plain if isinstance(plain, Profiler) else plain
+        self.quantity = quantity
+        self.level_sets = LevelSets(self.partition, quantity, {1: 0.075, 2: 0.3, 3: 1.2}.get(count, 2.5))
+        self._fine = self.level_sets if count == 1 else LevelSets(self.plain.partition, quantity, 0.15 * (count - 1))
         self.net = lru_cache(maxsize=2000)(self._make_net)
-        self._surrogate = cache(partial(Surrogate.of, self.likelihood, level_sets.quantity))
+        self._surrogate = cache(partial(Surrogate.of, likelihood, quantity))
+        self._of_one = lru_cache(maxsize=8)(lambda row: self._on_surrogate(np.frombuffer(row)[None].copy()))
 
     def _make_net(self, box: Box, low: float, high: float) -> Array:
-        unit, count = self.level_sets.slab(box, low, high), len(box.low)
+        unit, count = self._fine.slab(box, low, high), len(box.low)
         most = 100 if count == 1 else _MOST_POINTS
         return unit[box.thinned(unit, _SPACING.get(count, 0.3), most)] if len(unit) else unit
 
-    def _surrogate_at(self, point: Array, boxes: list[Box]) -> Surrogate | None:
-        """That of the largest box about a point which has one, if it reaches all the boxes that the data favour."""
-        if self.likelihood.jumps:
+    def _on_surrogate(self, data: Array, source: Array | None = None) -> "_BySurrogate | None":
+        """On that of the largest box near the data which has one, if it reaches every mode and its fits are right."""
+        if self.likelihood.space.count == 1 or self.likelihood.jumps:
             return None
-        found = next(filter(None, map(self._surrogate, self.fitter.partition.path_to(point))), None)
-        reaches = found and all(((box.low <= found.high) & (found.low <= box.high)).all() for box in boxes)
-        return found if reaches else None
+        found = self._surrogate(self.partition.root)
+        if found is None:
+            few, near = data[:: max(len(data) // _CHECKED, 1)], source
+            if near is None:
+                unit = np.vstack([box.points for box in super().cover(few).boxes])
+                near = unit[self.likelihood.at(unit, few).mean(axis=1).argmax()]
+            found = next(filter(None, map(self._surrogate, self.partition.path_to(near))), None)
+            if found is None or not all(map(found.meets, super().cover(few).boxes)):
+                return None
+        profile = _BySurrogate(self, found, data, source)
+        return profile if profile.agrees_with_the_model() else None
+
+    def _observed(self, data: Array) -> "_BySurrogate | None":
+        return self._of_one(data.astype(float).tobytes()) if len(data) == 1 else self._on_surrogate(data)
+
+    def fit(self, data: Array, rough: bool = False) -> Fitted:
+        profile = self._observed(data)
+        return profile.best if profile else self.plain.fit(data, rough)
+
+    def cover(self, data: Array, slack: Array | float = 0.0, best: Array | None = None) -> Cover:
+        profile = self._observed(data)
+        return Cover(profile.boxes(float(np.max(slack))), []) if profile else super().cover(data, slack, best)
 
     def of_data(self, data: Array, slack: float) -> Profile:
-        """It need be right only within `slack` of the best log likelihood."""
+        """Of observed data. It need be right only within `slack` of the best log likelihood."""
+        return self._observed(data) or self.by_nets(data, slack)
 
-        def by_nets() -> Profile:
-            best = self.fitter.fit(data)
-            return _ByNets(self, self.likelihood.sample(data), best, self.fitter.cover(data, slack, best.logs).boxes)
+    def of_draws(self, data: Array, source: Array) -> Profile:
+        """Of draws at a `source` in the unit cube, whose own value of the interest is all that will be asked for."""
+        return self._on_surrogate(data, source) or self.by_nets(data, 2.0, source)
 
-        if self.likelihood.space.count == 1:
-            return by_nets()
-        few = data[:: max(len(data) // _CHECKED, 1)]
-        boxes = self.fitter.cover(few, 2.0).boxes
-        unit = np.vstack([box.points for box in boxes])
-        surrogate = self._surrogate_at(unit[self.likelihood.at(unit, few).mean(axis=1).argmax()], boxes)
-        return by_nets() if surrogate is None else _BySurrogate(self, surrogate, data, boxes, None, by_nets)
-
-    def of_draws(self, data: Array, source: Array, low: float, high: float) -> Profile:
-        """For draws at a `source` in the unit cube, whose own slab is all that will be asked for."""
-        few, likelihood = data[:: max(len(data) // _SUBSAMPLE, 1)], self.likelihood
-
-        def by_nets() -> Profile:
-            distinct, which = data, np.arange(len(data))
-            if len(distinct_rows(few)[0]) < len(few) / 2:  # few outcomes, whose ties must stay ties
-                distinct, which = distinct_rows(data)
-            sample = likelihood.sample(distinct)
-            if distinct is data and likelihood.keeps_data and len(data) > 10_000:
-                rough = self.fitter.fit(few, rough=True)
-                sample = likelihood.quick_sample(data, likelihood.space.theta(rough.unit), FINE)
-                best = self.fitter.fit_within(self.fitter.cover(few, 2.0, rough.logs).boxes, sample, Search.POOL)
-            else:
-                best = self.fitter.fit(distinct)
+    def by_nets(self, data: Array, slack: float, source: Array | None = None) -> Profile:
+        likelihood, plain, distinct, which = self.likelihood, self.plain, data, np.arange(len(data))
+        if source is None:
+            best = plain.fit(data)
+            return _ByNets(self, likelihood.sample(data), best, plain.cover(data, slack, best.logs).boxes, which)
+        few = data[:: max(len(data) // _SUBSAMPLE, 1)]
+        if len(distinct_rows(few)[0]) < len(few) / 2:  # few outcomes, whose ties must stay ties
+            distinct, which = distinct_rows(data)
+        if distinct is data and likelihood.keeps_data:
+            rough = plain.fit(few, rough=True)
+            sample = likelihood.quick_sample(data, likelihood.space.theta(rough.unit), FINE)
+            boxes = plain.cover(few, slack, rough.logs).boxes
+            best = plain.fit_within(boxes, sample, Search.POOL)
+        else:
+            sample, best = likelihood.sample(distinct), plain.fit(distinct)
             some = slice(None, None, max(len(distinct) // _SUBSAMPLE, 1))
-            boxes = self.fitter.cover(distinct[some], 2.0, best.logs[some]).boxes
-            return _ByNets(self, sample, best, list({self.fitter.partition.box_at(source), *boxes}), which)
-
-        if likelihood.space.count == 1:
-            return by_nets()
-        surrogate, boxes = self._surrogate_at(source, []), [self.fitter.partition.box_at(source)]
-        if surrogate is not None and (surrogate.high - surrogate.low < 1).any():  # another mode may lie beyond it
-            surrogate = self._surrogate_at(
-                source, self.fitter.cover(few[::8], 0.0, likelihood.at(source[None], few[::8])[0]).boxes
-            )
-        return by_nets() if surrogate is None else _BySurrogate(self, surrogate, data, boxes, source, by_nets)
+            boxes = plain.cover(distinct[some], slack, best.logs[some]).boxes
+        return _ByNets(self, sample, best, list({plain.partition.box_at(source), *boxes}), which)
 
 
 class _ByNets(Profile):
-    """Data set i is the row `which[i]` of the sample."""
+    """The greatest log likelihood over a net in each of some boxes. Data set i is the row `which[i]` of the sample."""
 
-    def __init__(
-        self, profiler: Profiler, sample: Sample, best: Fitted, boxes: list[Box], which: IntArray | slice = slice(None)
-    ) -> None:
+    def __init__(self, profiler: Profiler, sample: Sample, best: Fitted, boxes: list[Box], which: IntArray) -> None:
         self._profiler, self._sample, self._boxes, self._which = profiler, sample, boxes, which
         self.best, self.error = Fitted(best.logs[which], best.unit[which]), sample.error
 
@@ -119,54 +128,64 @@ class _ByNets(Profile):
 
 
 class _BySurrogate(Profile):
-    """`by_nets` takes over wherever the surrogate's fits are not the model's own, or the interest is not smooth."""
+    """Maxima on a surrogate, of observed data or of draws at a `source`. Nets take over where the interest is rough."""
 
-    def __init__(
-        self,
-        profiler: Profiler,
-        surrogate: Surrogate,
-        data: Array,
-        boxes: list[Box],
-        source: Array | None,
-        by_nets: Callable[[], Profile],
-    ) -> None:
-        self._profiler, self._surrogate, self._data, self._boxes = profiler, surrogate, data, boxes
-        self._terms, self._by_nets, self._simulated = surrogate.terms(data), cache(by_nets), source is not None
-        starts = surrogate.starts(self._terms, 1)[0] if source is None else np.tile(source, (len(data), 1))
-        best = self._best_of(starts, None)
-        stopped = ((best.unit <= surrogate.low) & (surrogate.low > 0)) | (
-            (best.unit >= surrogate.high) & (surrogate.high < 1)
-        )
-        rows = np.arange(0, len(data), max(len(data) // 9, 1))
-        own = np.array([profiler.likelihood.at(best.unit[[row]], data[[row]])[0, 0] for row in rows])
-        self._trusted = stopped.any(axis=1).mean() < 0.002 and np.abs(own - best.logs[rows]).max() <= 10 * TOLERANCE
-        self.best = best if self._trusted else self._by_nets().best
+    def __init__(self, profiler: Profiler, surrogate: Surrogate, data: Array, source: Array | None) -> None:
+        self._profiler, self._surrogate, self._data, self._source = profiler, surrogate, data, source
+        self._terms, self._by_nets = surrogate.terms(data), cache(partial(profiler.by_nets, data, 15.0, source))
+        starts = surrogate.starts(self._terms, 1)[:, 0] if source is None else np.tile(source, (len(data), 1))
+        self.best, self.boxes = self._best_of(starts, None), cache(self._boxes_within)
+
+    def agrees_with_the_model(self) -> bool:
+        """Whether hardly any fit is stopped by the surrogate's own edge, and some of them have the model's value."""
+        (logs, unit), low, high = self.best, self._surrogate.low, self._surrogate.high
+        stopped = ((unit <= low + 1e-12) & (low > 0)) | ((unit >= high - 1e-12) & (high < 1))
+        rows = np.arange(0, len(logs), max(len(logs) // 9, 1))
+        own = np.array([self._profiler.likelihood.at(unit[[row]], self._data[[row]])[0, 0] for row in rows])
+        return bool(stopped.any(axis=1).mean() < 0.002 and np.abs(own - logs[rows]).max() <= 10 * TOLERANCE)
 
     def _best_of(self, starts: Array, targets: Array | None) -> Fitted:
         """From these starts, and from others too if that helps any of the first few data sets."""
-        surrogate, found = self._surrogate, self._surrogate.fit(self._terms, starts, targets)
-        if self._simulated and targets is not None:  # a low profile of a draw can only raise the critical value
+        found, count = self._surrogate.fit(self._terms, starts, targets), _MORE_STARTS if self._source is None else 3
+        # A profile that is too low for a draw only raises the critical value, and a few draws only rank points.
+        if self._source is not None and (targets is not None or len(starts) < 1000):
             return found
-        for rows in (slice(_CHECKED), slice(_CHECKED, None)):
-            terms, before = self._terms[rows], found.logs[rows].copy()
-            if not len(terms):
-                break
-            for others in surrogate.starts(terms, _MORE_STARTS // (4 if self._simulated else 1)):
-                other = surrogate.fit(terms, others, None if targets is None else targets[rows])
-                better = other.logs > found.logs[rows]
-                found.logs[rows][better], found.unit[rows][better] = other.logs[better], other.unit[better]
-            if (found.logs[rows] - before).max() < 10 * TOLERANCE:
+        for rows in filter(len, np.split(np.arange(len(starts)), [_CHECKED])):
+            each, others = np.repeat(rows, count), self._surrogate.starts(self._terms[rows], count)
+            logs, unit = self._surrogate.fit(
+                self._terms[each], others.reshape(len(each), -1), None if targets is None else targets[each]
+            )
+            best = logs.reshape(-1, count).argmax(axis=1) + count * np.arange(len(rows))
+            gains = logs[best] - found.logs[rows]
+            found.logs[rows[gains > 0]], found.unit[rows[gains > 0]] = logs[best[gains > 0]], unit[best[gains > 0]]
+            if gains.max() < 10 * TOLERANCE:
                 break
         return found
 
+    def _boxes_within(self, slack: float) -> list[Box]:
+        """Those in which some data set comes within `slack` of its best. Of many, those with the most unlike fits."""
+        rows, waiting, found = farthest_first(self.best.unit, 0.0, 2 * _CHECKED)[0], [self._profiler.partition.root], []
+        both, starts = np.tile(rows, 2), self.best.unit[rows]
+        while waiting:
+            box = waiting.pop()
+            if not self._surrogate.meets(box):
+                continue
+            tried = np.vstack([starts, np.tile(box.points[0], (len(rows), 1))])
+            if (
+                self._surrogate.fit(self._terms[both], tried, within=box).logs >= self.best.logs[both] - slack - 0.1
+            ).any():
+                found += [box] if box.split_axis is None else []
+                waiting += [] if box.split_axis is None else filter(None, box.halves)
+        return sorted(found, key=lambda box: box.number)
+
     def at(self, low: float, high: float) -> Array:
-        level_sets, surrogate = self._profiler.level_sets, self._surrogate
-        quantity = level_sets.quantity
-        smooth = quantity.axis is not None or all(level_sets.is_smooth(box, low, high) for box in self._boxes)
-        if not (self._trusted and smooth):
-            return self._by_nets().at(low, high) - self._by_nets().best.logs + self.best.logs
-        if quantity.axis is not None:
-            share = (low - quantity.low) / (quantity.high - quantity.low)
-            if not surrogate.low[quantity.axis] - 1e-9 <= share <= surrogate.high[quantity.axis] + 1e-9:
+        profiler, quantity, source = self._profiler, self._profiler.quantity, self._source
+        if quantity.axis is None:
+            boxes = self.boxes(15.0) if source is None else [profiler.partition.box_at(source)]
+            met = [box for box in boxes if profiler.level_sets.meets(box, low, high)]
+            if not met:
                 return np.full(len(self._data), IMPOSSIBLE)
-        return self._best_of(self.best.unit, quantity.at(self.best.unit).clip(low, high)).logs
+            if not all(profiler.level_sets.is_smooth(box, low, high) for box in met):
+                return self._by_nets().at(low, high) - self._by_nets().best.logs + self.best.logs
+        starts = self.best.unit if source is None else np.tile(source, (len(self._data), 1))
+        return self._best_of(starts, quantity.at(self.best.unit).clip(low, high)).logs

@@ -10,18 +10,16 @@ surrogate is made, and its fits are checked against the model whenever it is use
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.ndimage import maximum_filter1d
 
 from compute._array import Array, IntArray
 from compute.jobs.threads import spread
 from compute.minimax.fitting.fitted import Fitted
 from compute.minimax.likelihood.base import Likelihood
-from compute.minimax.numerics.arrays import chunks
-from compute.minimax.numerics.cubic_grid import cubic_weights, maxima
+from compute.minimax.numerics.arrays import IMPOSSIBLE, chunks
+from compute.minimax.numerics.cubic_grid import maxima
 from compute.minimax.numerics.nets import lattice, pattern
 from compute.minimax.space.box import Box
 from compute.minimax.space.metric import covariances
@@ -29,39 +27,30 @@ from compute.minimax.space.quantity import Quantity
 
 TOLERANCE = 0.004  # of a log density, near its maximum
 _TRAINING, _MOST_TERMS, _MOST_NODES = 256, 48, 80_000
-_LINES, _STEPS = 16, (3, 4, 6, 8, 12, 16, 24, 32, 48)  # lines along each axis, on which so many steps are tried
+_LINES = 32  # scattered points, beside the corners of the box, at which the grid's step is tried
 _REACH = 7.0  # standard errors beyond a box, as far as the fits of its draws may lie
-_STIFFNESS = 100.0  # of the pull toward a level set, in standard errors of the interest
-
-
-@cache
-def _interpolation(steps: int) -> Array:
-    """The matrix that gives the values at 97 even places from those at every (96 / steps)-th of them."""
-    matrix, weights = np.zeros((97, 97)), np.empty((3, 4))
-    for row, place in enumerate(np.linspace(0, steps, 97)):
-        matrix[row, (cubic_weights(place, steps + 1, weights) + np.arange(4)) * 96 // steps] = weights[0]
-    return matrix
 
 
 def _counts(
     likelihood: Likelihood, quantity: Quantity, low: Array, high: Array, unit: Array, data: Array
 ) -> IntArray | None:
-    """The fewest nodes along each axis that follow the interest, and the log likelihood of data drawn at `unit`."""
-    counts, errors = [], quantity.standard_errors(unit)[:, None]
+    """The fewest nodes along each axis that follow the interest, and the log likelihood of data drawn at `unit`.
+
+    A cubic's error is tried midway between four nodes about each point, and falls as the fourth power of the step.
+    """
+    counts, errors = np.full(len(low), 4), np.maximum(quantity.standard_errors(unit), 1e-300)[:, None]
     for axis in range(len(low)):
-        lines = np.repeat(unit[:, None], 97, axis=1)
-        lines[..., axis] = np.linspace(low[axis], high[axis], 97)
-        logs = np.array([likelihood.at(line, x[None])[:, 0] for line, x in zip(lines, data, strict=True)])
-        values = quantity.at(lines.reshape(-1, len(low))).reshape(logs.shape) / np.maximum(errors, 1e-300)
-        if not np.isfinite(logs + values).all():
-            return None
-        near = maximum_filter1d(logs >= logs.max(axis=1, keepdims=True) - 8, 3)
-        both = np.stack([logs, 2 * values])
-        enough = (
-            steps for steps in _STEPS if np.abs(both @ _interpolation(steps).T - both)[:, near].max() <= TOLERANCE
-        )
-        counts.append(next(enough, _MOST_NODES) + 1)
-    return np.array(counts) if math.prod(counts) <= _MOST_NODES else None
+        while counts.prod() <= _MOST_NODES:
+            step, lines = (high - low)[axis] / (counts[axis] - 1), np.repeat(unit[:, None], 5, axis=1)
+            middles = unit[:, axis, None].clip(low[axis] + 1.5 * step, high[axis] - 1.5 * step)
+            lines[..., axis] = (middles + step * np.array([-1.5, -0.5, 0, 0.5, 1.5])).clip(0, 1)
+            logs = np.array([likelihood.at(line, x[None])[:, 0] for line, x in zip(lines, data, strict=True)])
+            values = 2 * quantity.at(lines.reshape(-1, len(low))).reshape(logs.shape) / errors
+            miss = np.abs(np.maximum([logs, values], -1e100) @ np.array([1, -9, 16, -9, 1]) / 16).max()
+            if miss <= TOLERANCE:
+                break
+            counts[axis] = math.ceil(counts[axis] * min(1.1 * (miss / TOLERANCE) ** 0.25, 3))
+    return counts if counts.prod() <= _MOST_NODES else None
 
 
 class Surrogate:
@@ -88,7 +77,6 @@ class Surrogate:
 
         self._table, self._interest = coefficients(nodes), quantity.at(nodes)[:, None].copy()
         self._starts, self._at_starts = starts, coefficients(starts)
-        self._errors = quantity.standard_errors(starts[:64])
 
     @classmethod
     def of(cls, likelihood: Likelihood, quantity: Quantity, box: Box) -> "Surrogate | None":
@@ -106,9 +94,9 @@ class Surrogate:
             return None
         triangle, order = qr((logs - logs[0]).T, mode="r", pivoting=True)
         rank = int((np.abs(triangle.diagonal()) > max(TOLERANCE / 4, 1e-13 * abs(triangle[0, 0]))).sum())
-        counts = (
-            _counts(likelihood, quantity, low, high, inner[:_LINES], data[:_LINES]) if 0 < rank <= _MOST_TERMS else None
-        )
+        tried = np.vstack([box.points, inner[:_LINES]])
+        own = likelihood.simulated(space.theta(tried), 1, 1)
+        counts = _counts(likelihood, quantity, low, high, tried, own) if 0 < rank <= _MOST_TERMS else None
         if counts is None:
             return None
         telling = qr(logs[order[:rank]] - logs[0], mode="r", pivoting=True)[1][: 2 * rank + 8]
@@ -120,35 +108,42 @@ class Surrogate:
         logs[1:] -= logs[0]
         return np.ascontiguousarray(logs.T)
 
-    def starts(self, terms: Array, count: int) -> Array:
-        """(count, data sets, k): of some scattered points, those that fit each data set best."""
-        best = [np.argsort(-(terms[part] @ self._at_starts.T))[:, :count] for part in chunks(len(terms), 4096)]
-        return self._starts[np.vstack(best).T]
+    def meets(self, box: Box) -> bool:
+        return bool(((box.low <= self.high) & (self.low <= box.high)).all())
 
-    def fit(self, terms: Array, starts: Array, targets: Array | None = None) -> Fitted:
-        """The maximum near each start; with `targets`, among the thetas with that scaled value of the interest."""
+    def starts(self, terms: Array, count: int) -> Array:
+        """(data sets, count, k): of some scattered points, those that fit each data set best."""
+        best = [
+            np.argpartition(-(terms[part] @ self._at_starts.T), count)[:, :count] for part in chunks(len(terms), 4096)
+        ]
+        return self._starts[np.vstack(best)]
+
+    def fit(self, terms: Array, starts: Array, targets: Array | None = None, within: Box | None = None) -> Fitted:
+        """The maximum near each start: with `targets`, among the thetas with that scaled value of the interest."""
         places, axis = (starts - self.low) / self._cell, self._quantity.axis
-        low, high, stiffness = np.zeros_like(places), np.zeros_like(places) + self._counts - 1, np.zeros(len(terms))
+        ends = (self.low, self.high) if within is None else (within.low, within.high)
+        low, high = (np.zeros_like(places) + ((end - self.low) / self._cell).clip(0, self._counts - 1) for end in ends)
+        beyond, wanted = np.zeros(len(terms), bool), np.full(len(terms), np.nan)
         if targets is not None and axis is not None:
             shares = (targets - self._quantity.low) / (self._quantity.high - self._quantity.low)
-            low[:, axis] = high[:, axis] = (shares - self.low[axis]) / self._cell[axis]
+            beyond = np.abs(shares.clip(self.low[axis], self.high[axis]) - shares) > 1e-9
+            low[:, axis] = high[:, axis] = ((shares - self.low[axis]) / self._cell[axis]).clip(
+                0, self._counts[axis] - 1
+            )
         elif targets is not None:
-            nearest = (terms @ self._at_starts[:64].T).argmax(axis=1)
-            stiffness = _STIFFNESS / np.maximum(self._errors[nearest], 1e-100) ** 2
-        wanted = np.zeros(len(terms)) if targets is None else targets
+            wanted = targets
 
         def part(rows: slice) -> Array:
-            bounds = low[rows], high[rows]
             return maxima(
                 self._table,
                 self._counts,
                 terms[rows],
                 places[rows],
-                *bounds,
+                low[rows],
+                high[rows],
                 self._interest,
                 wanted[rows],
-                stiffness[rows],
             )
 
         logs = np.concatenate(spread(part, chunks(len(terms), 1000)))
-        return Fitted(logs, (self.low + places * self._cell).clip(0, 1))
+        return Fitted(np.where(beyond, IMPOSSIBLE, logs), (self.low + places * self._cell).clip(0, 1))

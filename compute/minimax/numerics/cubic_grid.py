@@ -11,11 +11,12 @@ from compute._kernel import fused_kernel
 from compute.minimax.numerics.box_qp import RIDGE, descend
 
 _MOST_STEPS = 60
+_STIFFNESS = 30.0  # of the penalty, for a miss of one standard error of s
 _SETTLED = 1e-4  # a step that promises less is the last
 
 
 @fused_kernel
-def cubic_weights(place: float, count: int, out: Array) -> int:
+def _weights(place: float, count: int, out: Array) -> int:
     """The first of the four nodes that are read at a place. `out` (3, 4) gets their weights in the value and in its
     first and second derivatives."""
     first = min(max(int(place) - 1, 0), count - 4)
@@ -45,7 +46,7 @@ def _read(
     """`table @ terms` at a place. out[0, 0] is the value, out[0, 1:] its gradient, and out[1:, 1:] its Hessian."""
     count, corner = len(counts), 0
     for axis in range(count):
-        corner = corner * counts[axis] + cubic_weights(place[axis], counts[axis], weights[axis])
+        corner = corner * counts[axis] + _weights(place[axis], counts[axis], weights[axis])
     for node in range(len(offsets)):
         total, row = 0.0, np.uintp(corner + offsets[node])
         for term in range(len(terms)):
@@ -106,12 +107,11 @@ def maxima(
     high: Array,
     side: Array,
     targets: Array,
-    stiffness: Array,
 ) -> Array:
     """The greatest `table @ terms[row]` from each of the `places`, which are moved there within `low` and `high`.
 
-    With a `stiffness` above 0, stiffness (s - targets[row])^2 / 2 is taken off, where s is the function in `side`.
-    The value is then carried on, to first order, to where s has its target.
+    Unless its target is NaN, the maximum is on the level set where the function s in `side` has that value. A stiff
+    penalty (s - target)^2 holds it near there, and its value is then carried on to the set to first order.
     """
     count, one = len(counts), np.ones(1)
     offsets = np.zeros(4**count, np.intp)
@@ -127,26 +127,36 @@ def maxima(
     gram, scratch, held = np.empty((count, count)), np.empty((count, count)), np.zeros(count, np.intp)
     trial, step, spare, down, up = np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for row in range(len(terms)):
-        place, damping, best, penalty, kept_penalty = places[row], 0.0, -np.inf, 0.0, 0.0
+        place, damping, best, penalty, kept_penalty, stiffness = places[row], 0.0, -np.inf, 0.0, 0.0, 0.0
         for i in range(count):
             trial[i] = min(max(place[i], low[row, i]), high[row, i])
+        values[row], variance = -np.inf, 1.0
         for _ in range(_MOST_STEPS):
             _read(table, terms[row], counts, offsets, trial, weights, work, there)
-            if stiffness[row] > 0:
+            for i in range(count):
+                there[1 + i, 0] = (
+                    abs(there[1 + i, 1 + i]) + 1e-3
+                )  # the scale of the damping, which has no penalty in it
+            if not np.isnan(targets[row]):
                 _read(side, one, counts, offsets, trial, weights, work, other)
-                pull = stiffness[row] * (other[0, 0] - targets[row])
-                penalty = pull * (other[0, 0] - targets[row]) / 2
+                variance = 1e-200  # of s, roughly
+                for i in range(1, count + 1):
+                    variance += other[0, i] ** 2 / there[i, 0]
+                stiffness = stiffness or _STIFFNESS / variance
+                pull = stiffness * (other[0, 0] - targets[row])
+                penalty, most = pull * (other[0, 0] - targets[row]) / 2, 3 * np.sqrt(stiffness / _STIFFNESS)
                 there[0, 0] -= penalty
                 for i in range(1, count + 1):
                     there[0, i] -= pull * other[0, i]
-                    for j in range(1, count + 1):
-                        there[i, j] -= pull * other[i, j] + stiffness[row] * other[0, i] * other[0, j]
+                    for j in range(1, count + 1):  # far from the set, the pull is no guide to Lagrange's multiplier
+                        there[i, j] -= min(max(pull, -most), most) * other[i, j] + stiffness * other[0, i] * other[0, j]
             if there[0, 0] > best:
                 here, there, best, kept_penalty, damping = there, here, there[0, 0], penalty, damping / 8
+                values[row] = best - kept_penalty
                 for i in range(count):
                     place[i] = trial[i]
             else:
-                damping = max(6 * damping, 0.01)
+                damping = max(6 * damping, 0.5)
             for _ in range(40):
                 for i in range(count):
                     for j in range(count):
@@ -155,17 +165,19 @@ def maxima(
                             if low[row, i] < high[row, i] and low[row, j] < high[row, j]
                             else 1.0 * (i == j)
                         )
-                    gram[i, i] += damping * (abs(gram[i, i]) + 0.01) + RIDGE
+                    gram[i, i] += damping * here[1 + i, 0] + RIDGE
                     step[i], held[i], down[i], up[i] = 0.0, 0, low[row, i] - place[i], high[row, i] - place[i]
                 if _is_positive_definite(gram, scratch):
                     break
-                damping = max(4 * damping, 0.01)
+                damping = max(4 * damping, 0.05)
             descend(gram, here[0, 1:], down, up, step, held, scratch, spare)
             promised = 0.0
             for i in range(count):
                 promised += step[i] * here[0, 1 + i] / 2
                 trial[i] = place[i] + step[i]
             if not promised > _SETTLED:
-                break
-        values[row] = best - kept_penalty
+                if np.isnan(targets[row]) or (kept_penalty < 0.1 and 3 * stiffness * variance > _STIFFNESS):
+                    break
+                # The penalty was too soft to hold the maximum on the level set.
+                stiffness, best = max(8 * stiffness, _STIFFNESS / variance), -np.inf
     return values

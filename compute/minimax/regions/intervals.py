@@ -44,8 +44,8 @@ def scan(p_of: PValue, favoured: IntArray, count: int, alpha: float, steps: int 
 def guided_scan(guide: PValue, spans: list[IntArray], peaks: IntArray, count: int, alpha: float) -> list[int]:
     """The slabs at which a cheap approximate p-value passes from clearly accepted to doubtful, or on to rejected.
 
-    Each of the `spans` holds slabs that one favoured box reaches. Only the first and last slab of each stretch is kept, and
-    the `peaks` that are not clearly accepted.
+    Each of the `spans` holds slabs that one favoured box reaches. Only the first and last slab of each stretch is
+    kept, and the `peaks` that are not clearly accepted.
     """
 
     @cache

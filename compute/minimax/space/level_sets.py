@@ -6,9 +6,10 @@ import numpy as np
 
 from compute._array import Array
 from compute.minimax.models.protocol import TooLargeError
-from compute.minimax.numerics.nets import pattern
+from compute.minimax.numerics.arrays import distinct_rows
+from compute.minimax.numerics.nets import lattice, pattern
 from compute.minimax.space.box import Box
-from compute.minimax.space.meshes import Mesh, mesh_of
+from compute.minimax.space.meshes import Mesh, mesh_of, nodes_along
 from compute.minimax.space.partition import Partition
 from compute.minimax.space.quantity import Quantity
 
@@ -55,7 +56,8 @@ class LevelSets:
         return points[np.unique((points / box.sides * 2**20).round() @ 0.37 ** np.arange(len(box.low)), True)[1]]
 
     def meets(self, box: Box, low: float, high: float) -> bool:
-        least, most = self.mesh(box).span
+        axis, ends = self.quantity.axis, np.array([box.low, box.high])
+        least, most = self.mesh(box).span if axis is None else self.quantity.at(ends).tolist()
         return least - self.quantity.rounding <= high and low <= most + self.quantity.rounding
 
     def within(self, box: Box, low: float, high: float) -> tuple[Array, float]:
@@ -83,6 +85,12 @@ class LevelSets:
         """Points of the unit cube that stand for every theta of the box with an interest from low to high."""
         if not self.meets(box, low, high):
             return np.empty((0, len(box.low)))
+        axis = self.quantity.axis
+        if axis is not None and not self._space.masked:  # the level sets are planes, and need no mesh
+            counts = np.where(np.arange(len(box.low)) == axis, 2, nodes_along(box, self._step))
+            unit, shares = box.low + box.sides * lattice(counts), np.array([low, high]) - self.quantity.low
+            unit[:, axis] = unit[:, axis].clip(*shares / (self.quantity.high - self.quantity.low)).clip(0, 1)
+            return distinct_rows(unit)[0] if low == high else unit
         return np.vstack([self.level(box, low), self.level(box, high), self.within(box, low, high)[0]])
 
     def _sample(self, box: Box) -> Array:

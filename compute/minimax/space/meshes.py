@@ -53,7 +53,8 @@ def _edges(cells: IntArray, count: int) -> IntArray:
     """The pairs of neighbouring corners, for rows of node numbers that begin with a cell's corners."""
     bits = [1 << axis for axis in range(count)]
     pairs = np.array([(corner, corner | bit) for bit in bits for corner in range(2**count) if not corner & bit])
-    codes = np.unique(cells[:, pairs[:, 0]] << 32 | cells[:, pairs[:, 1]])
+    codes = np.sort(cells[:, pairs[:, 0]] << 32 | cells[:, pairs[:, 1]], axis=None)
+    codes = codes[np.diff(codes, prepend=-1) > 0]  # ten times as quick as np.unique
     return np.column_stack([codes >> 32, codes & (2**32 - 1)])
 
 
@@ -128,10 +129,16 @@ class _Builder:
         return cells[:, :corners], np.column_stack([values.min(axis=1) - room, values.max(axis=1) + room])
 
 
+def nodes_along(box: Box, step: float) -> IntArray:
+    """How many nodes each side of a box gets, to have them about `step` standard errors apart."""
+    count = len(box.low)
+    return np.ceil(box.lengths / step).astype(int).clip(8 if count <= 3 else 3, _MOST_ALONG[count] - 1) + 1
+
+
 def mesh_of(space: Space, quantity: Quantity, box: Box, step: float, bend: float) -> Mesh:
     """Its nodes are about `step` standard errors apart. See `_Builder` for `bend`."""
     count, builder = space.count, _Builder(space, quantity, box, bend)
-    counts = np.ceil(box.lengths / step).astype(int).clip(8 if count <= 3 else 3, _MOST_ALONG[count] - 1) + 1
+    counts = nodes_along(box, step)
     points = (box.low + box.sides * lattice(counts)).reshape(*counts, count)
     allowed = space.allows(points)
     kept = ndimage.maximum_filter(allowed, 3) if allowed.any() else np.ones_like(allowed)
@@ -159,7 +166,7 @@ def mesh_of(space: Space, quantity: Quantity, box: Box, step: float, bend: float
 
     # Only the nodes that an edge or a rough cell uses are kept, in the order of their values.
     edges = np.vstack(builder.edges)
-    used = np.unique(np.concatenate([edges.ravel(), corners.ravel()]))
+    used = np.flatnonzero(np.bincount(np.concatenate([edges.ravel(), corners.ravel()])))
     order, rank = used[np.argsort(builder.values[used], kind="stable")], np.empty(len(builder.nodes), np.intp)
     rank[order] = np.arange(len(order))
     values, edges = builder.values[order], np.sort(rank[edges], axis=1)

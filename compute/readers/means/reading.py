@@ -88,12 +88,12 @@ class Sheet:
         if chosen := getattr(self.said, role.name):
             return [self.table.named(chosen)]
         found = []
+        open_to = set({"numbers": self.numeric, "any": self.used, "": []}[role.unnamed])
         for i in range(len(self.table.names)):
             points = self.points(role, i)
             numeric = self.table.is_numeric(i) and i != self.guess
             # A column that is surely named keeps its role whatever it holds, so that its bad cells are reported.
             sure = points >= roles.USUAL and (role in (roles.ERROR, roles.GROUP) or i not in self.text[:1])
-            open_to = {"numbers": self.numeric, "any": self.used, "": []}[role.unnamed]
             if i in open_to or (points > UNNAMED and numeric) or (sure and role.name in ("value", "error", "label")):
                 found.append(i)
         return sorted(found, key=lambda i: -self.points(role, i))[:_MOST_CANDIDATES]
