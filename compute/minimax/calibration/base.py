@@ -81,6 +81,7 @@ class SlabCalibration(ABC):
     ) -> None:
         self.fitter, self.likelihood, self.quantity = fitter, fitter.likelihood, quantity
         self.alpha, self.seed, self.every_slab = alpha, seed, resolution.every_slab
+        self.thickness = resolution.thickness
         self.slabs = Slabs(quantity, resolution.thickness, resolution.most, resolution.mirrored)
         self.level_sets = level_sets
 

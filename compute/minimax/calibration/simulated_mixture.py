@@ -20,6 +20,7 @@ from compute.minimax.likelihood.base import Pool
 from compute.minimax.likelihood.gaussian import GaussianLikelihood
 from compute.minimax.numerics.arrays import IMPOSSIBLE
 from compute.minimax.numerics.mixture_weights import prices
+from compute.minimax.numerics.nets import farthest_first
 from compute.minimax.numerics.streams import Stream, stream
 from compute.minimax.space.box import Box
 from compute.minimax.space.level_sets import LevelSets
@@ -62,7 +63,9 @@ class SimulatedMixture(SlabCalibration):
         for box in boxes:
             if len(unit := self.level_sets.slab(box, *self.slabs.ends(number))):
                 found.append(unit[box.thinned(unit, spacing, 60 if count == 1 else _MOST_POINTS)])
-        return self.likelihood.space.theta(np.vstack([np.empty((0, count)), *found]))
+        theta = self.likelihood.space.theta(np.vstack([np.empty((0, count)), *found]))
+        # Two boxes each have points on their common face.
+        return theta[farthest_first(self.likelihood.grids.in_errors(theta), spacing / 2, len(theta))[0]]
 
     def _make_test(self, number: int) -> _Test | None:
         likelihood, (low, high) = self.likelihood, self.slabs.ends(number)

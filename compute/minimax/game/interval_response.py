@@ -1,8 +1,10 @@
 """The statistician's side of the game when a size is the length of an interval for the interest."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from compute._array import Array, IntArray, SingleArray
@@ -11,24 +13,28 @@ from compute.jobs.threads import spread
 from compute.minimax.game.discretization import Discretization
 from compute.minimax.game.response import BestResponse, Risks
 from compute.minimax.likelihood.base import Likelihood, Pool
-from compute.minimax.numerics.arrays import chunks
+from compute.minimax.likelihood.gaussian import GaussianLikelihood
+from compute.minimax.likelihood.gaussian_ratios import groups
 from compute.minimax.numerics.mixture_weights import prices, settle
+from compute.minimax.numerics.nets import farthest_first
 from compute.minimax.numerics.streams import Seed, Stream, stream
 from compute.minimax.space.domain import Prior
 from compute.minimax.space.level_sets import LevelSets
 from compute.minimax.space.quantity import Quantity, Slabs
 
-_KNOT_STEP, _MOST_KNOTS = 0.3, 100  # standard errors between the values at which a length is integrated
-_NULL_STEP = 0.6
+# Standard errors between the values at which a length is integrated and the most of them; then the standard errors
+# between the points of a null. Both are by whether sums are exact, for then a length is not smooth in the data.
+_KNOTS, _NULL_STEP = {True: (0.1, 100), False: (0.3, 48)}, {True: 0.6, False: 0.9}
 _DRAWS_AN_ATOM, _LEAST_DRAWS, _MOST_DRAWS = 64, 20_000, 40_000
-_FAINT = 1e-5  # of a null's greatest weight
+_FAINT = 1e-5  # of a theta's greatest weight
+_GROUP = 100  # thetas that share one list of draws
 _SHARPNESS = 4  # squarings in the smoothed acceptance: see `settle`
-_COLD_STEPS, _WARM_STEPS = 60, 8
+_COLD_STEPS, _FRESH_STEPS, _WARM_STEPS = 60, 24, 8  # for a null's prices: at first, on new draws, for a new prior
 _MOST_STEPS = 60
 
 
-class _Null(NamedTuple):
-    """The weights of a null's points on those draws of a pool that they reach."""
+class _Weights(NamedTuple):
+    """The importance weights of some thetas on those draws of a pool that they reach."""
 
     columns: IntArray
     weights: SingleArray
@@ -49,22 +55,23 @@ class IntervalResponse(BestResponse):
         super().__init__(likelihood, alpha, seed, most_effort=1)
         self._quantity, self._progress, self._one_sided = quantity, progress, quantity.side != "both"
         self._sources = discretization.probes[: discretization.atoms]
-        slabs, nulls = (
-            Slabs(quantity, _KNOT_STEP / (3 if likelihood.exact else 1)),
-            LevelSets(likelihood.partition, quantity, _NULL_STEP / 2),
-        )
+        (knot_step, most_knots), step = _KNOTS[self.exact], _NULL_STEP[self.exact]
+        slabs, nulls = Slabs(quantity, knot_step), LevelSets(likelihood.partition, quantity, 0.3)
         # A patch of a large space holds only a part of the interest's range.
         ends = (
             slabs.holding(self._values(self._sources)) if not discretization.whole else np.array([0, slabs.count - 1])
         )
-        faces = np.linspace(ends.min(), ends.max() + 1, min(np.ptp(ends) + 1, _MOST_KNOTS) + 1)
+        faces = np.linspace(ends.min(), ends.max() + 1, min(np.ptp(ends) + 1, most_knots) + 1)
         self._knots, self._lengths = slabs.face((faces[1:] + faces[:-1]) / 2), np.diff(slabs.face(faces))
         self._points = []
         for knot in self._knots.tolist():
             progress(0.0, "tracing the nulls")
             levels = [(box, nulls.slab(box, knot, knot)) for box in nulls.boxes(knot, knot)]
-            nets = [unit[box.thinned(unit, _NULL_STEP, 100)] for box, unit in levels if len(unit)]
-            self._points.append(likelihood.space.theta(np.vstack([np.empty((0, likelihood.space.count)), *nets])))
+            nets = [unit[box.thinned(unit, step, 100)] for box, unit in levels if len(unit)]
+            theta = likelihood.space.theta(np.vstack([np.empty((0, likelihood.space.count)), *nets]))
+            # Two boxes each have points on their common face.
+            self._points.append(theta[farthest_first(likelihood.grids.in_errors(theta), step / 2, len(theta))[0]])
+        self._log_prices: dict[int, Array] = {}  # of each knot, carried from one alternative and pool to the next
         self.discretization = discretization._replace(steps=_MOST_STEPS, rounds=1, size_beyond=0.0, regret_beyond=0.0)
 
     def _values(self, theta: Array) -> Array:
@@ -80,75 +87,91 @@ class IntervalResponse(BestResponse):
         count = int(np.clip(_DRAWS_AN_ATOM * len(self._sources), _LEAST_DRAWS, _MOST_DRAWS))
         return self._likelihood.pool(self._sources, count, seed)
 
-    def _nulls(self, pool: Pool) -> list[_Null]:
-        found = []
-        for points in self._points:
-            self._progress(0.0, "weighing the nulls")
-            weights = self._likelihood.dense(pool, points)
-            columns = np.flatnonzero((weights > _FAINT * weights.max(axis=1, keepdims=True)).any(axis=0))
-            weights = weights[:, columns]
-            found.append(_Null(columns, np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))))
-        return found
+    def _weigh(self, pool: Pool, theta: Array) -> _Weights:
+        """A coarse net among the thetas shows which draws any of them reaches."""
+        self._progress(0.0, "weighing the draws")
+        likelihood = self._likelihood
+        net = farthest_first(likelihood.grids.in_errors(theta), 0.0 if self.exact else 2.0, len(theta))[0]
+        weights = likelihood.dense(pool, theta[net])
+        columns = np.flatnonzero((weights > _FAINT * weights.max(axis=1, keepdims=True)).any(axis=0))
+        return _Weights(columns, likelihood.dense(pool.take(columns), theta) if len(theta) else weights)
 
-    def _charged(self, theta: Array, weights: Array) -> SingleArray:
-        """The weight of each theta in the alternative of each knot; in one row, if all have the same."""
-        return ((self._counted(theta) > 0) * weights if self._one_sided else weights[None]).astype(np.float32)
+    def _nulls(self, pool: Pool) -> list[_Weights]:
+        return [self._weigh(pool, points) for points in self._points]
 
-    def _risks(self, accepted: SingleArray, theta: Array, weighed: SingleArray) -> Array:
-        if self._one_sided:
-            return ((accepted @ weighed.T) * self._counted(theta)).sum(axis=0, dtype=float)
-        return (weighed @ (self._lengths.astype(np.float32) @ accepted)).astype(float)
+    def _grouped(self, pool: Pool, theta: Array) -> Iterator[tuple[IntArray, _Weights]]:
+        """The rows of thetas that lie close together, group by group, with their weights."""
+        for rows in groups(self._likelihood.grids.in_errors(theta), _GROUP):
+            yield rows, self._weigh(pool, theta[rows])
+
+    def _alternatives(self, pool: Pool, prior: Prior, grouped: Iterable[tuple[IntArray, _Weights]]) -> SingleArray:
+        """The mixture that each knot is tested against; in one row, if all have the same."""
+        charged = (self._counted(prior.points) > 0) * prior.weights if self._one_sided else prior.weights[None]
+        out = np.zeros((len(charged), pool.size), np.float32)
+        for rows, (columns, weights) in grouped:
+            out[:, columns] += charged[:, rows].astype(np.float32) @ weights
+        return out
+
+    def _risks(self, accepted: SingleArray, theta: Array, grouped: Iterable[tuple[IntArray, _Weights]]) -> Array:
+        out, counted, lengths = np.empty(len(theta)), self._counted(theta), self._lengths.astype(np.float32) @ accepted
+        for rows, (columns, weights) in grouped:
+            if self._one_sided:
+                out[rows] = ((accepted[:, columns] @ weights.T) * counted[:, rows]).sum(axis=0)
+            else:
+                out[rows] = weights @ lengths[columns]
+        return out
+
+    def _accepted(self, nulls: list[_Weights], alternatives: SingleArray, steps: int) -> SingleArray:
+        """The acceptance of each draw by the best test of each knot, whose prices take so many `steps`."""
+        out, level = np.zeros((len(nulls), alternatives.shape[1]), np.float32), 1 - self._alpha
+
+        def test(knot: int) -> None:
+            columns, null = nulls[knot]
+            if not len(null):
+                return
+            alternative, cold = (
+                alternatives[knot % len(alternatives), columns].astype(float),
+                knot not in self._log_prices,
+            )
+            if cold:
+                self._log_prices[knot] = prices(null, alternative, level, _COLD_STEPS)
+            log_prices = self._log_prices[knot]
+            out[knot, columns] = settle(
+                null, alternative, log_prices, level, _SHARPNESS, _COLD_STEPS if cold else steps
+            )
+
+        spread(test, range(len(nulls)))
+        return out
 
     def game(self, atoms: Array, effort: int) -> Risks:
         pool = self._pool(stream(self._seed, Stream.GAME))
-        replies, weighed = _Replies(self._nulls(pool), 1 - self._alpha), self._likelihood.dense(pool, atoms)
-        return lambda weights: self._risks(replies.to(self._charged(atoms, weights) @ weighed), atoms, weighed)
+        nulls, grouped = self._nulls(pool), list(self._grouped(pool, atoms))
+
+        def risks(weights: Array) -> Array:
+            alternatives = self._alternatives(pool, Prior(atoms, weights), grouped)
+            return self._risks(self._accepted(nulls, alternatives, _WARM_STEPS), atoms, grouped)
+
+        return risks
 
     def expected_sizes(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array:
-        pool, dense, (atoms, weights) = (
-            self._pool(stream(self._seed, Stream.GAME_CHECK, *draw)),
-            self._likelihood.dense,
-            prior,
-        )
-        parts = chunks(len(atoms), 4e6 / pool.size)
-        alternatives = sum(self._charged(atoms[part], weights[part]) @ dense(pool, atoms[part]) for part in parts)
-        accepted = _Replies(self._nulls(pool), 1 - self._alpha).to(np.asarray(alternatives))
-        groups = (probes[part] for part in chunks(len(probes), 4e6 / pool.size))
-        return np.concatenate([self._risks(accepted, theta, dense(pool, theta)) for theta in groups])
+        pool = self._pool(stream(self._seed, Stream.GAME_CHECK, *draw))
+        alternatives = self._alternatives(pool, prior, self._grouped(pool, prior.points))
+        accepted = self._accepted(self._nulls(pool), alternatives, _FRESH_STEPS)
+        return self._risks(accepted, probes, self._grouped(pool, probes))
 
     def floor(self, theta: Array) -> Array:
-        """As for normal weighed: each null is tested at its point that is nearest in Hellinger's distance."""
-        pool = self._pool(stream(self._seed, Stream.FLOOR))
-        nulls, out = self._nulls(pool), []
-        for part in chunks(len(theta), 8e6 / pool.size):
-            roots = np.sqrt(self._likelihood.dense(pool, theta[part]).T, order="C")
-            affinities = np.array(
-                [(np.sqrt(null.weights) @ roots[null.columns]).max(axis=0, initial=1e-30) for null in nulls]
-            )
-            distances = np.sqrt(-8 * np.log(affinities.clip(1e-30, 1)))
-            out.append((ndtr(-ndtri(self._alpha) - distances) * self._counted(theta[part])).sum(axis=0))
-        return np.concatenate(out)
-
-
-class _Replies:
-    """The best tests of all the nulls. Their prices carry over from one alternative to the next."""
-
-    def __init__(self, nulls: list[_Null], level: float) -> None:
-        self._nulls, self._level = nulls, level
-        self._logs: dict[int, Array] = {}
-
-    def to(self, alternatives: SingleArray) -> SingleArray:
-        """The acceptance of each draw by each knot."""
-        out = np.zeros((len(self._nulls), alternatives.shape[1]), np.float32)
-
-        def reply(knot: int) -> None:
-            columns, null = self._nulls[knot]
-            if not len(null):
-                return
-            alternative, steps = alternatives[knot % len(alternatives), columns].astype(float), _WARM_STEPS
-            if knot not in self._logs:
-                self._logs[knot], steps = prices(null, alternative, self._level, _COLD_STEPS), _COLD_STEPS
-            out[knot, columns] = settle(null, alternative, self._logs[knot], self._level, _SHARPNESS, steps)
-
-        spread(reply, range(len(self._nulls)))
-        return out
+        """As for normal distributions: each null is tested at its point that is nearest in Hellinger's distance."""
+        likelihood, distances = self._likelihood, np.empty((len(self._points), len(theta)))
+        if isinstance(likelihood, GaussianLikelihood):
+            means = likelihood.features(theta)
+            for knot, points in enumerate(self._points):
+                distances[knot] = cdist(likelihood.features(points), means).min(axis=0, initial=np.inf)
+        else:
+            pool = self._pool(stream(self._seed, Stream.FLOOR))
+            nulls = [(columns, np.sqrt(weights)) for columns, weights in self._nulls(pool)]
+            for rows, (own, weights) in self._grouped(pool, theta):
+                for knot, (columns, roots) in enumerate(nulls):
+                    _, first, second = np.intersect1d(columns, own, assume_unique=True, return_indices=True)
+                    affinities = (roots[:, first] @ np.sqrt(weights[:, second].T)).max(axis=0, initial=1e-30)
+                    distances[knot, rows] = np.sqrt(-8 * np.log(affinities.clip(1e-30, 1)))
+        return (ndtr(-ndtri(self._alpha) - distances) * self._counted(theta)).sum(axis=0)

@@ -117,8 +117,13 @@ class Likelihood(ABC):
         """`weights` for many thetas, in single precision."""
         self.reserve(4 * len(theta) * pool.size)
         matrix = np.empty((len(theta), pool.size), np.float32)
-        for part in chunks(len(theta), 2e6 / pool.size):
-            matrix[part] = self.weights(pool, theta[part])
+        for part in chunks(len(theta), max(3e5 / pool.size, 8)):
+            logs = pool.sample.at(self.features(theta[part]))
+            logs -= pool.log_scale
+            logs -= np.maximum(logs.max(axis=1, keepdims=True), IMPOSSIBLE)
+            matrix[part] = np.maximum(logs, -55, out=logs)
+        np.exp(matrix, out=matrix)
+        matrix /= matrix.sum(axis=1, keepdims=True)
         return matrix
 
     @abstractmethod

@@ -16,19 +16,20 @@ from compute.jobs.progress import Progress
 from compute.minimax.numerics.arrays import power_of_two, runs
 
 PValue = Callable[[int], float]  # from a slab's number
-COARSE = 8  # steps of the scan across the slabs that the data favour
+_MOST_STEPS = 40  # of a scan across the slabs that the data favour
 _GUIDE_STEPS, _GUIDED_GAP = 16, 16  # steps across a span, and the slabs to which it narrows a change
-_SIZE_STEPS = 24
 _EXPECTED_TESTS = 30
 # Between two rejected slabs, one may yet be accepted if their p-values are within these factors of alpha.
 _JAGGED, _NOISY = 1.3, 1.02
 _FAR = 3.0  # the scan goes on outward until the p-value is this many times below alpha
 
 
-def scan(p_of: PValue, favoured: IntArray, count: int, alpha: float, steps: int = COARSE) -> list[int]:
-    """Slabs across each favoured run (first, last), and on beyond it while there is any hope."""
-    stride = max(int((favoured[:, 1] - favoured[:, 0]).max()) // steps, 1)
-    stride = 2 ** round(np.log2(stride))  # so that other data sets meet the same slabs
+def scan(p_of: PValue, favoured: IntArray, count: int, alpha: float, stride: int) -> list[int]:
+    """Every `stride`-th slab across each favoured run (first, last), and on beyond it while there is any hope.
+
+    The stride is a power of two, so that other data sets meet the same slabs.
+    """
+    stride = max(stride, int(power_of_two(np.ptp(favoured, axis=1).max() / _MOST_STEPS)))
     numbers: set[int] = set()
     for first, last in favoured.tolist():
         start, stop = first // stride * stride, min(-(-last // stride) * stride, count - 1)
@@ -68,7 +69,7 @@ def guided_scan(guide: PValue, spans: list[IntArray], peaks: IntArray, count: in
         if its_kind != 2 or len(stretch) < 3 or stretch[0] == 0 or stretch[-1] == count - 1:
             kept |= {stretch[0], stretch[-1]}
         if its_kind == 2:
-            kept.add(max(stretch, key=guide))
+            kept |= {max(stretch, key=guide), min(stretch, key=guide)}
     return sorted(kept)
 
 
@@ -112,11 +113,11 @@ def counted(tester: Callable[[int], Array], progress: Progress) -> PValue:
 
 
 def accepted_shares(
-    tester: Callable[[int], Array], favoured: IntArray, count: int, alpha: float
+    tester: Callable[[int], Array], favoured: IntArray, count: int, alpha: float, stride: int
 ) -> tuple[IntArray, Array]:
     """Some slabs, and for each data set the share that is accepted of each stretch between two of them."""
     tester = cache(tester)
-    numbers = scan(lambda number: float(np.quantile(tester(number), 0.999)), favoured, count, alpha, _SIZE_STEPS)
+    numbers = scan(lambda number: float(np.quantile(tester(number), 0.999)), favoured, count, alpha, stride)
     heights = np.log(np.maximum([tester(number) for number in numbers], 1e-6) / alpha)
     low, high = np.minimum(heights[1:], heights[:-1]), np.maximum(heights[1:], heights[:-1])
     return np.array(numbers), np.where(low > 0, 1.0, high.clip(0) / np.maximum(high - low, 1e-12))

@@ -23,7 +23,7 @@ from compute.minimax.fitting.best_fit import limits_near, pressed_against, why_e
 from compute.minimax.fitting.fitter import Fitter
 from compute.minimax.game.solver import GameResult, Solution
 from compute.minimax.likelihood.symmetry import Symmetry
-from compute.minimax.numerics.arrays import runs
+from compute.minimax.numerics.arrays import power_of_two, runs
 from compute.minimax.numerics.streams import Stream, stream
 from compute.minimax.regions import intervals
 from compute.minimax.regions.region import Region, ends_text
@@ -119,6 +119,35 @@ class IntervalRule(Rule):
     def _accepts(self, theta: Array, which: IntArray, data: Array, columns: IntArray) -> BoolArray:
         return self._p_values(theta, which, data, columns, self.alpha) > self.alpha
 
+    @property
+    def _stride(self) -> int:
+        """The slabs from one to the next of a scan: about a standard error, or a quarter for one parameter."""
+        apart = (0.25 if self._model.count == 1 else 1.0) / self._calibration.thickness
+        return int(power_of_two(min(apart, self._slabs.count / 24)))
+
+    def _covers(self, theta: Array, data: Array) -> BoolArray:
+        """Where its ends are searched for, an interval can hold a slab that is rejected, and that counts too."""
+        covered, value = super()._covers(theta, data), self._target(theta[None])
+        if self._every_slab or covered.all() or not self._allows(value)[0]:
+            return covered
+        missed, number = data[~covered], int(self._slabs.holding(self._quantity.scaled(value[0]))[0])
+        tester, guide = self._tester(missed, self.alpha), self._calibration.guide(missed)
+        grid = np.union1d(np.arange(0, self._slabs.count, self._stride), [self._slabs.count - 1])
+        if self._quantity.side == "both":  # a gap between two accepted slabs of the scan is filled
+            beside = [] if guide else [grid[grid <= number][-1], grid[grid >= number][0]]
+            covered[~covered] = bool(beside) and np.all([tester(each) > self.alpha for each in beside], axis=0)
+            return covered
+        favoured = self._favoured(missed[:: max(len(missed) // 200, 1)], 2 * chdtri(1, self.alpha) + 1)
+        beyond = grid[(grid > number) if self._quantity.side == "upper" else (grid < number)]
+        held = np.zeros(len(missed), bool)
+        for each in beyond[
+            (favoured.min() - self._stride < beyond) & (beyond < favoured.max() + self._stride)
+        ].tolist():
+            if guide is None or (guide(each) > self.alpha / 8)[~held].any():
+                held |= tester(each) > self.alpha
+        covered[~covered] = held
+        return covered
+
     def _favoured(self, data: Array, slack: float) -> IntArray:
         """Runs of slabs, as rows (first, last), in which some data set is within `slack` of its best likelihood."""
         likelihood, fits = self._likelihood, self._fitter.fit(data)
@@ -129,7 +158,7 @@ class IntervalRule(Rule):
             near = self._quantity.at(unit[(likelihood.at(unit, data) >= fits.logs - slack).any(axis=1)])
             spans += [np.array([[near.min(), near.max()]])] if len(near) else []
         numbers = self._slabs.holding(np.vstack(spans))
-        return runs(numbers[:, 0], numbers[:, 1], gap=np.ptp(numbers) / intervals.COARSE)
+        return runs(numbers[:, 0], numbers[:, 1], gap=np.ptp(numbers) / 8)
 
     def _peaks(self, data: Array, slack: float) -> IntArray:
         """The slabs in which the profile likelihood of one data set has a peak within `slack` of its best.
@@ -159,7 +188,8 @@ class IntervalRule(Rule):
             slack, count, guide = 2 * chdtri(1, alpha) + 1, self._slabs.count, self._calibration.guide(data)
             peaks, p_of = self._peaks(data, slack), intervals.counted(tester, silent if guide else progress)
             if guide is None:
-                scanned = sorted({*intervals.scan(p_of, self._favoured(data, slack), count, alpha), *peaks.tolist()})
+                favoured = self._favoured(data, slack if self._calibration.jagged else chdtri(1, alpha) / 2)
+                scanned = sorted({*intervals.scan(p_of, favoured, count, alpha, self._stride), *peaks.tolist()})
             else:
                 boxes = self._fitter.cover(data, slack, self._fitter.fit(data).logs).boxes
                 spans = [self._slabs.holding(self._quantity.at(box.points)) for box in boxes]
@@ -248,7 +278,9 @@ class IntervalRule(Rule):
         else:
             favoured = self._favoured(data[:: max(len(data) // 200, 1)], 2 * chdtri(1, self.alpha) + 1)
             with one_blas_thread():
-                numbers, shares = intervals.accepted_shares(tester, favoured, self._slabs.count, self.alpha)
+                numbers, shares = intervals.accepted_shares(
+                    tester, favoured, self._slabs.count, self.alpha, self._stride // 2
+                )
             lengths = np.diff(self._slabs.face(numbers + 0.5))
         if self._quantity.side == "both":
             return lengths @ shares

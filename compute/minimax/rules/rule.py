@@ -205,7 +205,10 @@ class Rule(ABC):
         return self._expect(lambda point, data: self._sizes(point, data, each=False), theta, draws, seed)
 
     def coverage(self, theta: ArrayLike, *, draws: int = 2**15, seed: int = 0) -> float | Array:
-        """The chance that the rule accepts the truth. A region holds all that is accepted, so it covers no less.
+        """The chance that the region holds the truth.
+
+        For an interval it is measured on the reported ends. A region for all the parameters holds a little more
+        than the rule accepts, and so covers no less than this.
 
         Parameters
         ----------
