@@ -65,10 +65,12 @@ class SlabCalibration(ABC):
     """A test for each of the `slabs` of an interest's range, which keeps its level at every theta in the slab.
 
     The p-values are `jagged` if they can rise and fall from one slab to the next, as sums over few outcomes do.
+    The critical value may jump at every multiple of each of the `steps`, counted in slabs.
     """
 
     guarantee: Guarantee
     jagged = False
+    steps: tuple[int, ...] = ()
 
     def __init__(
         self,

@@ -37,6 +37,7 @@ from compute.minimax.statistics.likelihood_ratios import MaximizedLikelihood
 _BLOCK = 128  # slabs between two knots, before any halving
 _NARROWEST = {1: 1, 2: 16}  # slabs, by the number of parameters; with more, a pilot costs too much to halve
 _LEVEL = 0.01  # of the statistic's scale: two knots that differ by less are not halved
+_BRANCH_ENDS = 4.0  # log likelihoods at two knots that differ by more show that a level set ends between them
 _SPACING = {1: 0.002, 2: 0.9, 3: 1.7}  # standard errors between the points of a null; with more parameters, 2.6
 _MOST_PILOTS, _MOST_WORST = 12, 3  # points of a null that get a pilot for one data set, and a full simulation
 _CLEAR = 4.0  # standard errors of a pilot, by which its p-value must differ from alpha to settle a test
@@ -48,6 +49,14 @@ class _Point(NamedTuple):
     unit: tuple[float, ...]
     low: float
     high: float
+
+
+class _Candidates(NamedTuple):
+    """Points of a null; (points, data sets) which are `plausible`; and each data set's `best` log likelihood there."""
+
+    points: list[_Point]
+    plausible: BoolArray
+    best: Array
 
 
 class _Pilot(NamedTuple):
@@ -70,6 +79,7 @@ class SimulatedProfile(AsymptoticProfile):
         self._tails, self._spacing = tails_with(alpha), _SPACING.get(count, 2.6)
         # A net's nearest point may be this much further from the data than the truth is.
         self._plausible = (np.sqrt(chdtri(others, IMPLAUSIBLE * alpha)) + 0.5 * self._spacing) ** 2 / 2
+        self.steps = (_BLOCK,) if count > 2 else (_NARROWEST[2], _BLOCK)
         self._ceiling = MaximizedLikelihood(self.fitter).ceiling(alpha)
         if isinstance(self.likelihood, GaussianLikelihood):
             pilot, full, self._safety_sigmas = 2048, {1: 2**14, 2: 2**15}.get(count, 2**16), quasi_random_errors(count)
@@ -115,21 +125,19 @@ class SimulatedProfile(AsymptoticProfile):
     def _run_full(self, point: _Point) -> Array:
         return self._quantiles(self._simulate(point, self._full_draws, 1), self._safety_sigmas)
 
-    def _candidates(self, boxes: list[Box], data: Array, low: float, high: float) -> tuple[list[_Point], BoolArray]:
-        """Points of a null, and (points, data sets) which of them each data set leaves plausible.
-
-        Where those are many, a very small simulation at each picks out the worst.
-        """
+    def _candidates(self, boxes: list[Box], data: Array, low: float, high: float) -> _Candidates:
+        """Where a data set leaves many points plausible, a very small simulation at each picks out the worst."""
         unit = np.vstack([np.empty((0, self.likelihood.space.count)), *(self._net(box, low, high) for box in boxes)])
         logs = self.likelihood.at(unit, data) if len(unit) else np.empty((0, len(data)))
-        plausible = logs >= logs.max(axis=0, initial=IMPOSSIBLE) - self._plausible
-        used = np.flatnonzero(plausible.any(axis=1))
+        best = logs.max(axis=0, initial=IMPOSSIBLE)
+        used = np.flatnonzero((plausible := logs >= best - self._plausible).any(axis=1))
         points, plausible = [_Point(tuple(row), low, high) for row in unit[used].tolist()], plausible[used]
         if plausible.sum(axis=0).max(initial=0) > _MOST_PILOTS:
-            heights = np.where(plausible, np.array([self._first_look(point) for point in points])[:, None], -np.inf)
-            plausible &= (-heights).argsort(axis=0, kind="stable").argsort(axis=0) < _MOST_PILOTS
+            order = np.argsort([-self._first_look(point) for point in points], kind="stable")
+            points, plausible = [points[row] for row in order], plausible[order]
+            plausible &= plausible.cumsum(axis=0, dtype=np.int16) <= _MOST_PILOTS
         used = np.flatnonzero(plausible.any(axis=1))
-        return [points[row] for row in used], plausible[used]
+        return _Candidates([points[row] for row in used], plausible[used], best)
 
     def _heights(self, points: list[_Point], plausible: BoolArray) -> Array:
         """(points, data sets): each pilot's height where its point is plausible, and minus infinity elsewhere."""
@@ -137,29 +145,26 @@ class SimulatedProfile(AsymptoticProfile):
 
     def _nulls(self, number: int, boxes: list[Box], data: Array) -> Iterator[tuple[IntArray, list[_Point], BoolArray]]:
         """Groups of the data sets, each with the points whose critical values stand for the slab's."""
-        narrowest, waiting = _NARROWEST.get(self.likelihood.space.count, _BLOCK), [(np.arange(len(data)), _BLOCK)]
-        while waiting:
-            rows, width = waiting.pop()
-            first = number // width * width
-            faces = self.slabs.face(np.array([first, first + width])).tolist()
-            smooth = all(self.level_sets.is_smooth(box, *faces) for box in boxes)
-            knots = [self._candidates(boxes, data[rows], face, face) for face in faces] if smooth else []
-            if not knots or not all(plausible.any(axis=0).all() for _, plausible in knots):
-                if width > 1:
-                    waiting.append((rows, width // 2))
-                else:
-                    yield rows, *self._candidates(boxes, data[rows], *faces)
+        rows, narrowest = np.arange(len(data)), _NARROWEST.get(self.likelihood.space.count, _BLOCK)
+        for width in _BLOCK >> np.arange(_BLOCK.bit_length()):
+            faces = self.slabs.face(number // width * width + np.array([0, width])).tolist()
+            if not all(self.level_sets.is_smooth(box, *faces) for box in boxes):
                 continue
-            points, plausible = knots[0][0] + knots[1][0], np.vstack([knots[0][1], knots[1][1]])
-            level = np.ones(len(rows), bool)
-            if width > narrowest:
-                left, right = (self._heights(*knot).max(axis=0) for knot in knots)
+            left, right = (self._candidates(boxes, data[rows], face, face) for face in faces)
+            points, plausible = left.points + right.points, np.vstack([left.plausible, right.plausible])
+            alike = (np.abs(left.best - right.best) < _BRANCH_ENDS) & (left.best > IMPOSSIBLE)
+            if width > narrowest and alike.any():
+                first, second = (
+                    self._heights(knot.points, knot.plausible).max(axis=0)[alike] for knot in (left, right)
+                )
                 scales = np.array([self._pilot(point).scale for point in points])
-                level = np.abs(left - right) <= _LEVEL * scales[self._heights(points, plausible).argmax(axis=0)]
-            if level.any():
-                yield rows[level], points, plausible[:, level]
-            if not level.all():
-                waiting.append((rows[~level], width // 2))
+                worst = self._heights(points, plausible).argmax(axis=0)[alike]
+                alike[alike] = np.abs(first - second) <= _LEVEL * scales[worst]
+            if alike.any():
+                yield rows[alike], points, plausible[:, alike]
+            if not len(rows := rows[~alike]):
+                return
+        yield rows, *self._candidates(boxes, data[rows], *self.slabs.ends(number))[:2]
 
     def _p_values(self, statistics: Array, points: list[_Point], plausible: BoolArray, alpha: float | None) -> Array:
         """The greatest over the worst plausible points. A data set with none is impossible under the null."""

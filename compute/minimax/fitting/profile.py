@@ -49,6 +49,7 @@ class Profiler(Fitter):
         self._fine = self.level_sets if count == 1 else LevelSets(self.plain.partition, quantity, 0.15 * (count - 1))
         self.net = lru_cache(maxsize=2000)(self._make_net)
         self._surrogate = cache(partial(Surrogate.of, likelihood, quantity))
+        self._for_draws = cache(self._surrogate_for_draws)
         self._of_one = lru_cache(maxsize=8)(lambda row: self._on_surrogate(np.frombuffer(row)[None].copy()))
 
     def _make_net(self, box: Box, low: float, high: float) -> Array:
@@ -56,21 +57,27 @@ class Profiler(Fitter):
         most = 100 if count == 1 else _MOST_POINTS
         return unit[box.thinned(unit, _SPACING.get(count, 0.3), most)] if len(unit) else unit
 
+    def _surrogate_for(self, few: Array, box: Box | None = None) -> Surrogate | None:
+        """That of the largest box which has one and holds `box`, or the best fit; if it reaches every mode."""
+        modes = super().cover(few).boxes
+        box = box or max(modes, key=lambda each: self.likelihood.at(each.points, few).mean(axis=1).max())
+        found = next(filter(None, map(self._surrogate, self.partition.path_to(box.points[0]))), None)
+        return found if found and all(map(found.meets, modes)) else None
+
+    def _surrogate_for_draws(self, box: Box) -> Surrogate | None:
+        return self._surrogate_for(self.likelihood.simulated(self.likelihood.space.theta(box.points), 4, 0), box)
+
     def _on_surrogate(self, data: Array, source: Array | None = None) -> "_BySurrogate | None":
-        """On that of the largest box near the data which has one, if it reaches every mode and its fits are right."""
+        """None unless a surrogate serves these data, and its fits are the model's own."""
         if self.likelihood.space.count == 1 or self.likelihood.jumps:
             return None
         found = self._surrogate(self.partition.root)
-        if found is None:
-            few, near = data[:: max(len(data) // _CHECKED, 1)], source
-            if near is None:
-                unit = np.vstack([box.points for box in super().cover(few).boxes])
-                near = unit[self.likelihood.at(unit, few).mean(axis=1).argmax()]
-            found = next(filter(None, map(self._surrogate, self.partition.path_to(near))), None)
-            if found is None or not all(map(found.meets, super().cover(few).boxes)):
-                return None
-        profile = _BySurrogate(self, found, data, source)
-        return profile if profile.agrees_with_the_model() else None
+        if found is None and source is not None:
+            found = self._for_draws(self.partition.box_at(source))
+        elif found is None:
+            found = self._surrogate_for(data[:: max(len(data) // _CHECKED, 1)])
+        profile = found and _BySurrogate(self, found, data, source)
+        return profile if profile and profile.agrees_with_the_model() else None
 
     def _observed(self, data: Array) -> "_BySurrogate | None":
         return self._of_one(data.astype(float).tobytes()) if len(data) == 1 else self._on_surrogate(data)

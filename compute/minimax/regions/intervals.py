@@ -21,6 +21,7 @@ _GUIDE_STEPS, _GUIDED_GAP = 16, 16  # steps across a span, and the slabs to whic
 _EXPECTED_TESTS = 30
 # Between two rejected slabs, one may yet be accepted if their p-values are within these factors of alpha.
 _JAGGED, _NOISY = 1.3, 1.02
+_NEAR_A_JUMP = 20  # slabs
 _FAR = 3.0  # the scan goes on outward until the p-value is this many times below alpha
 
 
@@ -73,8 +74,11 @@ def guided_scan(guide: PValue, spans: list[IntArray], peaks: IntArray, count: in
     return sorted(kept)
 
 
-def accepted_runs(p_of: PValue, scanned: list[int], alpha: float, jagged: bool) -> IntArray:
-    """Rows (first, last) of accepted slabs. If the p-values are `jagged`, more of those near alpha are tried."""
+def accepted_runs(p_of: PValue, scanned: list[int], alpha: float, jagged: bool, steps: tuple[int, ...]) -> IntArray:
+    """Rows (first, last) of accepted slabs. If the p-values are `jagged`, more of those near alpha are tried.
+
+    They may also jump at every multiple of each of the `steps`, so the slab beyond a jump near an end is tried too.
+    """
     hopeless = alpha / (_JAGGED if jagged else _NOISY)
 
     def outermost(outer: int, inner: int, depth: int = 0) -> int | None:
@@ -90,11 +94,20 @@ def accepted_runs(p_of: PValue, scanned: list[int], alpha: float, jagged: bool) 
         found = None if close else outermost(outer, middle, depth + 1)
         return outermost(middle, inner, depth + 1) if found is None else found
 
+    def end(outer: int, inner: int) -> int | None:
+        found = outer if p_of(outer) > alpha else outermost(outer, inner)
+        for step in steps:
+            if found is not None and found != outer:
+                beyond = found // step * step + (step if outer > found else -1)
+                if abs(beyond - found) < min(_NEAR_A_JUMP, abs(outer - found)) and p_of(beyond) > alpha:
+                    return end(outer, beyond)
+        return found
+
     spans = []
     for left, right in pairwise([scanned[0], *scanned]):
-        first = left if p_of(left) > alpha else outermost(left, right)
+        first = end(left, right)
         if first is not None:
-            last = right if p_of(right) > alpha else outermost(right, first)
+            last = end(right, first)
             spans.append((first, first if last is None else last))
     firsts, lasts = np.array(spans, np.intp).reshape(-1, 2).T
     return runs(firsts, lasts, gap=1)

@@ -193,8 +193,11 @@ class IntervalRule(Rule):
             else:
                 boxes = self._fitter.cover(data, slack, self._fitter.fit(data).logs).boxes
                 spans = [self._slabs.holding(self._quantity.at(box.points)) for box in boxes]
+                if self._model.count == 1:  # the critical value jumps where the interest turns
+                    turns = [self._calibration.level_sets.mesh(box).ranges.ravel() for box in boxes]
+                    peaks = np.union1d(peaks, self._slabs.holding(np.concatenate(turns)))
                 scanned = intervals.guided_scan(intervals.counted(guide, silent), spans, peaks, count, alpha)
-            return intervals.accepted_runs(p_of, scanned, alpha, self._calibration.jagged)
+            return intervals.accepted_runs(p_of, scanned, alpha, self._calibration.jagged, self._calibration.steps)
         slack, top = chdtri(1, alpha * _HOPELESS) / 2, self._slabs.count - 1
         open_slabs = (number for number in (*range(0, top, _FILLED), top) if tester(number)[0] > alpha * _HOPELESS)
         hopeful = np.concatenate([self._favoured(data, slack).ravel(), [*open_slabs]])

@@ -1,5 +1,6 @@
 """One box of a `Partition`, with its size in the Fisher metric and sets of points that cover it."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,7 @@ _THINNEST = 2.0**-42  # of the unit cube: a jump in theta never gets shorter
 _DIFFERENCE = 1 / 32  # of a side, each way
 _MOST_CLOUD = 8192
 _DATA_SPREAD = 4.0  # standard errors that data drawn in a box add to its width
+_VAST, _UNEVEN = 1000.0, 8.0  # standard errors along a side, and the ratio by which that length varies in the box
 _MOST_SKEW = 2.5  # how much longer than the resolution's box a side may be, in a box of small volume
 
 
@@ -69,6 +71,14 @@ class Box:
     def split_axis(self) -> int | None:
         """The axis along which it is halved, or None if it is small enough."""
         lengths, side = np.where(self.sides > _THINNEST, self.lengths, 0), self._resolution.box
+        if lengths.max() > _VAST:
+            # A mean is long wherever its spread is small, and halving the mean would never part such places from the
+            # rest. So the axis along which that length changes most goes first.
+            logs = np.log(self._informations[:, lengths.argmax(), lengths.argmax()].clip(1)) / 2
+            design = np.column_stack([(self.points - self.low) / self.sides, np.ones(len(logs))])
+            trends = np.abs(np.linalg.lstsq(design, logs)[0][:-1]) * (lengths > 4)
+            if trends.max() > math.log(_UNEVEN):
+                return int(trends.argmax())
         # Correlated parameters make a box much smaller than its sides suggest.
         spans = np.sqrt(np.maximum(np.linalg.eigvalsh(self._information), 0))
         large = np.prod(spans + _DATA_SPREAD) > (side + _DATA_SPREAD) ** len(spans)
