@@ -36,7 +36,8 @@ from compute.minimax.statistics.likelihood_ratios import MaximizedLikelihood
 
 _BLOCK = 128  # slabs between two knots, before any halving
 _NARROWEST = {1: 1, 2: 16}  # slabs, by the number of parameters; with more, a pilot costs too much to halve
-_LEVEL = 0.01  # of the statistic's scale: two knots that differ by less are not halved
+_LEVEL = {1: 0.01, 2: 0.03}  # of the statistic's scale: two knots that differ by less are not halved
+_NOISE = 0.015  # of that scale: with less noise between two pilots, their order is trusted
 _BRANCH_ENDS = 4.0  # log likelihoods at two knots that differ by more show that a level set ends between them
 _SPACING = {1: 0.002, 2: 0.9, 3: 1.7}  # standard errors between the points of a null; with more parameters, 2.6
 _MOST_PILOTS, _MOST_WORST = 12, 3  # points of a null that get a pilot for one data set, and a full simulation
@@ -159,7 +160,7 @@ class SimulatedProfile(AsymptoticProfile):
                 )
                 scales = np.array([self._pilot(point).scale for point in points])
                 worst = self._heights(points, plausible).argmax(axis=0)[alike]
-                alike[alike] = np.abs(first - second) <= _LEVEL * scales[worst]
+                alike[alike] = np.abs(first - second) <= _LEVEL[self.likelihood.space.count] * scales[worst]
             if alike.any():
                 yield rows[alike], points, plausible[:, alike]
             if not len(rows := rows[~alike]):
@@ -216,4 +217,4 @@ class SimulatedProfile(AsymptoticProfile):
 def _may_be_worse(pilot: _Pilot, worst: _Pilot) -> bool:
     """Whether a point's statistic is so unlike the worst's, draw by draw, that noise could have hidden its rank."""
     noise = float(np.std(pilot.excess - worst.excess)) / math.sqrt(len(worst.excess))
-    return noise > 1.5 * _LEVEL * worst.scale and worst.height - pilot.height < 2 * noise
+    return noise > _NOISE * worst.scale and worst.height - pilot.height < 2 * noise

@@ -57,15 +57,22 @@ class Profiler(Fitter):
         most = 100 if count == 1 else _MOST_POINTS
         return unit[box.thinned(unit, _SPACING.get(count, 0.3), most)] if len(unit) else unit
 
-    def _surrogate_for(self, few: Array, box: Box | None = None) -> Surrogate | None:
-        """That of the largest box which has one and holds `box`, or the best fit; if it reaches every mode."""
-        modes = super().cover(few).boxes
-        box = box or max(modes, key=lambda each: self.likelihood.at(each.points, few).mean(axis=1).max())
-        found = next(filter(None, map(self._surrogate, self.partition.path_to(box.points[0]))), None)
-        return found if found and all(map(found.meets, modes)) else None
+    def _surrogate_for(self, few: Array, slack: float, box: Box | None = None) -> Surrogate | None:
+        """That of the largest box which has one and holds `box`, or else the best fit.
+
+        None if the likelihood of these few data sets has a mode beyond it, within `slack` of the best.
+        """
+        boxes, at = super().cover(few, slack).boxes, self.likelihood.at
+        likeliest = max(boxes, key=lambda each: at(each.points, few).mean(axis=1).max())
+        found = next(filter(None, map(self._surrogate, self.partition.path_to((box or likeliest).points[0]))), None)
+        if found is None:
+            return None
+        best = _BySurrogate(self, found, few, None).best.logs
+        beyond = (each.net(1.5, 300) for each in boxes if not found.meets(each))
+        return None if any((at(unit, few) > best - slack).any() for unit in beyond) else found
 
     def _surrogate_for_draws(self, box: Box) -> Surrogate | None:
-        return self._surrogate_for(self.likelihood.simulated(self.likelihood.space.theta(box.points), 4, 0), box)
+        return self._surrogate_for(self.likelihood.simulated(self.likelihood.space.theta(box.points), 4, 0), 2.0, box)
 
     def _on_surrogate(self, data: Array, source: Array | None = None) -> "_BySurrogate | None":
         """None unless a surrogate serves these data, and its fits are the model's own."""
@@ -75,7 +82,7 @@ class Profiler(Fitter):
         if found is None and source is not None:
             found = self._for_draws(self.partition.box_at(source))
         elif found is None:
-            found = self._surrogate_for(data[:: max(len(data) // _CHECKED, 1)])
+            found = self._surrogate_for(data[:: max(len(data) // _CHECKED, 1)], 10.0)
         profile = found and _BySurrogate(self, found, data, source)
         return profile if profile and profile.agrees_with_the_model() else None
 
