@@ -53,13 +53,17 @@ def fit(fitter: Fitter, x: Array) -> Fit:
     start = found.unit[0]
     stride = box.sides / np.maximum(box.lengths, 1)  # about a standard error
 
-    def cost(unit: Array) -> float:
-        allowed = space.allows(unit[None])[0]
-        return min(-float(model.log_density(space.theta(unit), x[None])[0]), 1e300) if allowed else 1e301
+    # A trial beyond a constraint is drawn back toward a point well inside it, so that the search can slide along it.
+    nearest = box.cloud[np.argsort(np.square((box.cloud - start) / stride).sum(axis=1))[:64]] if space.masked else None
+    inner = start if nearest is None or not space.allows(nearest.mean(axis=0)[None])[0] else nearest.mean(axis=0)
 
     def folded(steps: Array) -> Array:
         """Reflection keeps the search in the cube, and lets it settle on an edge."""
-        return 1 - np.abs(1 - np.abs(start + steps * stride) % 2)
+        unit = 1 - np.abs(1 - np.abs(start + steps * stride) % 2)[None]
+        return unit[0] if space.allows(unit)[0] else space.pull(unit, inner[None], halvings=28)[0]
+
+    def cost(unit: Array) -> float:
+        return min(-float(model.log_density(space.theta(unit), x[None])[0]), 1e300)
 
     simplex = 0.2 * np.vstack([np.zeros(space.count), np.eye(space.count)])
     options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-9, "maxfev": 1000 * space.count}
@@ -124,8 +128,4 @@ def limits_near(fitter: Fitter, data: Array, alpha: float, quantities: int) -> s
         return set()
     near = limits_at(fitter.likelihood.space, edge[fitter.likelihood.at(edge, data[None])[:, 0] >= best - slack])
     # No data can point beyond a bound such as a probability's, so it matters only where the region meets it.
-    return (
-        near - fitter.likelihood.model.natural_limits
-        if hasattr(fitter.likelihood.model.model, "_estimates_stay_within")
-        else near
-    )
+    return near - fitter.likelihood.model.natural_limits if fitter.likelihood.model.estimates_stay_within else near

@@ -100,11 +100,13 @@ class Surrogate:
         if counts is None:
             return None
         telling = qr(logs[order[:rank]] - logs[0], mode="r", pivoting=True)[1][: 2 * rank + 8]
-        return cls(likelihood, quantity, low, high, counts, unit[[0, *order[:rank]]], data[telling], inner)
+        with np.errstate(invalid="ignore"):  # some data may be impossible on a face, where no training point lies
+            made = cls(likelihood, quantity, low, high, counts, unit[[0, *order[:rank]]], data[telling], inner)
+        return made if np.isfinite(made._table).all() else None
 
     def terms(self, data: Array) -> Array:
         """For each data set, its log density at theta_0, and then how that differs at each theta_r."""
-        logs = self._likelihood.at(self._basis, data)
+        logs = np.maximum(self._likelihood.at(self._basis, data), -1e100)
         logs[1:] -= logs[0]
         return np.ascontiguousarray(logs.T)
 

@@ -49,6 +49,10 @@ class CheckedModel:
         self.natural_limits = _natural_limits(model, self.names)
         self.log_density_table = _shortcut(model, "log_density_table")
         self.closed_form_fit = _shortcut(model, "closed_form_fit")
+        # Built-in models have three hooks more, which are private: a check of observed data, a map from the unit cube
+        # onto a curved space, and a flag that no estimate can lie beyond their natural limits, as for a proportion.
+        self._check_data, self.chart = getattr(model, "_check_data", None), getattr(model, "_chart", None)
+        self.estimates_stay_within = getattr(model, "_estimates_stay_within", False)
         replaced = any(_defined_at(model, name) == 0 for name in ("simulate", "log_density", "support"))
         self.built_in = type(model).__module__.startswith("compute.minimax.models.") and not replaced
 
@@ -106,8 +110,8 @@ class CheckedModel:
     def data(self, x: ArrayLike) -> Array:
         assert self.length is not None
         x = vectors("x", x, self.length)
-        if hasattr(self.model, "_check_data"):
-            self.model._check_data(x)
+        if self._check_data is not None:
+            self._check_data(x)
         return x
 
     def one_data_set(self, x: ArrayLike) -> Array:

@@ -37,7 +37,7 @@ class Space:
 
     def __init__(self, model: CheckedModel) -> None:
         self.model, self.count = model, model.count
-        self._chart = getattr(model.model, "_chart", None)
+        self._chart = model.chart
         self.charted = self._chart is not None
         self.masked = self._chart is None and getattr(model.model, "constraint", None) is not None
         self.curved = self._chart is not None or bool(model.log.any())  # straight lines of the cube bend in theta

@@ -37,7 +37,7 @@ def test_fewer_counts_than_the_background_give_feldman_and_cousins_interval_in_t
     with pytest.warns(ResultWarning, match="overstates what was learned"):
         region = minimax.solve(model, "lr", side="upper").region([4])
     quoted, joint = float(region.caution.split()[-1][:-1]), minimax.solve(model, "lr").region([4]).extent[0, 1]
-    assert joint <= quoted <= joint + 0.05
+    assert quoted == pytest.approx(joint, abs=0.04)  # a slab is 0.035 thick
 
 
 def test_the_power_that_is_warned_of_is_the_normal_one():
@@ -163,11 +163,6 @@ def test_counting_failures_for_successes_mirrors_a_region():
     rule = minimax.solve(minimax.Binomial(9), "mr")
     for count in range(5):
         assert 1 - rule.region([count]).extent[0, ::-1] == pytest.approx(rule.region([9 - count]).extent[0], abs=1e-5)
-
-
-def test_a_game_that_stops_short_says_that_the_coverage_holds():
-    with pytest.warns(ResultWarning, match="short of the gap asked for.*coverage still holds"):
-        assert not minimax.solve(minimax.Binomial(5), "mes", interest="p", gap=1e-4).converged
 
 
 @pytest.mark.parametrize("x", [1e300, -1e160, 1e9])

@@ -128,7 +128,8 @@ def test_a_log_scale_counts_size_in_decades():
 
 def test_a_game_too_large_to_close_gives_a_valid_rule_and_its_gap():
     model = minimax.GaussianModel(np.log, {"scale": (1, 1e40, "log")}, sigma=0.01)
-    rule = minimax.solve(model, "mes")
+    with pytest.warns(minimax.ResultWarning, match="short of the gap asked for.*coverage still holds"):
+        rule = minimax.solve(model, "mes")
     usual = 2 * 1.959964 * 0.01 / np.log(10)
     assert rule.value_bounds.lower <= usual <= rule.value_bounds.upper * 1.0001
     assert not rule.converged
