@@ -43,6 +43,7 @@ _NEGLIGIBLE = 12.0  # a draw whose log weight is this far below the greatest, al
 _OWN_DRAWS = 2**14  # quasi-random errors at each node
 _NOTE = "calibrating on fresh draws"
 _BESIDE_A_CONSTRAINT = 4  # times the nodes: quantiles bend sharply along it, and no line of the table follows it
+_DISTANT_FITS = 0.02  # of a pilot's
 _LEVEL = 0.015  # quantiles that differ by less over a box are taken as one
 
 
@@ -82,7 +83,9 @@ class NullDistributions:
         self._statistic, self._alpha, self._seed = statistic, alpha, seed
         self._fitter, self._likelihood = statistic.fitter, statistic.likelihood
         self._tails = tails_with(alpha)
-        self._size = _QUASI_RANDOM if isinstance(self._likelihood, GaussianLikelihood) else _RANDOM
+        # With one parameter a Gaussian pool is used only in many dimensions, where its draws are no more even.
+        even = isinstance(self._likelihood, GaussianLikelihood) and self._likelihood.space.count > 1
+        self._size = _QUASI_RANDOM if even else _RANDOM
         self._pilots: dict[Box, Pilot] = {}
         self._known: dict[Box, Tables | Outcomes] = {}
         self.progress: Progress = silent
@@ -143,9 +146,9 @@ class NullDistributions:
         kept = box.thinned(sources, _SOURCE_SPACING * 0.85, _MOST_SOURCES)
         sources = sources[np.union1d(kept, np.arange(1 << min(len(box.low), 2)))]
         count = np.clip(self._size.each * len(sources), self._size.least, self._size.most) * rarer(self._alpha)
-        return self._likelihood.pool(
-            self._likelihood.space.theta(sources), round(count), stream(self._seed, Stream.CALIBRATION, box.number)
-        )
+        own = () if self._size is _QUASI_RANDOM else (box.number,)  # Gaussian errors are drawn once for all boxes
+        seed = stream(self._seed, Stream.CALIBRATION, *own)
+        return self._likelihood.pool(self._likelihood.space.theta(sources), round(count), seed)
 
     def _work_out(self, box: Box) -> Tables | Outcomes:
         likelihood, count = self._likelihood, len(box.low)
@@ -153,8 +156,9 @@ class NullDistributions:
             shifted = partial(self._shifted, likelihood, box)
             if isinstance(mixture := self._statistic, Mixture):
                 return self._tables(box, lambda _: partial(self._mixed, likelihood, mixture), _SMOOTH_ERROR)
-            pooled = count in (2, 3)  # then a table costs too little to try for a level one beside a bound
-            if not (pooled and len(box.edge)) and (level := self._level(box, shifted)):
+            multimodal = count == 1 and self._is_multimodal(box)
+            pooled = multimodal or count in (2, 3)  # then a table costs too little to try for a constant one by a bound
+            if not (multimodal or (pooled and len(box.edge))) and (level := self._level(box, shifted)):
                 return level
             if not pooled:
                 return self._tables(box, lambda _: shifted, _SMOOTH_ERROR)
@@ -167,6 +171,11 @@ class NullDistributions:
         else:
             numerators = self._statistic.log_numerator(pool.sample.data)
         return self._tables(box, partial(self._from_pool, box, pool, numerators), self._size.interpolation_error)
+
+    def _is_multimodal(self, box: Box) -> bool:
+        """Whether many best fits lie in distant boxes. Each fit is then costly, and worth sharing between nodes."""
+        away = np.abs(self._pilot(box).fits - (box.low + box.high) / 2) / box.sides * np.maximum(box.lengths, 8)
+        return bool((away.max(axis=1) > box.lengths.max() + 12).mean() > _DISTANT_FITS)
 
     def _reach(self, box: Box) -> list[Box]:
         """The boxes in which the best fits of a pool may lie: those near the data of its farthest sources."""

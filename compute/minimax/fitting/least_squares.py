@@ -21,8 +21,10 @@ from compute.minimax.space.box import Box
 from compute.minimax.space.metric import RADIUS_SAFETY
 
 _LEAF = 32  # means in a leaf of the tree: the quickest of 10, 32 and 64 from rank 4 to 7
-# From this rank a tree prunes little, and a matrix product with up to so many means is quicker: 5 times at rank 14.
-_HIGH_RANK, _MOST_FOR_A_PRODUCT = 10, 15_000
+# A tree prunes little from this rank, or where the means wind through so many dimensions, as those of sin(omega t) do.
+# A matrix product with up to so many means is then quicker: 5 times at rank 14.
+_HIGH_RANK, _WINDING, _MOST_FOR_A_PRODUCT = 10, 6, 30_000
+_WIDEST_SINGLE = 30.0  # standard errors, over which single precision ranks squared distances to 0.0002
 _LINEAR_REACH = 0.3  # of a box's side
 _MOST_ANCHORS, _SKETCH = 1000, 40  # points in a box
 # An anchor a fifth further than the nearest is found in half the time, and moves a mean log likelihood by 0.0003.
@@ -46,8 +48,11 @@ class Nearest:
 
     def __init__(self, means: Array) -> None:
         self._rank, self._origin = means.shape[1], means.mean(axis=0)
-        self._centred = np.ascontiguousarray((means - self._origin).T)
-        by_product = self._rank >= _HIGH_RANK and len(means) <= _MOST_FOR_A_PRODUCT
+        centred = means - self._origin
+        self._terms = np.vstack([centred.T, -np.square(centred).sum(axis=1) / 2])
+        self._small = np.abs(centred).max() < _WIDEST_SINGLE
+        winding = (np.linalg.eigvalsh(centred.T @ centred) > 0.1 * len(means)).sum() >= _WINDING
+        by_product = (winding or self._rank >= _HIGH_RANK) and len(means) <= _MOST_FOR_A_PRODUCT
         self._tree = None if by_product else KDTree(means, _LEAF, balanced_tree=False)
 
     def __call__(self, targets: Array, slack: float = 0.0) -> IntArray:
@@ -55,11 +60,10 @@ class Nearest:
         targets = targets[:, : self._rank]
         if self._tree is not None:
             return self._tree.query(targets, eps=slack)[1]
-        halves, found = np.square(self._centred).sum(axis=0) / 2, []
-        for part in chunks(len(targets), 32):
-            scores = (targets[part] - self._origin) @ self._centred
-            found.append(np.subtract(scores, halves, out=scores).argmax(axis=1))
-        return np.concatenate(found)
+        terms = self._terms.astype(np.float32 if slack and self._small else float)
+        targets = np.column_stack([targets - self._origin, np.ones(len(targets))]).astype(terms.dtype)
+        parts = chunks(len(targets), max(1e5 / terms.shape[1], 12))  # which stay in the CPU's cache
+        return np.concatenate([(targets[part] @ terms).argmax(axis=1) for part in parts])
 
 
 @kernel

@@ -5,6 +5,7 @@ point, a data set is another, and every likelihood is a distance.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -31,6 +32,11 @@ _LEAST_PRODUCT = 100  # data sets
 _WIDEST_PRODUCT = 3e3  # standard errors across a sample, beyond which a squared distance would be out by 1e-8
 _FARTHEST_SOURCE = 10.0  # standard errors: a source further from a draw's own adds nothing to its density
 _POOL_WIDTH = 1.15  # of a pool's errors, which fills the tails where the space ends and no source lies beyond
+
+
+@lru_cache(maxsize=3)
+def _normals(count: int, rank: int, seed: Seed) -> Array:
+    return ndtri(sobol(count, rank, seed))
 
 
 class GaussianLikelihood(Likelihood):
@@ -124,7 +130,7 @@ class GaussianLikelihood(Likelihood):
         means, each = self.features(sources), int(power_of_two(0.7 * count / len(sources)))
         wide = min(self.model.count, self.rank)
         widths = np.where(np.arange(self.rank) < wide, _POOL_WIDTH, 1.0)
-        noise = ndtri(sobol(each * int(power_of_two(len(means))), self.rank, seed)[: each * len(means)])
+        noise = _normals(each * int(power_of_two(len(means))), self.rank, seed)[: each * len(means)]
         data = np.repeat(means, each, axis=0) + widths * noise
 
         def log_scale(source: int) -> Array:

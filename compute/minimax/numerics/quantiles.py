@@ -65,6 +65,7 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, sa
     for i in range(0, len(values), stride):
         if masses[i] > 1e-4 * heaviest and abs(values[i]) < 1e6:
             low, high = min(low, values[i]), max(high, values[i])
+    high += (high - low) / 2 if high > low else 0.0  # or the smallest tail falls in the first, and sorts all the light
     scale = (_BUCKETS - 1) / (high - low) if high - low > 1e-300 else 0.0
     # Each bucket is a chain: `last` is its latest member, and `before` leads from each member to the one before.
     last, before = np.full(_BUCKETS, -1), np.empty(len(values), np.intp)
