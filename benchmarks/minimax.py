@@ -1,11 +1,12 @@
 """The supernova problem, on the simulated survey."""
 
+import time
 from collections.abc import Iterator
 
 import iminuit
 import numpy as np
 
-from benchmarks.figures import Figure, against, duration, peak_megabytes, timed, uncached
+from benchmarks.figures import Figure, against, duration, empty_cache, peak_megabytes, timed, uncached
 from compute import minimax
 from compute._array import Array
 from compute.minimax.models.supernovae import SURVEY_TRUTH, simulated_survey
@@ -39,6 +40,24 @@ def _solved(model: minimax.Supernovae) -> tuple[BayesRegionRule, float]:
     rule = minimax.solve(model, "mes")
     assert isinstance(rule, BayesRegionRule)
     return rule, 1 - rule.value_bounds.lower / rule.value_bounds.upper
+
+
+def progress_figure(what: str, model: minimax.Model, method: str, x: Array | None = None) -> Figure:
+    """How closely the bar of a solve, or with `x` of a solve and a region, follows the share of the time spent."""
+    reports = [(time.perf_counter(), 0.0)]
+
+    def record(fraction: float, note: str, preview: object = None) -> None:
+        reports.append((time.perf_counter(), max(round(fraction, 2), reports[-1][1])))
+
+    with empty_cache():
+        rule = minimax.solve(model, method, progress=record)
+        if x is not None:
+            rule.region(x)
+    times, shown = np.array([*reports, (time.perf_counter(), 1.0)]).T
+    spent = (times - times[0]) / np.ptp(times)
+    rest = np.diff(spent[np.unique(shown, return_index=True)[1]]).max()
+    lag = np.abs(spent[1:] - shown[:-1]).max()
+    return Figure(f"The progress bar of {what}", f"longest rest {rest:.0%}", f"at most {lag:.0%} from the clock", "20%")
 
 
 def measure() -> Iterator[Figure]:
@@ -83,3 +102,9 @@ def measure() -> Iterator[Figure]:
         f"{large / ours:.1f} times the cost of 182",
         "at most 8 times",
     )
+
+    few, many = (minimax.Supernovae(simulated_survey(count)[0], 0.2) for count in (182, 1820))
+    small, large = uncached(lambda: _solved(few), 3), uncached(lambda: _solved(many))
+    ratio = f"{large / small:.1f} times the cost of 182"
+    yield Figure("MES for 1,820 supernovae with equal errors", duration(large), ratio, "at most 8 times")
+    yield progress_figure("that game", many, "mes")

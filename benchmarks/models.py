@@ -104,6 +104,11 @@ def dark_energy() -> minimax.GaussianModel:
     return minimax.GaussianModel(modulus, {"omega_m": (0.05, 0.6), "w": (-2.5, -0.3), "h0": (60, 80)}, sigma=0.2)
 
 
+def wave(sigma: float = 0.3) -> minimax.GaussianModel:
+    """A sine at eight times, whose likelihood has many modes in the frequency."""
+    return minimax.GaussianModel(lambda omega: np.sin(omega * np.arange(1, 9)), {"omega": (0.1, 20)}, sigma=sigma)
+
+
 def bioassay() -> Binomials:
     """Deaths among five animals at each of four doses, on a logistic curve."""
     doses = np.array([-0.9, -0.3, 0.0, 0.7])

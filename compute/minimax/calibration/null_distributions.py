@@ -1,6 +1,9 @@
-"""The distribution of a rule's statistic in each box, worked out the first time that data lead there.
+"""The null distribution of a likelihood ratio at every theta, found one box of the parameter space at a time.
 
-What is found for a box depends on the seed and the box alone, so the rule does not depend on who asked first.
+In a box one pool of simulated data sets serves all thetas by importance sampling, and the weighted quantiles are
+tabled. Discrete data with few outcomes are summed at each theta instead. Gaussian errors with one parameter, or over
+three, mostly take the same quasi-random errors about each mean. A box is calibrated when data first make it plausible,
+and its result depends on the seed and the box alone, so a rule does not depend on the order of the queries.
 """
 
 import math
@@ -15,16 +18,7 @@ from compute.jobs.progress import Progress, silent
 from compute.jobs.threads import one_blas_thread, spread
 from compute.minimax.calibration.margins import QUASI_RANDOM_POOL, RANDOM_POOL, TIE, quasi_random_errors, rarer
 from compute.minimax.calibration.outcomes import Outcomes
-from compute.minimax.calibration.tables import (
-    Fineness,
-    Quantiles,
-    SubBox,
-    Table,
-    Tables,
-    block_counts,
-    extended,
-    tails_with,
-)
+from compute.minimax.calibration.tables import Fineness, Quantiles, SubBox, Table, Tables, extended, tails_with
 from compute.minimax.likelihood.base import FEW_OUTCOMES, Pool
 from compute.minimax.likelihood.gaussian import GaussianLikelihood
 from compute.minimax.likelihood.gaussian_ratios import Errors, Ratios, groups, weighty
@@ -36,19 +30,23 @@ from compute.minimax.numerics.streams import Stream, stream
 from compute.minimax.space.box import Box
 from compute.minimax.statistics.likelihood_ratios import LikelihoodRatio, Mixture
 
-_SOURCE_SPACING = 1.8  # standard errors: the sum of the sources' densities is then nearly level
+_SOURCE_SPACING = 1.8  # standard errors: the sum of the sources' densities is then nearly constant
 _MOST_SOURCES = 300
 _PILOT_DRAWS = 100  # at each source
 _NEGLIGIBLE = 12.0  # a draw whose log weight is this far below the greatest, all over a block, is left out of it
 _OWN_DRAWS = 2**14  # quasi-random errors at each node
 _NOTE = "calibrating on fresh draws"
 _BESIDE_A_CONSTRAINT = 4  # times the nodes: quantiles bend sharply along it, and no line of the table follows it
-_DISTANT_FITS = 0.02  # of a pilot's
-_LEVEL = 0.015  # quantiles that differ by less over a box are taken as one
+_DISTANT, _DISTANT_FITS = 16.0, 0.02  # standard errors from a box, and the share of its fits that may lie so far
+_CONSTANT = 0.015  # quantiles that differ by less over a box are taken as one
 
 
 class PoolSize(NamedTuple):
-    """Draws for each source and in all, the standard errors by which tails are raised, and a table's sag."""
+    """The draws at `each` theta from which a pool is simulated (a source), and the `least` and `most` in all.
+
+    Tail probabilities are raised by `safety_sigmas` Monte Carlo standard errors, and tables are refined until their
+    relative error in a tail is about `interpolation_error`.
+    """
 
     each: int
     least: int
@@ -58,17 +56,15 @@ class PoolSize(NamedTuple):
 
 
 # These leave a standard error of about 0.0006 in a tail of 0.05. Quasi-random draws need fewer, and beat their own.
-_RANDOM = PoolSize(each=1300, least=70_000, most=200_000, safety_sigmas=RANDOM_POOL, interpolation_error=0.015)
-_QUASI_RANDOM = PoolSize(
-    each=512, least=40_000, most=160_000, safety_sigmas=QUASI_RANDOM_POOL, interpolation_error=0.03
-)
+_RANDOM = PoolSize(1300, 70_000, 200_000, RANDOM_POOL, interpolation_error=0.015)
+_QUASI_RANDOM = PoolSize(512, 40_000, 160_000, QUASI_RANDOM_POOL, interpolation_error=0.03)
 _SMOOTH_ERROR = 0.012  # where all nodes have the same errors, and no noise is mistaken for a bend
 
 
 class Pilot(NamedTuple):
-    """What a few draws from all over a box show.
+    """A small simulation over a box, which shows cheaply how large its critical values can be.
 
-    The statistic's 95% point is at most about `high` and its spread `deviation`. Their best fits are `fits`.
+    `high` is the greatest 95% point of the statistic, `deviation` its scale, and `fits` the draws' best fits.
     """
 
     high: float
@@ -77,7 +73,7 @@ class Pilot(NamedTuple):
 
 
 class NullDistributions:
-    """`progress` is told of each long step; the rule sets it while someone is watching."""
+    """The distribution of a `statistic` under each theta, by box. `progress` is called at each long step."""
 
     def __init__(self, statistic: LikelihoodRatio, alpha: float, seed: int) -> None:
         self._statistic, self._alpha, self._seed = statistic, alpha, seed
@@ -107,38 +103,25 @@ class NullDistributions:
 
     def ceiling(self, box: Box, alpha: float) -> float:
         """Well above every critical value in the box, at a small part of the cost of finding them."""
-        if self._likelihood.exact:
-            return self._statistic.ceiling(alpha)
         pilot = self._pilot(box)
         guess = pilot.high + max(pilot.deviation, 1) * (1 + 1.3 * math.log(max(0.05 / alpha, 1)))
         return min(guess, self._statistic.ceiling(alpha))
 
     def _run_pilot(self, box: Box) -> Pilot:
-        likelihood = self._likelihood
-        theta = likelihood.space.theta(self._own_sources(box))
+        likelihood, count = self._likelihood, len(box.low)
         if likelihood.exact:
-            return Pilot(math.inf, 0.0, np.empty((0, len(box.low))))
+            return Pilot(math.inf, 0.0, np.empty((0, count)))
+        corners = box.points[1 : 5 if count <= 2 else 1]  # at which a model's support is widest
+        theta = likelihood.space.theta(np.vstack([corners, box.net(_SOURCE_SPACING, _MOST_SOURCES // 2)]))
         data = likelihood.simulated(theta, _PILOT_DRAWS, stream(self._seed, Stream.PILOT, box.number))
         fits = self._fitter.fit(data, rough=True)
-        statistics = self._statistic.approximate_log_numerator(
-            likelihood.quick_sample(data, theta, ROUGH), fits.logs
-        ).reshape(len(theta), -1)
-        for row, point in enumerate(likelihood.features(theta)):
-            statistics[row] -= likelihood.log_densities(
-                point[None], data[row * _PILOT_DRAWS : (row + 1) * _PILOT_DRAWS]
-            )[0]
+        sample = likelihood.quick_sample(data, theta, ROUGH)
+        statistics = self._statistic.approximate_log_numerator(sample, fits.logs).reshape(len(theta), -1)
+        for row, (point, own) in enumerate(zip(likelihood.features(theta), np.split(data, len(theta)), strict=True)):
+            statistics[row] -= likelihood.log_densities(point[None], own)[0]
         statistics = np.maximum(statistics, -1e6)
         spreads = np.diff(np.quantile(statistics, [0.5, 0.95], axis=1), axis=0)[0] / 2.3  # as for an exponential
         return Pilot(float(np.quantile(statistics, 0.95, axis=1).max()), float(np.median(spreads)), fits.unit)
-
-    def _boxes_of(self, unit: Array) -> list[Box]:
-        return sorted((box for box, _ in self._likelihood.partition.locate(unit)), key=lambda box: box.number)
-
-    @staticmethod
-    def _own_sources(box: Box) -> Array:
-        """A net, and the corners, at which a model's support is widest."""
-        corners = box.points[1:5] if len(box.low) <= 2 else box.points[:0]
-        return np.vstack([corners, box.net(_SOURCE_SPACING, _MOST_SOURCES // 2)])
 
     def _pool(self, box: Box) -> Pool:
         """Its sources reach beyond the box as far as the pilot's fits, so that the tails are filled on all sides."""
@@ -146,8 +129,7 @@ class NullDistributions:
         kept = box.thinned(sources, _SOURCE_SPACING * 0.85, _MOST_SOURCES)
         sources = sources[np.union1d(kept, np.arange(1 << min(len(box.low), 2)))]
         count = np.clip(self._size.each * len(sources), self._size.least, self._size.most) * rarer(self._alpha)
-        own = () if self._size is _QUASI_RANDOM else (box.number,)  # Gaussian errors are drawn once for all boxes
-        seed = stream(self._seed, Stream.CALIBRATION, *own)
+        seed = stream(self._seed, Stream.CALIBRATION, box.number)
         return self._likelihood.pool(self._likelihood.space.theta(sources), round(count), seed)
 
     def _work_out(self, box: Box) -> Tables | Outcomes:
@@ -158,8 +140,8 @@ class NullDistributions:
                 return self._tables(box, lambda _: partial(self._mixed, likelihood, mixture), _SMOOTH_ERROR)
             multimodal = count == 1 and self._is_multimodal(box)
             pooled = multimodal or count in (2, 3)  # then a table costs too little to try for a constant one by a bound
-            if not (multimodal or (pooled and len(box.edge))) and (level := self._level(box, shifted)):
-                return level
+            if not (multimodal or (pooled and len(box.edge))) and (constant := self._constant(box, shifted)):
+                return constant
             if not pooled:
                 return self._tables(box, lambda _: shifted, _SMOOTH_ERROR)
         pool = self._pool(box)
@@ -174,15 +156,16 @@ class NullDistributions:
 
     def _is_multimodal(self, box: Box) -> bool:
         """Whether many best fits lie in distant boxes. Each fit is then costly, and worth sharing between nodes."""
-        away = np.abs(self._pilot(box).fits - (box.low + box.high) / 2) / box.sides * np.maximum(box.lengths, 8)
-        return bool((away.max(axis=1) > box.lengths.max() + 12).mean() > _DISTANT_FITS)
+        beyond = np.abs(self._pilot(box).fits - (box.low + box.high) / 2) / box.sides - 0.5  # in the box's sides
+        return bool((beyond * np.maximum(box.lengths, _DISTANT / 2) > _DISTANT).mean() > _DISTANT_FITS)
 
     def _reach(self, box: Box) -> list[Box]:
         """The boxes in which the best fits of a pool may lie: those near the data of its farthest sources."""
         likelihood, fits = self._likelihood, self._pilot(box).fits
         far = fits[box.thinned(fits, 1.0, 60)]
         data = likelihood.simulated(likelihood.space.theta(far), 8, stream(self._seed, Stream.PILOT_REACH, box.number))
-        return self._boxes_of(np.vstack([fits, self._fitter.fit(data, rough=True).unit]))
+        located = likelihood.partition.locate(np.vstack([fits, self._fitter.fit(data, rough=True).unit]))
+        return sorted((box for box, _ in located), key=lambda box: box.number)
 
     def _tables(self, box: Box, quantiles_in: Callable[[SubBox], Quantiles], interpolation_error: float) -> Tables:
         resolution, count = self._likelihood.resolution, len(box.low)
@@ -191,24 +174,21 @@ class NullDistributions:
         def make(block: SubBox) -> Table:
             cut = count == 2 and not self._likelihood.space.allows(block.low + block.sides * lattice([5, 5])).all()
             nodes = resolution.table_nodes * (_BESIDE_A_CONSTRAINT if cut else 1)
-            fineness = Fineness(
-                resolution.table_step, interpolation_error / 3 if count == 1 else interpolation_error, nodes, smooth
-            )
+            fineness = Fineness(resolution.table_step, interpolation_error / (3 if count == 1 else 1), nodes, smooth)
             quantiles = partial(extended, self._likelihood.space, box, quantiles_in(block))
             with one_blas_thread():
                 return Table.adapted(block, quantiles, self._tails, self._alpha, fineness)
 
-        return Tables(box, block_counts(box) if count <= 3 else np.ones(count, np.intp), make)
+        return Tables(box, make, whole=count > 3)
 
-    def _level(self, box: Box, quantiles: Quantiles) -> Tables | None:
-        """One distribution for the whole box, if its corners agree: as in a linear model, far from bounds."""
+    def _constant(self, box: Box, quantiles: Quantiles) -> Tables | None:
+        """The same distribution throughout the box, if its corners agree: as in a linear model, far from bounds."""
         level_index, found = np.searchsorted(self._tails, self._alpha), []
         for point in box.points[: 3 + 2 ** len(box.low)]:
             found.append(quantiles(point[None])[0])
-            if np.ptp([each[level_index] for each in found]) > _LEVEL:
+            if np.ptp([each[level_index] for each in found]) > _CONSTANT:
                 return None
-        whole = np.ones(len(box.low), np.intp)
-        return Tables(box, whole, lambda block: Table.level(block, self._tails, np.max(found, axis=0)))
+        return Tables(box, lambda block: Table.constant(block, self._tails, np.max(found, axis=0)), whole=True)
 
     def _from_pool(self, box: Box, pool: Pool, numerators: Array, block: SubBox) -> Quantiles:
         corners = box.pulled(block.low + block.sides * lattice([2] * len(block.low)))
@@ -233,9 +213,8 @@ class NullDistributions:
         return np.array(out) + TIE / 100 + 2 * pool.sample.error
 
     def _errors(self, likelihood: GaussianLikelihood) -> Errors:
-        return likelihood.errors(
-            _OWN_DRAWS // (1 if likelihood.model.count == 2 else 2), self._alpha, stream(self._seed, Stream.CALIBRATION)
-        )
+        count = _OWN_DRAWS // (1 if likelihood.model.count == 2 else 2)
+        return likelihood.errors(count, self._alpha, stream(self._seed, Stream.CALIBRATION))
 
     def _of_errors(self, likelihood: GaussianLikelihood, statistics: Array) -> Array:
         masses, safety_sigmas = self._errors(likelihood).masses, quasi_random_errors(likelihood.model.count)
@@ -249,15 +228,12 @@ class NullDistributions:
         for mean in likelihood.features(likelihood.space.theta(unit)):
             self.progress(0.0, _NOTE)
             boxes = self._fitter.cover(mean + z[farthest]).boxes
-            out.append(
-                self._of_errors(
-                    likelihood, self._statistic.log_numerator_of_pool(likelihood.sample(mean + z), boxes or [box]) - own
-                )
-            )
+            numerators = self._statistic.log_numerator_of_pool(likelihood.sample(mean + z), boxes or [box])
+            out.append(self._of_errors(likelihood, numerators - own))
         return np.array(out)
 
     def _mixed(self, likelihood: GaussianLikelihood, mixture: Mixture, unit: Array) -> Array:
-        """The same for a mixture, by the game's matrix products."""
+        """Quantiles of a mixture's likelihood ratio from the same errors about each mean, by matrix products."""
         means, z = likelihood.features(likelihood.space.theta(unit)), self._errors(likelihood).z
         out = np.empty((len(unit), len(self._tails)))
 

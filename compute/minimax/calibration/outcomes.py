@@ -16,7 +16,7 @@ from compute.minimax.numerics.quantiles import tail_quantiles
 
 
 class PValueBounds(NamedTuple):
-    """On the p-value within each of some cells, with the share of the cell's points that are accepted.
+    """The `least` and `most` that the data's p-value can be in each of some cells, and the share of corners `accepted`.
 
     `spans` (cells, k) are the squared lengths of their sides in standard errors.
     """
@@ -28,7 +28,7 @@ class PValueBounds(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """At each of some points: every outcome's statistic, the root of its probability, and the mass not listed."""
+    """A row for each theta: every outcome's statistic, the square root of its probability, and the mass not listed."""
 
     statistics: Array
     roots: Array
@@ -36,6 +36,8 @@ class Rows(NamedTuple):
 
 
 class Outcomes:
+    """The null distribution in a box as a sum over outcomes: the model's support, or the distinct simulated ones."""
+
     def __init__(self, likelihood: Likelihood, pool: Pool, log_numerator: Array) -> None:
         self._likelihood, self._pool, self._log_numerator = likelihood, pool, log_numerator
         self._data, self.size = pool.sample.data, len(log_numerator)

@@ -1,4 +1,7 @@
-"""The quantiles of a statistic over one box, tabled block by block at many levels, and read by straight lines."""
+"""The quantiles of a statistic as functions of theta: tabled on a grid at many levels, and interpolated linearly.
+
+Each value is raised by an estimate of the interpolation's error, so that a critical value errs toward coverage.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -37,7 +40,7 @@ def _bends(values: Array, axis: int) -> Array:
 
 
 class SubBox(NamedTuple):
-    """A box within a box. Its `lengths` are in standard errors."""
+    """A block: the part of a box that one table covers. Its `lengths` are its `sides` in standard errors."""
 
     low: Array
     sides: Array
@@ -45,9 +48,8 @@ class SubBox(NamedTuple):
 
 
 class Fineness(NamedTuple):
-    """Nodes start `step` standard errors apart, and are added until the `interpolation_error` or `most` is reached.
-
-    Unless the quantiles are known to be `smooth`, it is then tried between its nodes.
+    """A table's nodes start `step` standard errors apart, and are added until there are `most` of them or the relative
+    error of a tail is under `interpolation_error`. Unless the quantiles are `smooth`, points between them are checked.
     """
 
     step: float
@@ -61,10 +63,10 @@ def block_counts(box: Box) -> IntArray:
 
 
 class Tables:
-    """A box's blocks, each tabled when it is first read."""
+    """The quantiles over one box, in blocks unless it is kept `whole`. Each is tabled when it is first read."""
 
-    def __init__(self, box: Box, counts: IntArray, make: Callable[[SubBox], "Table"]) -> None:
-        self._box, self.counts = box, counts
+    def __init__(self, box: Box, make: Callable[[SubBox], "Table"], whole: bool) -> None:
+        self._box, self.counts = box, block_counts(box).clip(1, 1 if whole else None)
         self.table = cache(lambda number: make(self.block(number)))
 
     def block(self, number: int) -> SubBox:
@@ -92,15 +94,16 @@ class Tables:
         return self.table(int(self.numbers(point[None])[0]))
 
     def p_values(self, point: Array, statistics: Array) -> Array:
-        """At one point. Beyond the last rung it is that rung's, so an upper bound."""
+        """At one point. A p-value below the smallest tabled tail is given as that tail, an upper bound."""
         table = self.at(point)
         return p_from_quantiles(statistics, table.quantiles(point), table.tails)
 
 
 class Table:
-    """`values` has an axis for each parameter and a last one for the `tails`. They are raised to be safe.
+    """Upper quantiles on a grid over a block: `values` has an axis for each parameter and a last for the `tails`.
 
-    Where that makes them much too high, as beside an atom that holds most of a prior, `direct` has the last word.
+    They are raised to allow for interpolation. Where that makes them much too high, as beside an atom that holds most
+    of a prior, the quantiles at a point are computed afresh by `direct`.
     """
 
     def __init__(
@@ -117,7 +120,7 @@ class Table:
         self._values = _falling(values)
 
     @classmethod
-    def level(cls, block: SubBox, tails: Array, quantiles: Array) -> "Table":
+    def constant(cls, block: SubBox, tails: Array, quantiles: Array) -> "Table":
         """The same quantiles throughout."""
         return cls(block, tails, np.tile(quantiles, (2,) * len(block.sides) + (1,)), tails[0])
 
@@ -132,19 +135,14 @@ class Table:
         level_index = int(np.searchsorted(tails, alpha))
         while True:
             scale = np.maximum(_scale(values, tails, level_index), 0.02)
-            errors = np.array(
-                [np.abs(_bends(values[..., level_index], axis) / scale).max() / 8 for axis in range(len(cells))]
-            )
-            axis = int(errors.argmax())
-            if (
-                errors.sum() <= interpolation_error
-                or np.prod(cells + 1) / (cells[axis] + 1) * (2 * cells[axis] + 1) > most
-            ):
+            errors = [np.abs(_bends(values[..., level_index], axis) / scale).max() / 8 for axis in range(len(cells))]
+            axis = int(np.argmax(errors))
+            nodes_if_halved = np.prod(cells + 1) / (cells[axis] + 1) * (2 * cells[axis] + 1)
+            if sum(errors) <= interpolation_error or nodes_if_halved > most:
                 table = cls(block, tails, values, alpha, quantiles)
                 if not smooth:
-                    table._raise_to_trials(
-                        block, quantiles, level_index, interpolation_error * float(np.median(scale)) / 2
-                    )
+                    tolerance = interpolation_error * float(np.median(scale)) / 2
+                    table._raise_to_trials(block, quantiles, level_index, tolerance)
                 return table
             cells[axis] *= 2
             finer = np.empty((*cells + 1, len(tails)))
@@ -165,9 +163,7 @@ class Table:
             self._values = _falling(self._values + 1.3 * shortfalls(unit).max(axis=0).clip(0))
 
     def _tabled(self, unit: Array) -> Array:
-        return np.column_stack(
-            [self._read(self._values[..., level_index], unit) for level_index in range(len(self.tails))]
-        )
+        return np.column_stack([self._read(values, unit) for values in np.moveaxis(self._values, -1, 0)])
 
     def _at_level(self, alpha: float) -> Array:
         place = np.interp(np.log(alpha), np.log(self.tails), np.arange(len(self.tails)))
@@ -213,9 +209,8 @@ def _falling(values: Array) -> Array:
 
 def _scale(values: Array, tails: Array, level_index: int) -> Array:
     """The change in the quantile that changes the tail by a factor e. For a likelihood ratio it is about 1."""
-    return (values[..., level_index - 2] - values[..., level_index + 2]) / np.log(
-        tails[level_index + 2] / tails[level_index - 2]
-    )
+    rarer, commoner = level_index - 2, level_index + 2
+    return (values[..., rarer] - values[..., commoner]) / np.log(tails[commoner] / tails[rarer])
 
 
 def p_from_quantiles(statistics: Array, quantiles: Array, tails: Array) -> Array:
@@ -242,7 +237,7 @@ def extended(space: Space, box: Box, quantiles: Quantiles, unit: Array) -> Array
 def _allowance(values: Array) -> Array:
     """How far lines between the nodes can fall below the quantiles.
 
-    A smooth curve sags by an eighth of its second difference. A corner or a jump, which shows as a second
+    A line misses a smooth curve by an eighth of its second difference. A corner or a jump, which shows as a second
     difference far from those beside it, can cost a half or the whole of it.
     """
     total = np.zeros_like(values)

@@ -1,7 +1,7 @@
-"""Best fits of a black box to many data sets, by a climb through ever finer nets.
+"""Maximum likelihood for many data sets at once, for any model, by a search through ever finer nets of thetas.
 
-The model takes one theta at a time but many data sets, so each point of a net is evaluated once, for just those
-data sets whose climb passes it.
+A net is a set of evenly spread thetas. Each data set moves from its best point in one net to the best nearby point in
+the next. A model takes one theta but many data sets, so each point is evaluated once, for those that come near it.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from compute.minimax.space.box import Box
 
 _RATIO = 2.2  # between the spacings of two nets; near this a climb looks at the fewest points
 _ROUGH = 1.3  # standard errors between the points of the last net of a rough search
-_SAMPLED, _RUN = 25, 41  # one in so many draws is tried in every box, and speaks for a run of so many such
+_SAMPLED, _RUN = 25, 41  # one draw in so many is tried in every box, and decides for so many such around it
 _TOP = 5  # points in the coarsest net, at most
 
 
@@ -58,26 +58,28 @@ class NestedNets(NamedTuple):
 
 
 class _Climb:
-    """The data sets that are still climbing in one box, each with its best point there."""
+    """The search in one box: the data sets whose maximum may still lie there, each with its best point so far."""
 
     def __init__(self, nets: NestedNets, sample: Sample, rows: IntArray) -> None:
         self.nets, self._sample = nets, sample
-        logs = sample.take(rows).at(nets.theta[: nets.ends[0]])
-        self.rows = rows
-        self.logs, self.points = np.maximum(logs.max(axis=0), IMPOSSIBLE), logs.argmax(axis=0)
-        self.level = 0
+        self.rows, self.level, first = rows, 0, np.arange(nets.ends[0])
+        self.logs, self.points = np.full(len(rows), IMPOSSIBLE), np.zeros(len(rows), np.intp)
+        runs = Runs(first, np.zeros_like(first), np.full_like(first, len(rows)))
+        sample.take(rows).improve(nets.theta, runs, self.logs, self.points)
 
     @property
     def spacing(self) -> float:
         return self.nets.spacings[self.level]
 
-    def hopeful(self, best: Array) -> BoolArray:
+    def in_contention(self, best: Array) -> BoolArray:
         return best[self.rows] - self.logs <= 0.5 * self.spacing**2 + 0.3 * self.spacing
 
     def step(self, best: Array) -> None:
         """Go on to the next net, with the data sets whose best fit could still be in this box."""
-        hopeful = self.hopeful(best)
-        order = np.flatnonzero(hopeful)[np.argsort(self.points[hopeful], kind="stable")]
+        in_contention = np.flatnonzero(self.in_contention(best))
+        order = in_contention[
+            np.argsort(self.points[in_contention].astype(np.uint16), kind="stable")
+        ]  # by radix, in one pass
         self.rows, self.logs, self.points = self.rows[order], self.logs[order], self.points[order]
         starts = np.searchsorted(self.points, np.arange(self.nets.ends[self.level] + 1))
         self.level += 1
@@ -88,12 +90,12 @@ class _Climb:
 
 
 def _worth_trying(all_nets: Sequence[NestedNets], sample: Sample) -> list[IntArray]:
-    """For each box, the runs of a pool of which a scout has any hope there."""
+    """For each box, the runs of a pool in which some draw of a subsample may have its best fit there."""
     subsample = np.arange(0, len(sample), _SAMPLED)
     climbs = [_Climb(nets, sample, subsample) for nets in all_nets]
     best = np.zeros(len(sample))
     best[subsample] = np.max([each.logs for each in climbs], axis=0)
-    near = (maximum_filter1d(each.hopeful(best - 2), _RUN) for each in climbs)
+    near = (maximum_filter1d(each.in_contention(best - 2), _RUN) for each in climbs)
     return [np.flatnonzero(np.repeat(each, _SAMPLED)[: len(sample)]) for each in near]
 
 
@@ -101,9 +103,9 @@ def climb(all_nets: Sequence[NestedNets], sample: Sample, search: Search) -> Fit
     best = Fitted(np.full(len(sample), IMPOSSIBLE), np.tile(all_nets[0].unit[0], (len(sample), 1)))
 
     def record(each: _Climb) -> None:
-        better = each.logs > best.logs[each.rows]
-        best.logs[each.rows[better]] = each.logs[better]
-        best.unit[each.rows[better]] = each.nets.unit[each.points[better]]
+        better = np.flatnonzero(each.logs > best.logs[each.rows])
+        rows = each.rows[better]
+        best.logs[rows], best.unit[rows] = each.logs[better], each.nets.unit.take(each.points[better], axis=0)
 
     rows = _worth_trying(all_nets, sample) if search is Search.POOL else [np.arange(len(sample))] * len(all_nets)
     climbs = [_Climb(nets, sample, some) for nets, some in zip(all_nets, rows, strict=True) if len(some)]
@@ -120,7 +122,7 @@ def climb(all_nets: Sequence[NestedNets], sample: Sample, search: Search) -> Fit
 
 
 class Climber:
-    """Fits within some boxes, through nets that are placed in each box when it is first needed."""
+    """Maximises any likelihood over some boxes, through nets that are placed in each box when it is first needed."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self._nets = cache(

@@ -1,4 +1,4 @@
-"""What a search for best fits gives, and how closely it looks."""
+"""The result of maximising the likelihood of many data sets, and the precisions to which that is done."""
 
 from enum import Enum
 from typing import NamedTuple
@@ -16,7 +16,7 @@ class Fitted(NamedTuple):
 
 
 class Search(Enum):
-    """How a best fit is sought."""
+    """How precisely the likelihood is maximised."""
 
     FULL = "the same for a data set, whatever others come with it"
     POOL = "as closely, for many draws in the order of their sources, whose neighbours show where to look"

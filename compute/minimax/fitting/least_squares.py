@@ -1,7 +1,7 @@
-"""Best fits of a Gaussian model to many data sets: the nearest of some known means, then one linear step."""
+"""Nonlinear least squares for many data sets at once: the nearest of some tabled means, then one Gauss-Newton step."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ _SLACK = {Search.FULL: 0.0, Search.POOL: 0.2, Search.ROUGH: 0.5}
 
 
 class Anchors(NamedTuple):
-    """Points of the unit cube with their means, and the longest step from each over which it is taken as linear.
+    """The thetas at which the model is linearised (`unit`), its `means` there, and the longest step (`reach`).
 
     `slopes` (m, k, rank) is the change of the mean over such a step along each axis.
     """
@@ -101,7 +101,7 @@ def half_squares_left(residuals: Array, nearest: IntArray, slopes: Array, steps:
 
 
 class LeastSquares:
-    """Fits within some boxes, from anchors that are placed in each box when it is first needed."""
+    """Maximises a Gaussian likelihood over some boxes, each of which gets its `Anchors` when it is first needed."""
 
     def __init__(self, likelihood: GaussianLikelihood) -> None:
         self._likelihood, self._space = likelihood, likelihood.space
@@ -112,13 +112,10 @@ class LeastSquares:
         reach, means = np.tile(_LINEAR_REACH * box.sides, (len(unit), 1)), self._likelihood.features_at(unit)
         below, above = self._space.neighbours(unit, 1e-4 * box.sides)
         ends = np.where((above != unit[:, None]).any(axis=2, keepdims=True), above, below)
-        rises = self._likelihood.features_at(ends.reshape(-1, unit.shape[1])).reshape(
-            *unit.shape, self._likelihood.rank
-        )
+        at_ends = self._likelihood.features_at(ends.reshape(-1, unit.shape[1]))
+        rises = at_ends.reshape(*unit.shape, self._likelihood.rank) - means[:, None]
         steps = np.einsum("mkk->mk", ends - unit[:, None])
-        return Anchors(
-            unit, means, reach, (rises - means[:, None]) * (reach / np.where(steps, steps, np.inf))[..., None]
-        )
+        return Anchors(unit, means, reach, rises * (reach / np.where(steps, steps, np.inf))[..., None])
 
     def _make_anchors(self, box: Box) -> Anchors:
         """Close together both in standard errors and in the box's own sides, however flat the model is."""
@@ -139,29 +136,29 @@ class LeastSquares:
     def fit(self, boxes: Sequence[Box], sample: Sample, search: Search) -> Fitted:
         targets = sample.data[:, : self._likelihood.rank]
         if search is not Search.POOL and len(boxes) > 2:  # a box's anchors cost far more than its sketch
-            sketches, subsample = (
-                [self._sketch(box) for box in boxes],
-                self._likelihood.sample(search.subsample(targets)),
-            )
+            sketches = [self._sketch(box) for box in boxes]
+            subsample = self._likelihood.sample(search.subsample(targets))
             gaps = np.sqrt(np.abs([2 * subsample.at(means).max(axis=0) for means, _ in sketches]))
             near = (gaps - np.array([[radius] for _, radius in sketches]) <= gaps.min(axis=0)).any(axis=1)
             boxes = [boxes[i] for i in np.flatnonzero(near).tolist()]
         anchors, find = self._joined(tuple(boxes))
-        return self._fit_from(anchors, partial(find, slack=_SLACK[search]), targets)
-
-    def _fit_from(self, anchors: Anchors, find: Callable[[Array], IntArray], targets: Array) -> Fitted:
         low, high = np.maximum(-anchors.unit / anchors.reach, -1), np.minimum((1 - anchors.unit) / anchors.reach, 1)
 
         def part(rows: slice) -> tuple[IntArray, Array, Array]:
-            nearest = find(targets[rows])
-            residuals = targets[rows] - anchors.means[nearest]
-            return nearest, residuals, bounded_steps(residuals, nearest, anchors.slopes, low, high)
+            nearest = find(targets[rows], _SLACK[search])
+            steps = bounded_steps(
+                targets[rows] - anchors.means.take(nearest, axis=0), nearest, anchors.slopes, low, high
+            )
+            unit = (anchors.unit.take(nearest, axis=0) + steps * anchors.reach.take(nearest, axis=0)).clip(0, 1)
+            return nearest, logs_at(targets[rows], nearest, steps), unit
 
-        nearest, residuals, steps = map(np.concatenate, zip(*spread(part, chunks(len(targets), 4096)), strict=True))
-        start, reach = anchors.unit[nearest], anchors.reach[nearest]
-        unit = (start + steps * reach).clip(0, 1)
-        if self._space.masked:
-            outside = ~self._space.allows(unit)
-            unit[outside] = self._space.pull(unit[outside], start[outside], halvings=8)
-            steps = (unit - start) / reach
-        return Fitted(-half_squares_left(residuals, nearest, anchors.slopes, steps), unit)
+        def logs_at(some: Array, nearest: IntArray, steps: Array) -> Array:
+            return -half_squares_left(some - anchors.means.take(nearest, axis=0), nearest, anchors.slopes, steps)
+
+        nearest, logs, unit = map(np.concatenate, zip(*spread(part, chunks(len(targets), 4096)), strict=True))
+        if self._space.masked and (outside := ~self._space.allows(unit)).any():
+            nearest = nearest[outside]
+            unit[outside] = self._space.pull(unit[outside], anchors.unit[nearest], halvings=8)
+            steps = (unit[outside] - anchors.unit[nearest]) / anchors.reach[nearest]
+            logs[outside] = logs_at(targets[outside], nearest, steps)
+        return Fitted(logs, unit)

@@ -1,8 +1,8 @@
-"""Where a game is played: its atoms and nulls, over the whole space or, if that is too large, a patch of it.
+"""The finite game that stands for the minimax problem: the prior's atoms, and the nulls whose volumes sum to a size.
 
-The worst expected size arises where a standard error is largest in the parameters' own units. So a patch is grown
-from the flattest boxes. The rest of the space gets Jeffreys's prior, whose rule is nearly the likelihood ratio's, and
-a smaller size. Any prior gives a valid rule and a true lower bound; what the patch costs shows in the gap.
+They cover the whole parameter space or, if that is too large, a patch of it. The worst expected size arises where the
+Fisher information is least, so a patch is grown from there. The rest gets Jeffreys's prior, whose rule is nearly the
+likelihood ratio's. Any prior gives a valid rule and a true lower bound; what the patch costs shows in the gap.
 """
 
 import heapq
@@ -33,7 +33,7 @@ _PATCH_ATOMS, _PATCH_NULLS = 0.85, 0.6  # standard errors from one to the next, 
 
 
 class Discretization(NamedTuple):
-    """The first `atoms` of the `probes` start as the prior's atoms; the upper bound is checked at all of them.
+    """The `probes` are the thetas at which the worst risk is sought; the first `atoms` of them carry the prior.
 
     `places` are the probes' coordinates in standard errors. `size_beyond` and `regret_beyond` are the worst that is
     expected outside a patch. The game has at most `rounds` of `steps` each, and a round ends after `patience`
@@ -110,10 +110,8 @@ def _in_holes(likelihood: GaussianLikelihood, atoms: Array, finer: Array, step: 
     A least favourable prior has a ridge a few standard errors inside each bound. If no atom lay on it, the game would
     need a second round.
     """
-    means, on_a_bound = (
-        likelihood.features(finer),
-        (np.abs(likelihood.space.unit(finer) - 0.5) > 0.5 - 1e-9).any(axis=1),
-    )
+    means = likelihood.features(finer)
+    on_a_bound = (np.abs(likelihood.space.unit(finer) - 0.5) > 0.5 - 1e-9).any(axis=1)
     in_a_hole = KDTree(likelihood.features(atoms)).query(means)[0] > _HOLE
     chosen = finer[in_a_hole & (KDTree(means[on_a_bound]).query(means)[0] < _RIDGE)]
     return _uncrowded(likelihood, chosen, step) if len(chosen) else chosen
@@ -132,9 +130,8 @@ def _on_grids(likelihood: Likelihood) -> Discretization:
         if count == 2:
             atoms = np.vstack([atoms, _in_holes(likelihood, atoms, finer, step)])
     known = {point.tobytes() for point in grids.in_errors(atoms).round(6) + 0.0}
-    probes = np.vstack(
-        [atoms, finer[[point.tobytes() not in known for point in grids.in_errors(finer).round(6) + 0.0]]]
-    )
+    new = [point.tobytes() not in known for point in grids.in_errors(finer).round(6) + 0.0]
+    probes = np.vstack([atoms, finer[new]])
     nulls = grids.quadrature(_nulls_density(likelihood))
     steps = 1500 if count == 1 else 150
     return Discretization(probes, len(atoms), grids.in_errors(probes), nulls, partial(floor_nulls, likelihood), steps)
@@ -204,9 +201,8 @@ def _on_a_patch(fitter: Fitter, alpha: float, progress: Progress) -> Discretizat
     size, regret = _usual_size(count, alpha)
     # A step in the weights lengthens the regions beside it, so the step may be only as high as there is room for.
     least = float(np.clip(3 * math.log(beyond / inside), _LEAST_LOG_WEIGHT, 0))
-    discretization = discretization._replace(patience=12)  # weights that are held so close soon have nowhere left to go
-    return discretization._replace(
-        whole=False, least_log_weight=least, size_beyond=size * beyond, regret_beyond=regret * beyond
+    return discretization._replace(  # weights that are held so close soon have nowhere left to go
+        whole=False, patience=12, least_log_weight=least, size_beyond=size * beyond, regret_beyond=regret * beyond
     )
 
 

@@ -1,23 +1,23 @@
-"""The best response for Gaussian errors, by the matrix products of `likelihood.gaussian_ratios`."""
-
-from collections.abc import Callable
+"""The Bayes rule against a prior, and its expected sizes, for Gaussian errors: see `likelihood.gaussian_ratios`."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from compute._array import Array, IntArray
+from compute._array import Array, IntArray, SingleArray
 from compute.jobs.threads import spread
-from compute.minimax.game.response import BestResponse, Risks
+from compute.minimax.game.region_response import RegionResponse
+from compute.minimax.game.response import Risks
 from compute.minimax.likelihood.gaussian import GaussianLikelihood
-from compute.minimax.likelihood.gaussian_ratios import WIDEST_GROUP, Errors, Ratios, groups, weighty
+from compute.minimax.likelihood.gaussian_ratios import WIDEST_GROUP, Ratios, groups, weighty
 from compute.minimax.numerics.arrays import chunks
 from compute.minimax.numerics.streams import Seed, Stream, stream
-from compute.minimax.space.domain import Prior, Quadrature
+from compute.minimax.space.domain import Prior
 
 _REACH = 6.5  # a null is hardly ever accepted when the truth is this many standard errors away
 _GROUP = 80  # nulls: more share their atoms' exponentials, and fewer meet fewer atoms
-_FAINT_IN_CHECK = 7  # atoms under exp(-7) of the mixture move a size by far less than the audit's own noise
+_FAINT_IN_CHECK = 7  # atoms under exp(-7) of the mixture move a size by far less than the check's own noise
+_MANY_PROBES = 10_000  # the greatest of so many noisy sizes fails the check unless it has twice the draws
 _FLOOR_TAIL = 4.5  # the floor's integrand is under 4e-6 this far beyond the normal quantile
 _FLOOR_GROUP = 48  # truths that share one list of nearby nulls
 
@@ -28,85 +28,63 @@ def _within_reach(nulls: Array, atoms: Array) -> IntArray:
     return close[cdist(nulls, atoms[close]).min(axis=0) <= _REACH]
 
 
-def _game(
-    atoms: Array, nulls: Array, volumes: Array, draws: Errors, alpha: float, reserve: Callable[[float], None]
-) -> Risks:
-    rows = groups(nulls, _GROUP)
-    nears = [_within_reach(nulls[group], atoms) for group in rows]
-    reserve(8 * len(draws.masses) * (len(nulls) + sum(map(len, nears))))
-    z = draws.z.astype(np.float32)  # twice as quick, and only sizes rest on these sums
-    ratios = spread(lambda i: Ratios.make(nulls[rows[i]], atoms, nears[i], z), range(len(rows)))
-
-    def risks(weights: Array) -> Array:
-        def part(i: int) -> Array:
-            return ratios[i].risks(ratios[i].accepted(weights, draws.masses, 1 - alpha), volumes[rows[i]])
-
-        parts = np.concatenate(spread(part, range(len(rows))))
-        return np.bincount(np.concatenate(nears), parts, len(atoms)).astype(float)
-
-    return risks
-
-
-def _expected_sizes(
-    atoms: Array, weights: Array, probes: Array, nulls: Array, volumes: Array, draws: Errors, alpha: float
-) -> Array:
-    z = draws.z.astype(np.float32)
-
-    def part(rows: IntArray) -> Array:
-        ratios = Ratios.make(nulls[rows], atoms, weighty(nulls[rows], atoms, weights, _FAINT_IN_CHECK), z)
-        accepted = ratios.accepted(weights, draws.masses, 1 - alpha)
-        near, out = _within_reach(nulls[rows], probes), np.zeros(len(probes))
-        for some in chunks(len(near), 1e6 / len(draws.masses)):
-            out[near[some]] = Ratios.make(nulls[rows], probes, near[some], z).risks(accepted, volumes[rows])
-        return out
-
-    return np.sum(spread(part, groups(nulls, _GROUP)), axis=0)
-
-
-def _floor(targets: Array, nulls: Array, volumes: Array, alpha: float) -> Array:
-    """The integral of Phi(z - distance)."""
-    z, out = -ndtri(alpha), np.empty(len(targets))
-
-    def part(rows: IntArray) -> None:
-        middle = targets[rows].mean(axis=0)
-        reach = np.linalg.norm(targets[rows] - middle, axis=1).max() + z + _FLOOR_TAIL
-        near = np.linalg.norm(nulls - middle, axis=1) <= reach
-        out[rows] = ndtr(z - cdist(targets[rows], nulls[near])) @ volumes[near]
-
-    spread(part, groups(targets, _FLOOR_GROUP))
-    return out
-
-
-class GaussianResponse(BestResponse):
-    """Each null is one theta, and a size is a volume of the parameter space."""
+class GaussianResponse(RegionResponse):
+    """Sums over the same quasi-random errors about the mean of every null."""
 
     _likelihood: GaussianLikelihood
 
-    def __init__(
-        self,
-        likelihood: GaussianLikelihood,
-        nulls: Quadrature,
-        alpha: float,
-        seed: int,
-        floor_nulls: Callable[[], Quadrature],
-    ) -> None:
-        super().__init__(likelihood, alpha, seed, likelihood.most_effort)
-        self._nulls, self._floor_nulls = nulls, floor_nulls
-
-    def _errors(self, effort: int, seed: Seed) -> Errors:
+    def _errors(self, effort: int, seed: Seed) -> tuple[SingleArray, Array]:
         count = effort * (2048 if self._likelihood.model.count in (2, 3) else 4096)
-        return self._likelihood.errors(count, self._alpha, seed)
+        z, masses = self._likelihood.errors(count, self._alpha, seed)
+        return z.astype(np.float32), masses  # twice as quick, and only sizes rest on these sums
 
     def game(self, atoms: Array, effort: int) -> Risks:
         atoms, means = map(self._likelihood.features, (atoms, self._nulls.points))
-        draws = self._errors(effort, stream(self._seed, Stream.GAME))
-        return _game(atoms, means, self._nulls.volumes, draws, self._alpha, self._likelihood.reserve)
+        (z, masses), rows = self._errors(effort, stream(self._seed, Stream.GAME)), groups(means, _GROUP)
+        nears = [_within_reach(means[group], atoms) for group in rows]
+        self._likelihood.reserve(8 * len(masses) * (len(means) + sum(map(len, nears))))
+        ratios = spread(lambda i: Ratios.make(means[rows[i]], atoms, nears[i], z), range(len(rows)))
+
+        def risks(weights: Array) -> Array:
+            def part(i: int) -> Array:
+                accepted = ratios[i].accepted(weights, masses, 1 - self._alpha)
+                return ratios[i].risks(accepted, self._nulls.volumes[rows[i]])
+
+            parts = np.concatenate(spread(part, range(len(rows))))
+            return np.bincount(np.concatenate(nears), parts, len(atoms)).astype(float)
+
+        return risks
 
     def expected_sizes(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array:
         atoms, probes, means = map(self._likelihood.features, (prior.points, probes, self._nulls.points))
-        draws = self._errors(effort, stream(self._seed, Stream.GAME_CHECK, *draw))
-        return _expected_sizes(atoms, prior.weights, probes, means, self._nulls.volumes, draws, self._alpha)
+        effort = max(effort, 2 if len(probes) > _MANY_PROBES else 1)
+        (z, masses), volumes = self._errors(effort, stream(self._seed, Stream.GAME_CHECK, *draw)), self._nulls.volumes
+
+        def part(rows: IntArray) -> Array:
+            ratios = Ratios.make(means[rows], atoms, weighty(means[rows], atoms, prior.weights, _FAINT_IN_CHECK), z)
+            accepted = ratios.accepted(prior.weights, masses, 1 - self._alpha)
+            near, out = _within_reach(means[rows], probes), np.zeros(len(probes))
+            for some in chunks(len(near), 1e6 / len(masses)):
+                out[near[some]] = Ratios.make(means[rows], probes, near[some], z).risks(accepted, volumes[rows])
+            return out
+
+        nulls, parts = groups(means, _GROUP), list[Array]()
+        for some in chunks(len(nulls), 16):
+            self.advance(some.start / len(nulls))
+            parts += spread(part, nulls[some])
+        return np.sum(parts, axis=0)
 
     def floor(self, theta: Array) -> Array:
+        """The integral of Phi(z - distance)."""
         points, volumes = self._floor_nulls()
-        return _floor(self._likelihood.features(theta), self._likelihood.features(points), volumes, self._alpha)
+        truths, nulls = map(self._likelihood.features, (theta, points))
+        z, out = -ndtri(self._alpha), np.empty(len(theta))
+
+        def part(rows: IntArray) -> None:
+            middle = truths[rows].mean(axis=0)
+            reach = np.linalg.norm(truths[rows] - middle, axis=1).max() + z + _FLOOR_TAIL
+            near = np.linalg.norm(nulls - middle, axis=1) <= reach
+            out[rows] = ndtr(z - cdist(truths[rows], nulls[near])) @ volumes[near]
+
+        spread(part, groups(truths, _FLOOR_GROUP))
+        return out

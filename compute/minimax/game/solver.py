@@ -1,9 +1,8 @@
-"""The default solver of the game between the statistician and nature.
+"""The least favourable prior, which maximises the Bayes risk: here the prior mean of a set's expected size.
 
-The best reply's expected sizes at the atoms are the gradient of the Bayes risk, which is concave in the
-weights. Multiplicative weights with momentum climb it. The Bayes risk is a lower bound on the game's value
-and the worst risk an upper one; both are then measured again on fresh draws, over a finer grid, and the
-points of that grid which break the upper bound become atoms.
+The Bayes risk is concave in the prior's weights, and its gradient is the Bayes rule's expected size at each atom, so
+multiplicative weights with momentum ascend it. It is a lower bound on the minimax risk, and the rule's worst risk is an
+upper one. Both are measured again on fresh draws over a finer grid, whose worst points become atoms if a gap is left.
 """
 
 from collections.abc import Callable
@@ -17,21 +16,25 @@ from compute._array import Array
 from compute._checks import ValueBounds
 from compute.jobs.progress import Progress
 from compute.minimax.game.discretization import Discretization
+from compute.minimax.game.gaussian_response import GaussianResponse
+from compute.minimax.game.region_response import RegionResponse
 from compute.minimax.game.response import BestResponse, Risks
 from compute.minimax.models.protocol import TooLargeError
 from compute.minimax.space.domain import Prior
 
-# The climb's rates, tuned on the supernovae and the bounded normal mean. They change its speed, not its limit.
+# The ascent's rates, tuned on the supernovae and the bounded normal mean. They change its speed, not its limit.
 _FIRST_RATE, _GREATEST_RATE = 6.0, 1e4
 _SLOWER, _FASTER, _RECOVERY = 0.7, 1.2, 1.1  # factors: after an overshoot, for steady progress, for one steady atom
 _MOMENTUM = 0.9
 _LONGEST_STEP = 1.5  # of a log weight
+# Of the time that is left, about what the floor, the game's draws and the ascent each take.
+_GAUSSIAN_SHARES, _SHARES = (0.05, 0.06, 0.45), (0.5, 0.1, 0.3)
 
 
 class Solution(NamedTuple):
-    """`log_fallback` is None unless the prior covers only part of the space: see `MixtureWithFallback`.
+    """A prior, and bounds on the minimax risk, which are `gap` apart as a share of the expected size.
 
-    `gap` is the distance between the bounds, as a share of the expected size.
+    `log_fallback` is None unless the prior covers only part of the space: see `MixtureWithFallback`.
     """
 
     prior: Prior
@@ -45,7 +48,7 @@ class Solution(NamedTuple):
 
 
 class GameResult:
-    """What a rule knows of the game behind it.
+    """The prior behind a Bayes rule, and how close the rule is to the best.
 
     Attributes
     ----------
@@ -83,9 +86,8 @@ class GameResult:
             part = "" if self.converged else ", over the flattest part of the space"
             return f"Mean size {lower:.4g}{noise}{part}."
         text = f"Value {lower:.4g} to {upper:.4g}{noise}"
-        if self.converged:
-            return f"{text}."
-        return f"{text}: a gap of {self._solution.gap:.1%} is left, which does not affect the coverage."
+        left = f": a gap of {self._solution.gap:.1%} is left, which does not affect the coverage"
+        return f"{text}{'' if self.converged else left}."
 
 
 def _ascend(
@@ -128,34 +130,55 @@ def _ascend(
     return best_logs
 
 
+class _Stages:
+    """Reports a solve as consecutive stages, each of which takes a share of what is left of the progress bar."""
+
+    def __init__(self, progress: Progress, response: BestResponse) -> None:
+        self._progress, self._start, self._stop, self._note = progress, 0.0, 0.0, ""
+        self.history: list[tuple[float, float]] = []
+        if isinstance(response, RegionResponse):
+            response.advance = self.advance
+
+    def begin(self, share: float, note: str) -> None:
+        self._start, self._stop, self._note = self._stop, self._stop + share * (1 - self._stop), note
+        self.advance(0.0)
+
+    def advance(self, share: float, note: str = "") -> None:
+        fraction = self._start + share * (self._stop - self._start)
+        self._progress(fraction, note or self._note, self.history.copy if self.history else None)
+
+
 def solve_game(
     response: BestResponse, discretization: Discretization, regret: bool, gap: float, progress: Progress
 ) -> Solution:
-    probes, chosen = discretization.probes, np.arange(discretization.atoms)
-    progress(0.0, "placing atoms")
+    probes, chosen, stages = discretization.probes, np.arange(discretization.atoms), _Stages(progress, response)
+    floor_share, draws_share, ascent_share = _GAUSSIAN_SHARES if isinstance(response, GaussianResponse) else _SHARES
+    stages.begin(floor_share * regret, "placing atoms")
     offsets = response.floor(probes) if regret else np.zeros(len(probes))
-    logs, effort = np.zeros(len(chosen)), 1
-    history: list[tuple[float, float]] = []
+    logs, effort, history = np.zeros(len(chosen)), 1, stages.history
     results: list[Solution] = []
 
-    def report(lower: float, upper: float, size: float) -> None:
+    def report(start: int, lower: float, upper: float, size: float) -> None:
         history.append((lower, upper))
-        apart = min(high - low for low, high in history) / size
-        done = np.log(np.clip(apart, gap / 2, 1)) / np.log(gap / 2)
-        progress(0.8 * float(done), f"bounds {min(apart, 1):.1%} apart", partial(list, history))
+        apart = min(high - low for low, high in history[start:]) / size
+        # The first steps close most of the gap, even on a log scale.
+        done = float(np.log(np.clip(apart, gap / 2, 1)) / np.log(gap / 2)) ** 2.5
+        left = (1 - done) * (1 - (len(history) - start) / discretization.steps)
+        stages.advance(1 - left, f"bounds {min(apart, 1):.1%} apart")
 
     for attempt in range(discretization.rounds):
+        stages.begin(draws_share, "drawing data sets")
         try:
             risks = response.game(probes[chosen], effort)
         except TooLargeError:
             if not results:
                 raise
             break  # an earlier round's rule is valid, and `converged` says that its gap is wider
-        logs = _ascend(risks, offsets[chosen], logs, gap / 2, discretization, report)
+        stages.begin(ascent_share, "weighing the atoms")
+        logs = _ascend(risks, offsets[chosen], logs, gap / 2, discretization, partial(report, len(history)))
         del risks  # its matrices are the solve's largest
         prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())
-        progress(0.85, "checking the whole space on fresh draws", partial(list, history))
-        sizes, error = _checked_sizes(response, prior, probes, effort, attempt)
+        sizes, error = _checked_sizes(response, prior, probes, effort, attempt, stages)
         payoffs = sizes - offsets
         lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max())
         size = lower + float(prior.weights @ offsets[chosen])
@@ -163,9 +186,8 @@ def solve_game(
         upper = max(upper, discretization.regret_beyond if regret else discretization.size_beyond)
         history.append((lower, upper))
         left = (upper - lower) / size
-        results.append(
-            Solution(prior, lower, upper, error, left <= gap, history, discretization.log_fallback(prior), left)
-        )
+        fallback = discretization.log_fallback(prior)
+        results.append(Solution(prior, lower, upper, error, left <= gap, history, fallback, left))
         at_atoms = float(payoffs[chosen].max())
         others = np.flatnonzero(payoffs > max(lower + allowed / 2, at_atoms))
         added = others[np.argsort(-payoffs[others])][: len(chosen) // 3 + 1]
@@ -180,18 +202,18 @@ def solve_game(
 
 
 def _checked_sizes(
-    response: BestResponse, prior: Prior, probes: Array, effort: int, attempt: int
+    response: BestResponse, prior: Prior, probes: Array, effort: int, attempt: int, stages: _Stages
 ) -> tuple[Array, float]:
     """The expected sizes at the probes on fresh draws, and their Monte Carlo error, from two halves."""
-    halves = [
-        response.expected_sizes(prior, probes, effort, (attempt, half)) for half in range(1 if response.exact else 2)
-    ]
+    halves = []
+    for half, share in enumerate([0.7] if response.exact else [0.35, 0.55]):  # the rest is for a further round
+        stages.begin(share, "checking the sizes on fresh draws")
+        halves.append(response.expected_sizes(prior, probes, effort, (attempt, half)))
     return np.mean(halves, axis=0), float(np.sqrt(np.mean(np.square(halves[0] - halves[-1])))) / 2
 
 
 def solve_average(response: BestResponse, discretization: Discretization, prior: Prior, progress: Progress) -> Solution:
     """No game is needed for a given prior: its value is the mean size of the best reply."""
-    progress(0.5, "measuring the mean size")
-    sizes, error = _checked_sizes(response, prior, prior.points, 1, 0)
+    sizes, error = _checked_sizes(response, prior, prior.points, 1, 0, _Stages(progress, response))
     mean = float(prior.weights @ sizes)
     return Solution(prior, mean, mean, error, discretization.whole, [(mean, mean)], discretization.log_fallback(prior))

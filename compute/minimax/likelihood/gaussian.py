@@ -1,11 +1,10 @@
-"""The fast path for Gaussian errors.
+"""The likelihood of a model with known Gaussian errors.
 
 The data are whitened and projected on the span of the model's means, which has few dimensions. There a theta is a
 point, a data set is another, and every likelihood is a distance.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -34,13 +33,8 @@ _FARTHEST_SOURCE = 10.0  # standard errors: a source further from a draw's own a
 _POOL_WIDTH = 1.15  # of a pool's errors, which fills the tails where the space ends and no source lies beyond
 
 
-@lru_cache(maxsize=3)
-def _normals(count: int, rank: int, seed: Seed) -> Array:
-    return ndtri(sobol(count, rank, seed))
-
-
 class GaussianLikelihood(Likelihood):
-    """A summarised data set is its projection, then the squared length of what the projection leaves."""
+    """Summarises a theta by its projected mean, and a data set by its projection and residual sum of squares."""
 
     most_effort, keeps_data = 4, False
 
@@ -59,7 +53,7 @@ class GaussianLikelihood(Likelihood):
         basis = directions[: max(np.flatnonzero(spans > _NEGLIGIBLE).max(initial=0) + 1, model.count)]
         basis = basis * np.sign(basis[np.arange(len(basis)), np.abs(basis).argmax(axis=1)])[:, None]
         self._projection, self.rank = gaussian._whiten(basis, transposed=True).T, len(basis)
-        # A solid needs the mean at some 300,000 points. Beyond a constraint the mean may not be defined.
+        # Such a region needs the mean at some 300,000 points. Beyond a constraint the mean may not be defined.
         self._series = None
         if model.count >= 3 and not space.masked:
             self._series = Series.of(self.features_at, model.count, _SERIES_TOLERANCE)
@@ -101,7 +95,7 @@ class GaussianLikelihood(Likelihood):
     def slopes(self, unit: Array, steps: Array) -> Array:
         """(m, k, rank): the derivative of the whitened mean along each axis of the unit cube."""
         below, above = self.space.neighbours(unit, steps)
-        low, high = (self.features(self.space.theta(side.reshape(-1, unit.shape[1]))) for side in (below, above))
+        low, high = (self.features_at(side.reshape(-1, unit.shape[1])) for side in (below, above))
         return (high - low).reshape(*unit.shape, -1) * reciprocal_widths(below, above)[..., None]
 
     def information(self, unit: Array, steps: Array) -> Array:
@@ -130,7 +124,7 @@ class GaussianLikelihood(Likelihood):
         means, each = self.features(sources), int(power_of_two(0.7 * count / len(sources)))
         wide = min(self.model.count, self.rank)
         widths = np.where(np.arange(self.rank) < wide, _POOL_WIDTH, 1.0)
-        noise = _normals(each * int(power_of_two(len(means))), self.rank, seed)[: each * len(means)]
+        noise = ndtri(sobol(each * int(power_of_two(len(means))), self.rank, seed)[: each * len(means)])
         data = np.repeat(means, each, axis=0) + widths * noise
 
         def log_scale(source: int) -> Array:

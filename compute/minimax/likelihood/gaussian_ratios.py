@@ -4,7 +4,7 @@ Every null uses the same quasi-random errors z, and the likelihood ratio of atom
 
     f_j / f_l at (mu_l + z) = exp(-|mu_j - mu_l|^2 / 2) exp(z . mu_j) / exp(z . mu_l).
 
-So the paper's n x q x p ratios are never stored: sums over them are two matrix products. LevelSets are taken
+So Schafer and Stark's n x q x p ratios are never stored: sums over them are two matrix products. Nulls are taken
 in small groups about a local origin, which keeps the exponentials in range and distant atoms out.
 """
 
@@ -31,7 +31,7 @@ _LEAST_WIDENING, _TOWARD_CRITICAL = 1.25, 0.85
 
 
 class Errors(NamedTuple):
-    """Normal errors (rank, count), and their weights."""
+    """Quasi-random normal errors `z`, of shape (rank, count), and their importance weights."""
 
     z: Array
     masses: Array

@@ -1,7 +1,7 @@
-"""The path for any model: one pool of data sets serves many thetas, through importance weights.
+"""The likelihood of any model that can be simulated. One pool of data sets serves many thetas, by importance sampling.
 
-A pool is drawn from its sources in equal shares, so each density near them is bounded by a multiple of the pool's.
-A model that lists its support has that as its pool, and then every sum is exact.
+A pool is drawn in equal shares at some thetas, its sources, so each density near them is bounded by a multiple of the
+pool's. A model that lists its support has that as its pool, and then every sum is exact.
 """
 
 import math
@@ -33,6 +33,8 @@ _SUPPORT_TRIALS, _SUPPORT_SLACK = 100, 1e-5  # thetas at which a support is summ
 
 
 class SampledLikelihood(Likelihood):
+    """Uses only the model's `simulate` and `log_density`, and estimates Fisher information from a few draws."""
+
     def __init__(self, model: CheckedModel, space: Space, memory_limit: float) -> None:
         super().__init__(model, space, memory_limit)
         assert model.length is not None

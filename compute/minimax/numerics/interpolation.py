@@ -1,8 +1,8 @@
-"""A black box's log densities over a large sample, from a few thetas and a few data sets.
+"""A low-rank approximation of a model's log densities over a large sample, from few evaluations of the model.
 
 This is empirical interpolation (Barrault, Maday, Nguyen and Patera, 2004). The whole sample is scored at a few
-thetas, each of which adds a shape. At any other theta the model scores only one data set for each shape, which fixes
-the shapes' coefficients, and some spare ones, which check the result. Where a check fails the model scores them all.
+thetas, each of which adds a basis vector, or shape. At any other theta the model scores one data set for each shape,
+which fixes the coefficients, and some spare ones, which check the result. Where a check fails it scores them all.
 """
 
 import numpy as np
@@ -57,7 +57,7 @@ def interpolated(plain: Sample, theta: Array, tolerance: float) -> Sample:
 
 
 class _Coefficients:
-    """Of the base, which is 1, and of each shape. `few` are the shapes' own data sets, and then the spare ones."""
+    """The basis's coefficients at any theta, or NaN if they fail the check. `few` fix them, and then check them."""
 
     def __init__(self, few: Sample, terms: Array, tolerance: float) -> None:
         self._few, self._terms, self._tolerance = few, terms, tolerance

@@ -1,4 +1,4 @@
-"""The Neyman-Pearson step: accept the smallest ratios until they hold enough probability."""
+"""Weighted quantiles, and the Neyman-Pearson test: accept the smallest ratios until they hold enough probability."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _TIED = 0.01  # of alpha: ratios beside the limit that hold so little are accept
 
 @kernel
 def threshold(values: Array, masses: Array, level: float) -> tuple[float, float]:
-    """The weighted `level` quantile, and the share of the mass at it that is needed (the paper's b).
+    """The weighted `level` quantile, and the share of the mass at it that is needed (to randomise the test).
 
     A quickselect that overwrites both arrays. Its passes have no branch that depends on the data.
     """
@@ -65,7 +65,7 @@ def tail_quantiles(values: Array, masses: Array, counts: Array, tails: Array, sa
     for i in range(0, len(values), stride):
         if masses[i] > 1e-4 * heaviest and abs(values[i]) < 1e6:
             low, high = min(low, values[i]), max(high, values[i])
-    high += (high - low) / 2 if high > low else 0.0  # or the smallest tail falls in the first, and sorts all the light
+    high += (high - low) / 2 if high > low else 0.0  # else the smallest tail must sort all the light draws
     scale = (_BUCKETS - 1) / (high - low) if high - low > 1e-300 else 0.0
     # Each bucket is a chain: `last` is its latest member, and `before` leads from each member to the one before.
     last, before = np.full(_BUCKETS, -1), np.empty(len(values), np.intp)
@@ -143,7 +143,7 @@ def accept_rows(mixture: Array, inverse: Array, masses: SingleArray, level: floa
 def set_sizes(
     starts: IntArray, columns: IntArray, densities: Array, volumes: Array, mixture: Array, level: float
 ) -> Array:
-    """The size of the best reply's set at each draw of a pool, from nulls in compressed rows."""
+    """The size of the Bayes rule's set at each draw of a pool, from nulls in compressed rows."""
     sizes = np.zeros(len(mixture))
     for row in range(len(volumes)):
         where, masses = columns[starts[row] : starts[row + 1]], densities[starts[row] : starts[row + 1]]

@@ -1,4 +1,4 @@
-"""Many data sets, made ready to be scored at many thetas.
+"""The log densities of many data sets at many thetas; to score a data set is to evaluate its log density.
 
 The log likelihoods of a pool are mostly combinations of a few functions of theta: exactly so for Gaussian errors and
 exponential families, and to any accuracy within a box of a smooth model. Scoring is then a matrix product.

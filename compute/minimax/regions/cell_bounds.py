@@ -1,4 +1,7 @@
-"""Bounds on what a rule accepts within a cell: for a margin that is smooth but for jumps, and for few outcomes."""
+"""Outer bounds on the thetas that a test accepts within a cell of the parameter space.
+
+For continuous data they bound the margin: the critical value less the statistic. For discrete data, the p-value.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -110,7 +113,7 @@ def _quadratic_fit(u: Array) -> tuple[Array, BoolArray]:
 
 
 def _by_quadrics(places: Array, values: Array, cut: BoolArray, unseen: Array) -> tuple[CellBounds, BoolArray]:
-    """The verdicts, and which of them to trust. Where the margin curves upward, that is left to the residuals.
+    """The bounds, and which of them to trust. Where the margin curves upward, that is left to the residuals.
 
     `places` (cells, m, k) are where the values were taken: the stencil's own offsets, unless the cell is `cut`.
     """
@@ -152,7 +155,7 @@ def _shared(axis_errors: Array, stencil: Stencil, sides: Array) -> Array:
 
 
 class OutcomeRows:
-    """The rows of the points met so far, in all the boxes of one rule."""
+    """A cache of every outcome's statistic and probability at the thetas met so far, in all the boxes of one rule."""
 
     def __init__(self) -> None:
         self._rows: dict[tuple[int, bytes], tuple[Array, Array, float]] = {}
@@ -192,9 +195,7 @@ def by_outcomes(
 
     order = np.lexsort(low.T)  # neighbours share corners
     found = [part(order[some]) for some in chunks(len(low), max(1e6 / outcomes.size, 8))]
-    most, doubt, axis_errors, accepted = (
-        np.concatenate(column)[np.argsort(order)] for column in zip(*found, strict=True)
-    )
+    most, doubt, axis_errors, accepted = (np.concatenate(each)[np.argsort(order)] for each in zip(*found, strict=True))
     vague = (accepted == 0) & (axis_errors.sum(axis=1) > 0.05**2) if space.count <= 2 else np.zeros(len(low), bool)
     top, flat = np.where(most > alpha, 1.0, -1.0), np.zeros((*low.shape, space.count))
     return CellBounds(top, np.zeros_like(low), flat, doubt, axis_errors, accepted > 0, vague)

@@ -1,4 +1,4 @@
-"""Cutting the parameter space into cells until what a rule accepts is known closely enough.
+"""Inverting a test by branch and bound: cells of the parameter space are halved until the accepted set is known.
 
 A cell is dropped only when a bound shows that it holds no accepted theta. Those still in doubt at the end are kept,
 so the region errs outward.
@@ -32,10 +32,11 @@ class Effort(NamedTuple):
 
     doubt: float
     cells: int
+    progress_so_far: float = 0.0  # when tracing begins
 
 
 class CellBounds(NamedTuple):
-    """What is known of each cell. With u from -1 to 1 across it, all that is accepted has
+    """An outer bound on the accepted set in each cell. With u from -1 to 1 across it, all that is accepted has
     top + slope . u - u' curve u >= 0. With one or two parameters `curve` is 0.
 
     `doubt` is the share of the cell that is kept but may be rejected. `axis_errors` (cells, k) says along which axes
@@ -53,7 +54,7 @@ class CellBounds(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Boxes of the unit cube with their verdicts. `part` is the position of the judge of each.
+    """Cells of the unit cube, each with its `CellBounds` and the number of the `Part` that it came from.
 
     What is kept is about `share` of a box, and lies between `least` and `most`.
     """
@@ -107,7 +108,7 @@ CellBounder = Callable[[Array, Array], CellBounds]  # from the cells' low and hi
 
 
 class Part(NamedTuple):
-    """A box, the number of cells along each of its sides to begin with, and who judges them."""
+    """A box, the number of cells along each of its sides to begin with, and the function that bounds them."""
 
     low: Array
     sides: Array
@@ -135,7 +136,9 @@ def first_cells(space: Space, part: Part) -> tuple[Array, Array]:
 
 
 class Stencil(NamedTuple):
-    """The same points in many cells. `points[rows]` is (cells, points a cell, k), each within the space.
+    """The points at which the test is evaluated, alike in each of many cells.
+
+    `points[rows]` is (cells, points a cell, k), each within the space.
 
     A cell is `cut` if the constraint moved any of its points, and `outside` is the share of it that is ruled out.
     """
@@ -224,7 +227,7 @@ def _astray(cells: Cells) -> BoolArray:
     return chosen & (np.cumsum(chosen) <= _MOST_STRAYS)
 
 
-def glance(space: Space, part: Part) -> Cells:
+def coarse_cells(space: Space, part: Part) -> Cells:
     """Coarse cells that hold all that the part accepts."""
     low, high = first_cells(space, part)
     found = []
@@ -234,9 +237,8 @@ def glance(space: Space, part: Part) -> Cells:
         cells = cells.where(~cells.witness)
         if not 0 < len(cells.low) < 100:
             break
-        low, high, _ = halved(
-            cells.low, cells.high, cells.axis_errors >= 0.3 * cells.axis_errors.max(axis=1, keepdims=True)
-        )
+        axes = cells.axis_errors >= 0.3 * cells.axis_errors.max(axis=1, keepdims=True)
+        low, high, _ = halved(cells.low, cells.high, axes)
     return _joined([*found, cells], space.count)
 
 
@@ -246,12 +248,15 @@ def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progres
     groups = []
     for number, (low, high) in enumerate(starts):
         groups += _bounded(space, parts, low, high, np.full(len(low), number))
-    cells, left, sharpened = _joined(groups, space.count), effort.cells, 0
+    cells, left, sharpened, done = _joined(groups, space.count), effort.cells, 0, 0.0
     for _ in range(_MOST_ROUNDS):
         divisible = cells.high - cells.low > _THINNEST
         kept = cells.volumes * cells.share
         doubts = cells.volumes * cells.doubt * divisible.any(axis=1)
-        progress(1 - 0.1 * max(left, 0) / effort.cells, "tracing the region")
+        # The cells needed grow about as the doubt falls, until the budget is spent.
+        share = max(1 - max(left, 0) / effort.cells, min(effort.doubt * kept.sum() / (doubts.sum() + 1e-300), 1))
+        done = max(done, share if space.count < 3 else 0.7 * share + 0.3 * sharpened / _SHARPENING_ROUNDS)
+        progress(1 - (1 - effort.progress_so_far) * (1 - done), "tracing the region")
         chosen = cells.vague & (kept > 1e-6 * kept.sum()) & (doubts > 0)
         if doubts.sum() > effort.doubt * kept.sum():
             order = np.argsort(-doubts)
@@ -265,9 +270,8 @@ def trace(space: Space, parts: Sequence[Part], effort: Effort, progress: Progres
         parents = cells.where(chosen)
         axis_errors = (parents.axis_errors + 1e-300) * divisible[chosen]
         # At most three cuts at once, which keeps five parameters within the budget.
-        axes = (axis_errors >= 0.3 * axis_errors.max(axis=1, keepdims=True)) & (
-            (-axis_errors).argsort(axis=1).argsort(axis=1) < 3
-        )
+        ranks = (-axis_errors).argsort(axis=1).argsort(axis=1)
+        axes = (axis_errors >= 0.3 * axis_errors.max(axis=1, keepdims=True)) & (ranks < 3)
         low, high, rows = halved(parents.low, parents.high, axes)
         cells = _joined([cells.where(~chosen), *_bounded(space, parts, low, high, parents.part[rows])], space.count)
         left -= len(low)

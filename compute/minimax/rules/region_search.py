@@ -1,5 +1,6 @@
-"""Where to trace the region of one data set, and what bounds the test in each cell. That depends on the calibration."""
+"""Which parts of the parameter space to search for one data set's region, and how to bound the test in each cell."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,11 @@ from compute.minimax.calibration.outcomes import Outcomes, Rows
 from compute.minimax.calibration.tables import Table, block_counts
 from compute.minimax.numerics.arrays import IMPOSSIBLE, power_of_two
 from compute.minimax.regions import cell_bounds
-from compute.minimax.regions.tracing import CellBounder, CellBounds, Effort, Part, glance
+from compute.minimax.regions.tracing import CellBounder, CellBounds, Effort, Part, coarse_cells
 from compute.minimax.space.box import Box
 
 _SMOOTH_START, _DISCRETE_START = 3.0, 1.0  # standard errors along a cell, when tracing begins
+_PILOTS, _USUAL_SECONDS = 0.15, 0.5  # the pilots' share of a calibration's time, and about what one box takes
 _SLACK = 20.0  # a classical statistic is small only where the log likelihood is within about this of its best
 
 
@@ -27,7 +29,7 @@ def _cells_along(lengths: Array, step: float) -> IntArray:
 
 
 class WholeSpaceSearch:
-    """For a critical value that is the same everywhere, and so costs nothing."""
+    """Searches everywhere, which suits a chi-square critical value: it is constant, and so costs nothing."""
 
     def __init__(self, calibration: ChiSquareLimit) -> None:
         self._calibration, self._statistic = calibration, calibration.statistic
@@ -38,11 +40,8 @@ class WholeSpaceSearch:
 
     def parts(self, data: Array, alpha: float, progress: Progress) -> tuple[list[Part], Effort]:
         """Far from the best fit too, more coarsely: a score vanishes at any turning point of the likelihood."""
-        space, summary, limit = (
-            self._statistic.likelihood.space,
-            self._statistic.summarise(data[None]),
-            self._calibration.critical(alpha),
-        )
+        space, summary = self._statistic.likelihood.space, self._statistic.summarise(data[None])
+        limit = self._calibration.critical(alpha)
 
         def margin(unit: Array) -> Array:
             return (limit - self._statistic.at(space.theta(unit))(summary)[:, 0]) / 2
@@ -57,7 +56,7 @@ class WholeSpaceSearch:
 
 
 class LocalSearch:
-    """For a critical value that is costly: only the boxes that the data favour are calibrated."""
+    """Searches, and so calibrates, only the boxes in which the data's statistic is under a ceiling on its quantile."""
 
     def __init__(self, calibration: FiniteSample) -> None:
         self._statistic, self._distributions = calibration.statistic, calibration.distributions
@@ -77,34 +76,38 @@ class LocalSearch:
 
         progress(0.0, "finding where the data point")
         boxes = self.boxes_for(data[None], summary, alpha)
-        hopeful = [(box, middles) for box in boxes if len(middles := self._hopeful(box, statistic, alpha))]
-        parts, smooth = [], True
+        costly = 0.05 if self._likelihood.exact else 0.92  # the share of the time that is spent before tracing
+        candidates, parts, smooth = [], [], True
+        for done, box in enumerate(boxes):
+            progress(_PILOTS * done / len(boxes) * costly, "finding where the data point")
+            if len(middles := self._candidates(box, statistic, alpha)):
+                candidates.append((box, middles))
         try:
-            for done, (box, middles) in enumerate(hopeful):
-                note = f"calibrating part {done + 1} of {len(hopeful)}"
-                self._distributions.progress = partial(_hold, progress, 0.9 * done / len(hopeful), note)
+            for done, (box, middles) in enumerate(candidates):
+                start, stop = costly * np.interp([done, done + 1], [0, len(candidates)], [_PILOTS, 1])
+                note = f"calibrating part {done + 1} of {len(candidates)}"
+                self._distributions.progress = partial(_creep, progress, start, stop, time.monotonic(), note)
                 distribution = self._distributions.of(box)
                 if isinstance(distribution, Outcomes):
                     bounder, smooth = self._by_outcomes(distribution, summary, statistic, alpha), False
                     parts.append(Part(box.low, box.sides, _cells_along(box.lengths, _DISCRETE_START), bounder))
                     continue
                 for number in np.unique(distribution.numbers(middles)).tolist():
-                    block, bounder = (
-                        distribution.block(number),
-                        self._by_table(distribution.table(number), statistic, alpha),
-                    )
+                    block = distribution.block(number)
+                    bounder = self._by_table(distribution.table(number), statistic, alpha)
                     parts.append(Part(block.low, block.sides, _cells_along(block.lengths, _SMOOTH_START), bounder))
         finally:
             self._distributions.progress = silent
-        return parts, cell_bounds.effort(self._likelihood.space.count, smooth)
+        return parts, cell_bounds.effort(self._likelihood.space.count, smooth)._replace(progress_so_far=costly)
 
-    def _hopeful(self, box: Box, statistic: cell_bounds.Margin, alpha: float) -> Array:
+    def _candidates(self, box: Box, statistic: cell_bounds.Margin, alpha: float) -> Array:
         """A point in each cell that may hold an accepted theta, by two ceilings that cost less than calibration."""
-        space, counts = self._likelihood.space, block_counts(box)
+        space = self._likelihood.space
+        counts = block_counts(box).clip(1, None if space.count <= 3 else 2)
 
         def under(ceiling: float) -> Array:
             bounder = partial(cell_bounds.by_margin, space, lambda unit: ceiling - statistic(unit))
-            cells = glance(space, Part(box.low, box.sides, counts if space.count <= 3 else counts.clip(1, 2), bounder))
+            cells = coarse_cells(space, Part(box.low, box.sides, counts, bounder))
             return (cells.low + cells.high) / 2
 
         if not self._distributions.has_pilot(box):
@@ -141,9 +144,10 @@ class LocalSearch:
         return partial(cell_bounds.by_outcomes, self._likelihood.space, outcomes, self._known_rows, observed, alpha)
 
 
-def _hold(progress: Progress, fraction: float, note: str, *_: object) -> None:
-    """Report the same progress again, which gives the caller a chance to cancel."""
-    progress(fraction, note)
+def _creep(progress: Progress, start: float, stop: float, began: float, note: str, *_: object) -> None:
+    """How long a box will take is not known, so its progress nears `stop` ever more slowly. The caller may cancel."""
+    elapsed = time.monotonic() - began
+    progress(float(start + (stop - start) * elapsed / (elapsed + _USUAL_SECONDS)), note)
 
 
 def search_for(calibration: PointCalibration) -> WholeSpaceSearch | LocalSearch:

@@ -10,6 +10,8 @@ from compute.minimax.space.grids import Density
 
 
 class Resolution(NamedTuple):
+    """The spacings and greatest sizes of the grids on which one kind of model is fitted, calibrated and optimised."""
+
     atoms: Density  # of the prior
     nulls: Density  # for the integral that is a set's size
     patch: int  # the most atoms of a game on part of a space that is too large for those grids
@@ -77,7 +79,7 @@ _BLACK_BOX = {
         table_nodes=130,
     ),
 }
-# Sums over a support cost little and have no noise to hide behind, so they are resolved more finely.
+# Sums over a support cost little and have no Monte Carlo error to mask a coarse grid, so they are resolved more finely.
 _EXACT = {
     1: _BLACK_BOX[1]._replace(
         atoms=Density(step=0.1, least=61, most=400, widest=1.0),
@@ -90,7 +92,7 @@ _EXACT = {
 
 
 def gaussian_resolution(count: int) -> Resolution:
-    """With over three parameters nodes do not share draws, so nothing is gained by small boxes."""
+    """With over three parameters a table's nodes do not share draws, so nothing is gained by small boxes."""
     return _GAUSSIAN[count] if count <= 3 else _GAUSSIAN[3]._replace(box=16, table_nodes=250)
 
 

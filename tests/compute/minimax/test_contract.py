@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from benchmarks.models import CASES
+from benchmarks.models import CASES, wave
 from compute import minimax
 
 METHODS = ("lr", "mes", "mr", "average")
@@ -107,6 +107,16 @@ def test_simulated_coverage_as_reported(name, method, request):
     if (name, method) in TOO_GENEROUS:
         request.applymarker(pytest.mark.xfail(reason="a known miss: see docs/benchmarks.md", strict=True))
     assert max(found) <= 0.95 + 0.004
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sigma", [0.3, 1.0])
+def test_coverage_where_the_likelihood_has_many_modes(sigma):
+    rule, rng = minimax.solve(wave(sigma), "lr"), np.random.default_rng(1)
+    truths = [[0.1], [1.3], [np.pi], [3.3], [9.1], [20]]
+    found = [rule.contains(theta, rule.model.simulate(theta, 100_000, rng)).mean() for theta in truths]
+    print("wave", sigma, np.round(found, 4))
+    assert 0.95 - 0.002 <= min(found) <= max(found) <= 0.95 + 0.01
 
 
 @each_rule(CASES)

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial.distance import cdist
 
-from benchmarks.models import CASES
+from benchmarks.models import CASES, wave
 from compute import minimax
 from compute.minimax.api import fitter_for
+from compute.minimax.fitting.least_squares import Nearest
 from compute.minimax.likelihood import gaussian_ratios
 from compute.minimax.models.checked import CheckedModel
 from compute.minimax.numerics.chebyshev import Series, _through_nodes
@@ -113,6 +115,16 @@ def test_a_pool_weighs_to_one_and_gives_the_known_quantiles():
     assert np.exp(logs - pool.log_scale).sum() == pytest.approx(1, abs=0.02)
     found = pool.quantiles(-2 * logs, logs, tails, 0.0)
     np.testing.assert_allclose(stats.chi2.sf(found, 2), tails, rtol=0.05)
+
+
+@pytest.mark.parametrize("sigma", [0.3, 1e-5])
+def test_the_nearest_of_some_winding_means_is_found_in_either_precision(sigma):
+    means = wave(sigma).mean(np.linspace(0.1, 20, 3000)[:, None]) / sigma
+    targets = means[::10] + np.random.default_rng(0).normal(size=(300, 8))
+    squares = cdist(targets, means, "sqeuclidean")
+    for slack in (0.0, 0.2):
+        found = squares[np.arange(300), Nearest(means)(targets, slack)]
+        np.testing.assert_allclose(found, squares.min(axis=1), rtol=0, atol=1e-4)
 
 
 def test_a_solid_s_mean_is_evaluated_at_few_points_and_keeps_its_distances():
