@@ -17,7 +17,6 @@ from compute.minimax.space.domain import Prior
 _REACH = 6.5  # a null is hardly ever accepted when the truth is this many standard errors away
 _GROUP = 80  # nulls: more share their atoms' exponentials, and fewer meet fewer atoms
 _FAINT_IN_CHECK = 7  # atoms under exp(-7) of the mixture move a size by far less than the check's own noise
-_MANY_PROBES = 10_000  # the greatest of so many noisy sizes fails the check unless it has twice the draws
 _FLOOR_TAIL = 4.5  # the floor's integrand is under 4e-6 this far beyond the normal quantile
 _FLOOR_GROUP = 48  # truths that share one list of nearby nulls
 
@@ -57,7 +56,6 @@ class GaussianResponse(RegionResponse):
 
     def expected_sizes(self, prior: Prior, probes: Array, effort: int, draw: tuple[int, int]) -> Array:
         atoms, probes, means = map(self._likelihood.features, (prior.points, probes, self._nulls.points))
-        effort = max(effort, 2 if len(probes) > _MANY_PROBES else 1)
         (z, masses), volumes = self._errors(effort, stream(self._seed, Stream.GAME_CHECK, *draw)), self._nulls.volumes
 
         def part(rows: IntArray) -> Array:

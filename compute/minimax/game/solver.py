@@ -27,6 +27,9 @@ _FIRST_RATE, _GREATEST_RATE = 6.0, 1e4
 _SLOWER, _FASTER, _RECOVERY = 0.7, 1.2, 1.1  # factors: after an overshoot, for steady progress, for one steady atom
 _MOMENTUM = 0.9
 _LONGEST_STEP = 1.5  # of a log weight
+# The greatest of so many noisy sizes misses the gap unless the check has twice the draws. Noise then no longer lifts
+# it above the true greatest size, so its standard error is added.
+_MANY_PROBES = 10_000
 # Of the time that is left, about what the floor, the game's draws and the ascent each take.
 _GAUSSIAN_SHARES, _SHARES = (0.05, 0.06, 0.45), (0.5, 0.1, 0.3)
 
@@ -157,6 +160,7 @@ def solve_game(
     offsets = response.floor(probes) if regret else np.zeros(len(probes))
     logs, effort, history = np.zeros(len(chosen)), 1, stages.history
     results: list[Solution] = []
+    large = len(probes) > _MANY_PROBES
 
     def report(start: int, lower: float, upper: float, size: float) -> None:
         history.append((lower, upper))
@@ -178,9 +182,9 @@ def solve_game(
         logs = _ascend(risks, offsets[chosen], logs, gap / 2, discretization, partial(report, len(history)))
         del risks  # its matrices are the solve's largest
         prior = Prior(probes[chosen], np.exp(logs) / np.exp(logs).sum())
-        sizes, error = _checked_sizes(response, prior, probes, effort, attempt, stages)
+        sizes, error = _checked_sizes(response, prior, probes, max(effort, 1 + large), attempt, stages)
         payoffs = sizes - offsets
-        lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max())
+        lower, upper = float(prior.weights @ payoffs[chosen]), float(payoffs.max()) + large * error
         size = lower + float(prior.weights @ offsets[chosen])
         allowed = gap * size
         upper = max(upper, discretization.regret_beyond if regret else discretization.size_beyond)
