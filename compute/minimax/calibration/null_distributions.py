@@ -96,18 +96,15 @@ class NullDistributions:
     def has_pilot(self, box: Box) -> bool:
         return box in self._pilots
 
-    def _pilot(self, box: Box) -> Pilot:
-        if box not in self._pilots:
-            self._pilots[box] = self._run_pilot(box)
-        return self._pilots[box]
-
     def ceiling(self, box: Box, alpha: float) -> float:
         """Well above every critical value in the box, at a small part of the cost of finding them."""
         pilot = self._pilot(box)
         guess = pilot.high + max(pilot.deviation, 1) * (1 + 1.3 * math.log(max(0.05 / alpha, 1)))
         return min(guess, self._statistic.ceiling(alpha))
 
-    def _run_pilot(self, box: Box) -> Pilot:
+    def _pilot(self, box: Box) -> Pilot:
+        if box in self._pilots:
+            return self._pilots[box]
         likelihood, count = self._likelihood, len(box.low)
         if likelihood.exact:
             return Pilot(math.inf, 0.0, np.empty((0, count)))
@@ -119,9 +116,9 @@ class NullDistributions:
         statistics = self._statistic.approximate_log_numerator(sample, fits.logs).reshape(len(theta), -1)
         for row, (point, own) in enumerate(zip(likelihood.features(theta), np.split(data, len(theta)), strict=True)):
             statistics[row] -= likelihood.log_densities(point[None], own)[0]
-        statistics = np.maximum(statistics, -1e6)
-        spreads = np.diff(np.quantile(statistics, [0.5, 0.95], axis=1), axis=0)[0] / 2.3  # as for an exponential
-        return Pilot(float(np.quantile(statistics, 0.95, axis=1).max()), float(np.median(spreads)), fits.unit)
+        median, high = np.quantile(np.maximum(statistics, -1e6), [0.5, 0.95], axis=1)
+        spreads = (high - median) / 2.3  # as for an exponential
+        return self._pilots.setdefault(box, Pilot(float(high.max()), float(np.median(spreads)), fits.unit))
 
     def _pool(self, box: Box) -> Pool:
         """Its sources reach beyond the box as far as the pilot's fits, so that the tails are filled on all sides."""

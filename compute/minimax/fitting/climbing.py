@@ -125,9 +125,8 @@ class Climber:
     """Maximises any likelihood over some boxes, through nets that are placed in each box when it is first needed."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self._nets = cache(
-            lambda box: NestedNets.make(box, likelihood.space.theta(box.cloud), likelihood.resolution.net)
-        )
+        space, finest = likelihood.space, likelihood.resolution.net
+        self._nets = cache(lambda box: NestedNets.make(box, space.theta(box.cloud), finest))
 
     def fit(self, boxes: Sequence[Box], sample: Sample, search: Search) -> Fitted:
         return climb([self._nets(box) for box in boxes], sample, search)

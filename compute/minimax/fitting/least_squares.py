@@ -44,7 +44,7 @@ class Anchors(NamedTuple):
 
 
 class Nearest:
-    """Finds, for each target, the row of the nearest of some means. Further columns of a target are ignored."""
+    """Finds, for each target, the row of the nearest of some means."""
 
     def __init__(self, means: Array) -> None:
         self._rank, self._origin = means.shape[1], means.mean(axis=0)
@@ -57,7 +57,6 @@ class Nearest:
 
     def __call__(self, targets: Array, slack: float = 0.0) -> IntArray:
         """With `slack`, the mean that is found may be further than the nearest by that share."""
-        targets = targets[:, : self._rank]
         if self._tree is not None:
             return self._tree.query(targets, eps=slack)[1]
         terms = self._terms.astype(np.float32 if slack and self._small else float)

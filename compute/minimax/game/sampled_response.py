@@ -84,8 +84,7 @@ class SampledResponse(RegionResponse):
         nulls, alpha = self._nulls, self._alpha
         pool = self._game_pool(atoms, _GAME_WORK * effort, stream(self._seed, Stream.GAME))
         at_atoms, rows = self._sparse(pool, atoms, (0.2, 0.45)), self._sparse(pool, nulls.points, (0.45, 1))
-        dense = at_atoms.nnz > math.prod(at_atoms.shape) / 4  # then it multiplies faster
-        matrix = at_atoms.toarray() if dense else at_atoms
+        matrix = at_atoms.toarray() if at_atoms.nnz > math.prod(at_atoms.shape) / 4 else at_atoms  # the faster
 
         def risks(weights: Array) -> Array:
             sizes = _set_sizes(rows, nulls.volumes, weights.astype(np.float32) @ matrix, alpha)

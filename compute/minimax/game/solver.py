@@ -158,9 +158,8 @@ def solve_game(
     floor_share, draws_share, ascent_share = _GAUSSIAN_SHARES if isinstance(response, GaussianResponse) else _SHARES
     stages.begin(floor_share * regret, "placing atoms")
     offsets = response.floor(probes) if regret else np.zeros(len(probes))
-    logs, effort, history = np.zeros(len(chosen)), 1, stages.history
+    logs, effort, history, large = np.zeros(len(chosen)), 1, stages.history, len(probes) > _MANY_PROBES
     results: list[Solution] = []
-    large = len(probes) > _MANY_PROBES
 
     def report(start: int, lower: float, upper: float, size: float) -> None:
         history.append((lower, upper))

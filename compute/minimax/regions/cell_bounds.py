@@ -99,15 +99,12 @@ def _by_planes(count: int, values: Array, cut: BoolArray, at_a_limit: BoolArray,
     return CellBounds(top, slope, flat, doubt, axis_errors, witness, vague)
 
 
-def _products(u: Array) -> Array:
-    return (u[..., :, None] * u[..., None, :]).reshape(*u.shape[:-1], u.shape[-1] ** 2)
-
-
 def _quadratic_fit(u: Array) -> tuple[Array, BoolArray]:
     """For points (..., m, k): what turns values there into the coefficients of 1, each u and each product of two;
     and whether the points settle those."""
     count = u.shape[-1]
-    design = np.concatenate([np.ones((*u.shape[:-1], 1)), u, _products(u)], axis=-1)
+    products = (u[..., :, None] * u[..., None, :]).reshape(*u.shape[:-1], count**2)
+    design = np.concatenate([np.ones((*u.shape[:-1], 1)), u, products], axis=-1)
     rank = np.linalg.matrix_rank(design, rtol=_UNSETTLED)
     return np.linalg.pinv(design, rtol=_UNSETTLED), rank == (count + 1) * (count + 2) // 2
 
