@@ -39,7 +39,7 @@ from compute.minimax.statistics.classical import ChiSquare, Score, Wald
 from compute.minimax.statistics.composite import Alternative
 from compute.minimax.statistics.likelihood_ratios import MaximizedLikelihood, ratio_for
 
-ALGORITHM_VERSION = 6
+ALGORITHM_VERSION = 7
 MEMORY_LIMIT = 2.0  # GB
 GAP = Number("gap", "Gap", 1e-4, 0.2, log=True, help="Between the bounds, relative to the expected size.")
 SIDE = Choice("side", "Side", ("both", "upper", "lower"), help="An interval, or a limit on one side only.")

@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.special import ndtri
 
-from compute._array import Array, IntArray
+from compute._array import Array, BoolArray, IntArray
 from compute.jobs.progress import Progress
 from compute.minimax.numerics.arrays import power_of_two, runs
 
@@ -134,3 +134,16 @@ def accepted_shares(
     heights = np.log(np.maximum([tester(number) for number in numbers], 1e-6) / alpha)
     low, high = np.minimum(heights[1:], heights[:-1]), np.maximum(heights[1:], heights[:-1])
     return np.array(numbers), np.where(low > 0, 1.0, high.clip(0) / np.maximum(high - low, 1e-12))
+
+
+def by_bisection(holds: Callable[[int], bool], count: int, stride: int) -> BoolArray:
+    """`holds` at each of so many places, from every `stride`-th and a bisection wherever it changes."""
+    holds, out = cache(holds), np.zeros(count, bool)
+    waiting = list(pairwise([*range(0, count, stride), count - 1]))
+    while waiting:
+        left, right = waiting.pop()
+        if holds(left) == holds(right) or right - left == 1:
+            out[left:right], out[right] = holds(left), holds(right)
+        else:
+            waiting += [(left, (left + right) // 2), ((left + right) // 2, right)]
+    return out

@@ -23,7 +23,7 @@ from compute.minimax.fitting.best_fit import limits_near, pressed_against, why_e
 from compute.minimax.fitting.fitter import Fitter
 from compute.minimax.game.solver import GameResult, Solution
 from compute.minimax.likelihood.symmetry import Symmetry
-from compute.minimax.numerics.arrays import power_of_two, runs
+from compute.minimax.numerics.arrays import IMPOSSIBLE, power_of_two, runs
 from compute.minimax.numerics.streams import Stream, stream
 from compute.minimax.regions import intervals
 from compute.minimax.regions.region import Region, ends_text
@@ -37,6 +37,8 @@ _FILLED = 41  # slabs: a narrower gap between two that accept the same outcome i
 _PEAK_BANDS = 24  # across the slabs that the data favour
 _LEAST_POWER, _POWER_DRAWS = 0.16, 2048
 _POWER_SLACK = 4.0  # an open end that fits the data worse than this is many standard errors from the limit
+_TURN_SLACK = 8.0  # of the log likelihood: a turn of the interest that is less likely does not shape an interval
+_TRIED_SHARE = 0.0015  # of the draws, from one whose interval is found for `coverage` to the next
 _HALF = 0.5 + 1e-9  # just over the greatest alpha
 _HOPELESS = 0.01  # of alpha: slabs are tested outward until the p-value is below this
 
@@ -126,26 +128,25 @@ class IntervalRule(Rule):
         return int(power_of_two(min(apart, self._slabs.count / 24)))
 
     def _covers(self, theta: Array, data: Array) -> BoolArray:
-        """Where its ends are searched for, an interval can hold a slab that is rejected, and that counts too."""
-        covered, value = super()._covers(theta, data), self._target(theta[None])
-        if self._every_slab or covered.all() or not self._allows(value)[0]:
+        """Where the interest turns, a search fills narrow gaps between accepted slabs, and those count too.
+
+        So the intervals are found for some of the data sets that reject the truth, in the order of their scores.
+        """
+        covered, space = super()._covers(theta, data), self._likelihood.space
+        if self._every_slab or covered.all() or not len(self._turns(data[:: max(len(data) // 200, 1)], _TURN_SLACK)):
             return covered
-        missed, number = data[~covered], int(self._slabs.holding(self._quantity.scaled(value[0]))[0])
-        tester, guide = self._tester(missed, self.alpha), self._calibration.guide(missed)
-        grid = np.union1d(np.arange(0, self._slabs.count, self._stride), [self._slabs.count - 1])
-        if self._quantity.side == "both":  # a gap between two accepted slabs of the scan is filled
-            beside = [] if guide else [grid[grid <= number][-1], grid[grid >= number][0]]
-            covered[~covered] = bool(beside) and np.all([tester(each) > self.alpha for each in beside], axis=0)
-            return covered
-        favoured = self._favoured(missed[:: max(len(missed) // 200, 1)], 2 * chdtri(1, self.alpha) + 1)
-        beyond = grid[(grid > number) if self._quantity.side == "upper" else (grid < number)]
-        held = np.zeros(len(missed), bool)
-        for each in beyond[
-            (favoured.min() - self._stride < beyond) & (beyond < favoured.max() + self._stride)
-        ].tolist():
-            if guide is None or (guide(each) > self.alpha / 8)[~held].any():
-                held |= tester(each) > self.alpha
-        covered[~covered] = held
+        unit, missed = space.unit(theta[None]).clip(0, 1), np.flatnonzero(~covered)
+        below, above = (
+            self._likelihood.at(side[0], data[missed])[0] for side in space.neighbours(unit, np.full((1, 1), 1e-6))
+        )
+        missed = missed[np.argsort(np.maximum(above, IMPOSSIBLE) - np.maximum(below, IMPOSSIBLE))]
+        number = self._slabs.holding(self._quantity.at(unit))[0]
+
+        def holds(place: int) -> bool:
+            first, last = self._reported(data[missed[place : place + 1]], self.alpha, silent).T
+            return bool(((first <= number) & (number < last)).any())
+
+        covered[missed] = intervals.by_bisection(holds, len(missed), max(round(_TRIED_SHARE * len(data)), 1))
         return covered
 
     def _favoured(self, data: Array, slack: float) -> IntArray:
@@ -181,21 +182,28 @@ class IntervalRule(Rule):
         heights = np.pad(logs[best], 1, constant_values=-np.inf)
         return np.union1d(numbers[0], numbers[best[(logs[best] >= heights[:-2]) & (logs[best] >= heights[2:])]])
 
+    def _turns(self, data: Array, slack: float) -> IntArray:
+        """With one parameter, the slabs in which the interest turns or jumps, since the test can jump there too."""
+        if self._model.count > 1 or self._quantity.axis is not None:
+            return np.empty(0, np.intp)
+        boxes = self._fitter.cover(data, slack, self._fitter.fit(data).logs).boxes
+        ranges = [self._calibration.level_sets.mesh(box).ranges.ravel() for box in boxes]
+        return np.unique(self._slabs.holding(np.concatenate(ranges)))
+
     def _accepted_runs(self, data: Array, alpha: float, progress: Progress) -> IntArray:
         """Rows (first, last) of the slabs that are accepted for one data set."""
         tester = self._tester(data, alpha, progress)
         if not self._every_slab:
             slack, count, guide = 2 * chdtri(1, alpha) + 1, self._slabs.count, self._calibration.guide(data)
             peaks, p_of = self._peaks(data, slack), intervals.counted(tester, silent if guide else progress)
+            peaks = np.union1d(peaks, self._turns(data, slack))
             if guide is None:
-                favoured = self._favoured(data, slack if self._calibration.jagged else chdtri(1, alpha) / 2)
+                costly = self._model.count > 1 and not self._calibration.jagged
+                favoured = self._favoured(data, chdtri(1, alpha) / 2 if costly else slack)
                 scanned = sorted({*intervals.scan(p_of, favoured, count, alpha, self._stride), *peaks.tolist()})
             else:
                 boxes = self._fitter.cover(data, slack, self._fitter.fit(data).logs).boxes
                 spans = [self._slabs.holding(self._quantity.at(box.points)) for box in boxes]
-                if self._model.count == 1:  # the critical value jumps where the interest turns
-                    turns = [self._calibration.level_sets.mesh(box).ranges.ravel() for box in boxes]
-                    peaks = np.union1d(peaks, self._slabs.holding(np.concatenate(turns)))
                 scanned = intervals.guided_scan(intervals.counted(guide, silent), spans, peaks, count, alpha)
             return intervals.accepted_runs(p_of, scanned, alpha, self._calibration.jagged, self._calibration.steps)
         slack, top = chdtri(1, alpha * _HOPELESS) / 2, self._slabs.count - 1
@@ -205,13 +213,18 @@ class IntervalRule(Rule):
         numbers = first + np.flatnonzero(self._p_over(tester, first, last, progress)[:, 0] > alpha)
         return runs(numbers, numbers, gap=1)
 
+    def _reported(self, data: Array, alpha: float, progress: Progress) -> IntArray:
+        """For each piece of one data set's interval, the numbers of the slabs' faces at its two ends."""
+        with one_blas_thread():
+            numbers, side = self._accepted_runs(data, alpha, progress) + np.array([0, 1]), self._quantity.side
+        if len(numbers) and side != "both":
+            return np.array([[0, numbers.max()] if side == "upper" else [numbers.min(), self._slabs.count]])
+        return numbers
+
     def _region(self, x: Array, alpha: float, progress: Progress) -> Region:
         likelihood, quantity = self._likelihood, self._quantity
         pressed, data = pressed_against(self._fitter, x), likelihood.summarise(x[None])
-        with one_blas_thread():
-            numbers = self._accepted_runs(data, alpha, progress) + np.array([0, 1])
-        if len(numbers) and quantity.side != "both":
-            numbers = np.array([[0, numbers.max()] if quantity.side == "upper" else [numbers.min(), self._slabs.count]])
+        numbers = self._reported(data, alpha, progress)
         scaled, touching = self._slabs.face(numbers), (numbers == 0) | (numbers == self._slabs.count)
         shape = Intervals(quantity.plain(scaled), scaled, touching.any(axis=1), np.empty((0, 1)))
         if not shape.pieces:

@@ -207,8 +207,9 @@ class Rule(ABC):
     def coverage(self, theta: ArrayLike, *, draws: int = 2**15, seed: int = 0) -> float | Array:
         """The chance that the region holds the truth.
 
-        For an interval it is measured on the reported ends. A region for all the parameters holds a little more
-        than the rule accepts, and so covers no less than this.
+        For an interval it is that of the reported ends, if the model has one parameter or up to 3,000 outcomes.
+        Otherwise it is the chance that the rule accepts the truth: a region holds all that is accepted and little
+        else, so it covers no less.
 
         Parameters
         ----------

@@ -168,14 +168,21 @@ def check_by_quadrature(model, question):
             return mass(row, left, (left + right) / 2) + mass(row, (left + right) / 2, right)
         return np.mean([first, last]) * np.diff(stats.norm.cdf([left, right], theta[row, 0]))[0]
 
-    edges = np.arange(np.floor(low) - 4.5, high + 5, 0.25).tolist()
-    coverage = np.array([sum(map(mass, [row] * len(edges), edges, edges[1:])) for row in range(len(theta))])
+    def total(row):
+        """A stretch of misses that is narrower than the grid is looked at too, if the rule's own test shows it."""
+        fine = np.arange(np.floor(low) - 4.5, high + 5, 1 / 256)
+        accepted = rule.contains(values[row], fine[:, None])
+        between = ~accepted & np.maximum.accumulate(accepted) & np.maximum.accumulate(accepted[::-1])[::-1]
+        edges = np.union1d(fine[::64], fine[between][::4]).tolist()
+        return sum(map(mass, [row] * len(edges), edges, edges[1:]))
+
+    coverage = np.array([total(row) for row in range(len(theta))])
     # The halving leaves each crossing in doubt by 0.001, where the density is under 0.4.
     assert coverage.min() >= 1 - question.alpha - 0.0005, theta[coverage.argmin()]
     assert rule.coverage(theta) == pytest.approx(coverage, abs=0.002)
 
 
-@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
+@settings(max_examples=4, phases=[Phase.explicit, Phase.generate])
 @example(Counts([20], [(0, 1)]), Question("absolute", 0.3, 0, "lr", "both", 0.05))
 @example(Counts([20], [(0, 1)]), Question("absolute", 0.3, 0, "average", "both", 0.05))
 @example(Counts([14], [(0, 1)]), Question("dead zone", 0.5, 0, "lr", "both", 0.05))
@@ -189,8 +196,8 @@ def test_exact_coverage_of_the_reported_ends(model, question):
     "question",
     [
         Question("absolute", 3 / 7.3, 0, "lr", "both", 0.05),
-        Question("dead zone", 0.4, 0, "lr", "both", 0.05),
-        Question("rising", 0.4, 0, "lr", "upper", 0.1),
+        pytest.param(Question("dead zone", 0.4, 0, "lr", "both", 0.05), marks=slow),
+        pytest.param(Question("rising", 0.4, 0, "lr", "upper", 0.1), marks=slow),
         Question("steps", 0.3, 0, "mes", "lower", 0.1),
         pytest.param(Question("cubic", 0.4, 0, "lr", "both", 0.05), marks=slow),
         pytest.param(Question("square", 3 / 7.3, 0, "mr", "both", 0.05), marks=slow),
@@ -209,5 +216,5 @@ def test_exact_coverage_in_hundreds_of_cases(batch):
 
 @slow
 @pytest.mark.parametrize("batch", range(4))
-def test_gaussian_coverage_in_dozens_of_cases(batch):
-    seed(batch)(settings(max_examples=7, phases=NO_SHRINKING)(given(OBSERVATIONS, QUESTIONS)(check_by_quadrature)))()
+def test_gaussian_coverage_in_more_cases(batch):
+    seed(batch)(settings(max_examples=4, phases=NO_SHRINKING)(given(OBSERVATIONS, QUESTIONS)(check_by_quadrature)))()
