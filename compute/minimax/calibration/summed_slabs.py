@@ -33,7 +33,7 @@ _FEW, _MANY = SlabResolution(thickness=0.01, most=1500, every_slab=True), SlabRe
 _FEW_STEP, _MANY_STEP = 0.07, 0.12  # standard errors between the points of a null; with one parameter, a quarter
 _UNLIKELY = -16.0  # a slab rejects outcomes with a lower log probability, at the cost of a few millionths of alpha
 _SMALL_SUPPORT = 300  # outcomes, which are not worth sifting
-_PRICED, _PRICED_STEP = 40, 0.35  # the most points of a sheet that bear the mixture, and their distance
+_PRICED, _PRICED_STEP = 40, 0.35  # the most points in a box that bear the mixture, and their distance
 _PRICE_STEPS = 120
 
 

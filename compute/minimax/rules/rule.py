@@ -207,9 +207,8 @@ class Rule(ABC):
     def coverage(self, theta: ArrayLike, *, draws: int = 2**15, seed: int = 0) -> float | Array:
         """The chance that the region holds the truth.
 
-        For an interval it is that of the reported ends, if the model has one parameter or up to 3,000 outcomes.
-        Otherwise it is the chance that the rule accepts the truth: a region holds all that is accepted and little
-        else, so it covers no less.
+        A region holds all that the rule accepts and little else. Where an interval fills a gap between accepted
+        values, as it may for few outcomes or an interest that turns, that is counted too.
 
         Parameters
         ----------
