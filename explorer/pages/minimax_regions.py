@@ -199,7 +199,7 @@ def _tabulate(scene: Scene, context: Context, listed: Sequence[Outlined], guaran
             shaped.setdefault(limits_advice(region, plots.symbol, constraint), []).append(title)
     pressed = next((each.region.pressed_against for each in listed if each.region.pressed_against), ())
     if pressed and not context.chosen.survey:  # a survey's best fit has advice of its own
-        scene.note(pressed_warning(pressed, plots.symbol), "warning")
+        scene.note(pressed_warning(pressed, plots.symbol, context.chosen.source.file is not None), "warning")
     for advice, titles in shaped.items():
         scene.note(f"{', '.join(titles)}: {advice}")
 

@@ -200,6 +200,15 @@ class _BySurrogate(Profile):
             if not met:
                 return np.full(len(self._data), IMPOSSIBLE)
             if not all(profiler.level_sets.is_smooth(box, low, high) for box in met):
-                return self._by_nets().at(low, high) - self._by_nets().best.logs + self.best.logs
+                return self._on_nets(low, high)
         starts = self.best.unit if source is None else np.tile(source, (len(self._data), 1))
-        return self._best_of(starts, quantity.at(self.best.unit).clip(low, high)).logs
+        logs, unit = self._best_of(starts, quantity.at(self.best.unit).clip(low, high))
+        # Observed data may be unlike any that the surrogate was made from, so its value here is checked too.
+        if len(logs) == 1 and (drop := self.best.logs[0] - logs[0]) < 15:
+            allowed = 10 * TOLERANCE * (1 + drop) + (0.2 if quantity.axis is None else 0)  # the last is off the set
+            if abs(profiler.likelihood.at(unit, self._data)[0, 0] - logs[0]) > allowed:
+                return self._on_nets(low, high)
+        return logs
+
+    def _on_nets(self, low: float, high: float) -> Array:
+        return self._by_nets().at(low, high) - self._by_nets().best.logs + self.best.logs

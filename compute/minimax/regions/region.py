@@ -148,7 +148,7 @@ class Region:
         title += f" of size {self.size:.4g}" + (f", in {len(self.pieces)} pieces" if len(self.pieces) > 1 else "")
         ends = {name: ends_text(*pair) for name, pair in zip(self._names, self.extent, strict=True)}
         notes = [f"It is {limits_advice(self)}"] if self.limited_by else []
-        return title, ends, " ".join(notes + [f"Warning: {text}" for text in self.warnings])
+        return title, ends, "\n  ".join(notes + [f"Warning: {text}" for text in self.warnings])
 
     def __repr__(self) -> str:
         title, ends, note = self._summary()
@@ -190,12 +190,12 @@ def limits_advice(region: Region, symbol: Callable[[str], str] = str, constraint
     )
 
 
-def pressed_warning(limits: Sequence[Limit], symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
-    """What is said of a best fit that lies on these edges."""
+def pressed_warning(limits: Sequence[Limit], symbol: Callable[[str], str] = str, editable: bool = True) -> str:
+    """What is said of a best fit that lies on these edges, to someone who can edit the model or who cannot."""
+    declare = ", or, if that limit is real, list it in the model's natural_limits" if editable else ""
     return (
-        f"The best fit is pressed against {limits_text(limits, symbol, constraint)}, so the data prefer a point "
-        "beyond it and the answer is cut short. Widen the parameter space, or, if that limit is real, list it in the "
-        "model's natural_limits."
+        f"The best fit is pressed against {limits_text(limits, symbol)}, so the data prefer a point beyond it and the "
+        f"answer is cut short. Widen the parameter space{declare}."
     )
 
 
