@@ -8,6 +8,10 @@ Over the nuisance parameters a test takes the greatest c among the points that t
 chance that the truth is not among them to its p-value (Berger and Boos 1994). A small pilot simulation at each point
 shows which are worst, and only those get a full one. Every simulation has the same seed, so that a difference between
 two points is not lost in their noise, and depends on its point alone, so that the rule does not depend on who asks.
+
+All that needs the statistic to have a smooth density. For counts, or data that are nearly discrete, its distribution
+has lumps which move with the interest, and c rises and falls between any knots. Every simulation is examined for
+lumps, and where one is seen each small group of slabs is tested on draws from its own null, at every plausible point.
 """
 
 import math
@@ -25,6 +29,8 @@ from compute.minimax.calibration.base import SIMULATED, Tester
 from compute.minimax.calibration.margins import IMPLAUSIBLE, RANDOM_PROFILE, TIE, quasi_random_errors, rarer
 from compute.minimax.calibration.tables import p_from_quantiles, tails_with
 from compute.minimax.fitting.fitter import Fitter
+from compute.minimax.fitting.profile import Profile
+from compute.minimax.fitting.surrogate import TOLERANCE
 from compute.minimax.likelihood.gaussian import GaussianLikelihood
 from compute.minimax.numerics.arrays import IMPOSSIBLE, chunks
 from compute.minimax.numerics.quantiles import tail_quantiles
@@ -41,6 +47,7 @@ _NOISE = 0.015  # of that scale: with less noise between two pilots, their order
 _BRANCH_ENDS = 4.0  # log likelihoods at two knots that differ by more show that a level set ends between them
 _SPACING = {1: 0.002, 2: 0.9, 3: 1.7}  # standard errors between the points of a null; with more parameters, 2.6
 _MOST_PILOTS, _MOST_WORST = 12, 3  # points of a null that get a pilot for one data set, and a full simulation
+_GROUP, _LUMPY_DRAWS = 8, 40_000  # slabs that are tested as one where there are lumps, and the draws at each point
 _CLEAR = 4.0  # standard errors of a pilot, by which its p-value must differ from alpha to settle a test
 
 
@@ -61,12 +68,16 @@ class _Candidates(NamedTuple):
 
 
 class _Pilot(NamedTuple):
-    """Each draw's `excess` over the statistic's quantile at three times alpha, their mean `height`, and its `scale`."""
+    """Each draw's `excess` over the statistic's quantile at three times alpha, their mean `height`, and its `scale`.
+
+    `lumpy` says that the statistic's distribution is plainly not smooth.
+    """
 
     quantiles: Array
     excess: SingleArray
     height: float
     scale: float
+    lumpy: bool
 
 
 class SimulatedProfile(AsymptoticProfile):
@@ -89,6 +100,7 @@ class SimulatedProfile(AsymptoticProfile):
         self._pilot_draws, self._full_draws = round(pilot * rarer(alpha) ** 2), round(full * rarer(alpha))
         self._pilot, self._full = lru_cache(2000)(partial(self._run_pilot, self._pilot_draws)), cache(self._run_full)
         self._first_look = cache(lambda point: self._run_pilot(self._pilot_draws // 8, point).height)
+        self._own = lru_cache(400)(self._run_own)
         self._net = lru_cache(4000)(self._make_net)
         self._report: Callable[[float], None] = lambda _: None
 
@@ -121,10 +133,22 @@ class SimulatedProfile(AsymptoticProfile):
         tail = np.clip(statistics, start, np.quantile(statistics, 1 - self.alpha / 5))
         scale = float(tail.mean() - start) / share
         excess = (start + (tail - start) / share).astype(np.float32)
-        return _Pilot(self._quantiles(statistics, 0.0), excess, start + scale, scale)
+        return _Pilot(
+            self._quantiles(statistics, 0.0),
+            excess,
+            start + scale,
+            scale,
+            _has_lumps(statistics, self.alpha, 2**0.5, 3.5),
+        )
 
-    def _run_full(self, point: _Point) -> Array:
-        return self._quantiles(self._simulate(point, self._full_draws, 1), self._safety_sigmas)
+    def _run_full(self, point: _Point) -> tuple[Array, bool]:
+        """The statistic's quantiles, and whether its distribution has lumps."""
+        statistics = self._simulate(point, self._full_draws, 1)
+        return self._quantiles(statistics, self._safety_sigmas), _has_lumps(statistics, self.alpha, 2**0.25, 1.35)
+
+    def _run_own(self, point: _Point, draws: int) -> Array:
+        """The statistics in order, each raised so that no error of fitting can part it from an equal observed one."""
+        return np.sort(self._simulate(point, draws, 2)) + 2 * TOLERANCE
 
     def _candidates(self, boxes: list[Box], data: Array, low: float, high: float) -> _Candidates:
         """Where a data set leaves many points plausible, a very small simulation at each picks out the worst."""
@@ -167,30 +191,60 @@ class SimulatedProfile(AsymptoticProfile):
                 return
         yield rows, *self._candidates(boxes, data[rows], *self.slabs.ends(number))[:2]
 
-    def _p_values(self, statistics: Array, points: list[_Point], plausible: BoolArray, alpha: float | None) -> Array:
-        """The greatest over the worst plausible points. A data set with none is impossible under the null."""
+    def _p_values(
+        self, statistics: Array, points: list[_Point], plausible: BoolArray, alpha: float | None
+    ) -> tuple[Array, BoolArray]:
+        """The greatest over the worst plausible points, and for which data sets lumps make that worthless.
+
+        A data set with no plausible point is impossible under the null.
+        """
         p, heights = np.zeros(len(statistics)), self._heights(points, plausible)
+        lumpy = plausible[[self._pilot(point).lumpy for point in points]].any(axis=0) if points else p > 0
+        heights[:, lumpy] = -np.inf
         for attempt in range(_MOST_WORST if points else 0):
             worst = np.where(np.isfinite(heights.max(axis=0)), heights.argmax(axis=0), -1)
             for index in np.unique(worst[worst >= 0]).tolist():
                 rows, pilot = np.flatnonzero(worst == index), self._pilot(points[index])
                 found = p_from_quantiles(statistics[rows], pilot.quantiles, self._tails)
-                close = np.ones(len(rows), bool)
-                if alpha is not None:
-                    close = np.abs(np.sqrt(found) - math.sqrt(alpha)) < _CLEAR / (2 * math.sqrt(self._pilot_draws))
-                if close.any():
-                    found[close] = p_from_quantiles(statistics[rows[close]], self._full(points[index]), self._tails)
+                if (close := _is_close(found, alpha, _CLEAR, self._pilot_draws)).any():
+                    quantiles, has_lumps = self._full(points[index])
+                    found[close] = p_from_quantiles(statistics[rows[close]], quantiles, self._tails)
+                    lumpy[rows[close]] |= has_lumps
                 p[rows] = np.maximum(p[rows], found)
                 if attempt + 1 < _MOST_WORST:
                     others = np.array([_may_be_worse(self._pilot(point), pilot) for point in points])
                     heights[np.ix_(~others, rows)] = -np.inf
-        return np.minimum(np.maximum(p, self._tails[0]) + IMPLAUSIBLE * self.alpha, 1)
+        return p, lumpy
+
+    def _own_p_values(
+        self, number: int, boxes: list[Box], data: Array, profile: Profile, rows: IntArray, alpha: float | None
+    ) -> Array:
+        """For some `rows` of the data, from draws on both faces of the slab's own group."""
+        low, high = self.slabs.face(number // _GROUP * _GROUP + np.array([0, _GROUP])).tolist()
+        statistics = profile_ratio(self.quantity, (low + high) / 2, profile.best, profile.at(low, high))[rows]
+        smooth, p = all(self.level_sets.is_smooth(box, low, high) for box in boxes), np.zeros(len(rows))
+        for ends in [(low, low), (high, high)] if smooth else [(low, high)]:
+            points, plausible, _ = self._candidates(boxes, data[rows], *ends)
+            for point, open_rows in zip(points, plausible, strict=True):
+                own = np.flatnonzero(open_rows & (p <= (1 if alpha is None else 1.3 * alpha)))
+                for draws in (self._pilot_draws, round(_LUMPY_DRAWS * rarer(self.alpha))):
+                    if len(own):
+                        found = (
+                            1
+                            - np.searchsorted(self._own(_Point(point.unit, low, high), draws), statistics[own]) / draws
+                        )
+                        last = draws > self._pilot_draws
+                        if last:
+                            found += RANDOM_PROFILE * np.sqrt(found * (1 - found) / draws)
+                        settled = last | ~_is_close(found, alpha, _CLEAR - 1, draws)
+                        p[own[settled]], own = np.maximum(p[own], found)[settled], own[~settled]
+        return p
 
     def tester(self, data: Array, alpha: float | None = None, progress: Progress = silent) -> Tester:
         profile = self.profiler.of_data(data, self._ceiling)
         boxes = self.fitter.cover(data, self._plausible + chdtri(1, self.alpha / 2), profile.best.logs).boxes
         # About three full simulations find an interval's ends, with pilots that grow with the nuisance parameters.
-        count, done = self.likelihood.space.count, 0.0
+        count, done, self.jagged = self.likelihood.space.count, 0.0, False
         expected = 3 * self._full_draws + {1: 15, 2: 70, 3: 250}.get(count, 500) * (self._pilot_draws + 2000)
 
         def report(draws: float) -> None:
@@ -208,10 +262,37 @@ class SimulatedProfile(AsymptoticProfile):
             near = boxes if met else self.fitter.cover(data, self._ceiling, profile.best.logs).boxes
             for rows, points, plausible in self._nulls(number, near, data[open_rows]):
                 rows = np.flatnonzero(open_rows)[rows]
-                p[rows] = self._p_values(statistics[rows], points, plausible, alpha)
+                p[rows], lumpy = self._p_values(statistics[rows], points, plausible, alpha)
+                if lumpy.any():
+                    p[rows[lumpy]], self.jagged = (
+                        self._own_p_values(number, near, data, profile, rows[lumpy], alpha),
+                        True,
+                    )
+            p[open_rows] = np.minimum(np.maximum(p[open_rows], self._tails[0]) + IMPLAUSIBLE * self.alpha, 1)
             return p
 
         return tester
+
+
+def _is_close(p: Array, alpha: float | None, sigmas: float, draws: int) -> BoolArray:
+    """Whether p-values from so many draws are within so many standard errors of alpha. With no alpha, all are."""
+    if alpha is None:
+        return np.ones(len(p), bool)
+    return np.abs(np.sqrt(p) - math.sqrt(alpha)) < sigmas / (2 * math.sqrt(draws))
+
+
+def _has_lumps(statistics: Array, alpha: float, factor: float, uneven: float) -> bool:
+    """Whether the draws near the critical value have ties, or a density that is not smooth.
+
+    For a smooth tail, quantiles at levels that rise by a constant `factor` are about evenly apart. Here their gaps
+    must not change by more than a factor `uneven` from one to the next.
+    """
+    span = min(round(math.log(2.0, factor)), 4)
+    quantiles = np.quantile(statistics, 1 - min(alpha, 0.2) * factor ** np.arange(-span, span + 1.0))
+    near = np.sort(statistics[(quantiles[-1] <= statistics) & (statistics <= quantiles[0])])
+    tied = max(round(alpha / 60 * len(statistics)), 4)  # so many draws with one value are an atom that matters
+    gaps = np.log(np.maximum(-np.diff(quantiles), 1e-300))
+    return bool((near[tied:] - near[:-tied] < 1e-7).any() or np.abs(np.diff(gaps)).max() > math.log(uneven))
 
 
 def _may_be_worse(pilot: _Pilot, worst: _Pilot) -> bool:

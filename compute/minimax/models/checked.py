@@ -76,7 +76,10 @@ class CheckedModel:
     def log_density(self, theta: Array, x: Array) -> Array:
         values = self._call("log_density", self.model.log_density, (len(x),), theta.copy(), x)
         if not values.max(initial=0) < np.inf:
-            raise ModelError(f"the model's log_density gave NaN or +infinity at {self.describe(theta)}")
+            raise ModelError(
+                f"the model's log_density gave NaN or +infinity at {self.describe(theta)}: "
+                "check it, and that the data are possible"
+            )
         return values
 
     def log_densities(self, thetas: Array, x: Array) -> Array:
@@ -98,7 +101,11 @@ class CheckedModel:
         function = self.closed_form_fit
         assert function is not None
         both = guarded("closed_form_fit", lambda: np.column_stack(function(x)))
-        self._expect("closed_form_fit, with its two parts side by side,", both, (len(x), self.count + 1))
+        self._expect(
+            "closed_form_fit gives a pair, estimates and log densities, which side by side",
+            both,
+            (len(x), self.count + 1),
+        )
         return both[:, :-1], both[:, -1]
 
     def support(self) -> Array | None:

@@ -129,6 +129,8 @@ class IntervalSearch:
                 boxes = self._fitter.cover(data, slack, self._fitter.fit(data).logs).boxes
                 spans = [self._slabs.holding(self._quantity.at(box.points)) for box in boxes]
                 scanned = intervals.guided_scan(intervals.counted(guide, silent), spans, peaks, count, alpha)
+            for number in scanned:  # these tests show whether the p-values are jagged
+                p_of(number)
             return intervals.accepted_runs(p_of, scanned, alpha, self._calibration.jagged, self._calibration.steps)
         slack, top = chdtri(1, alpha * _HOPELESS) / 2, self._slabs.count - 1
         open_slabs = (number for number in (*range(0, top, _FILLED), top) if tester(number)[0] > alpha * _HOPELESS)

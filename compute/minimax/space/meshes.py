@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from compute._array import Array, BoolArray, IntArray
 from compute.minimax.numerics.arrays import distinct_rows
-from compute.minimax.numerics.nets import halved, lattice
+from compute.minimax.numerics.nets import farthest_first, halved, lattice
 from compute.minimax.space.box import Box
 from compute.minimax.space.domain import Space
 from compute.minimax.space.quantity import Quantity
@@ -135,6 +135,29 @@ def nodes_along(box: Box, step: float) -> IntArray:
     return np.ceil(box.lengths / step).astype(int).clip(8 if count <= 3 else 3, _MOST_ALONG[count] - 1) + 1
 
 
+def _onto_the_constraint(space: Space, points: Array, allowed: BoolArray, cell: Array) -> Array:
+    """Nodes beyond a constraint move toward an allowed neighbour: on their own bound, so that corners are found."""
+    if allowed.all() or not allowed.any():
+        return points
+    places, moved = np.hstack([points / cell, 1.5 * np.isin(points, (0, 1))]), points.copy()
+    nearest = KDTree(places[allowed]).query(places[~allowed])[1]
+    moved[~allowed] = space.pull(points[~allowed], points[allowed][nearest])
+    return moved
+
+
+def _extremes_on_the_constraint(
+    quantity: Quantity, nodes: Array, values: Array, on_it: BoolArray, cell: Array
+) -> list[tuple[Array, float]]:
+    """Where the interest peaks along a constraint, as it may at a tip that no cell's corner reaches."""
+    found, rows = [], np.flatnonzero(on_it)
+    near = values[KDTree(nodes / cell).query(nodes[rows] / cell, min(8 * 2 ** len(cell), len(nodes)))[1]]
+    for sign in (-1, 1):
+        peaks = nodes[rows[(sign * values[rows] >= (sign * near).max(axis=1)) & (np.ptp(near, axis=1) > 0)]]
+        if len(peaks):
+            found += quantity.local_extremes(peaks[farthest_first(peaks / cell, 3.0, 6)[0]], sign, 2 * cell)
+    return [(point, float(quantity.scaled(np.array(end)))) for point, end in found]
+
+
 def mesh_of(space: Space, quantity: Quantity, box: Box, step: float, bend: float) -> Mesh:
     """Its nodes are about `step` standard errors apart. See `_Builder` for `bend`."""
     count, builder = space.count, _Builder(space, quantity, box, bend)
@@ -143,7 +166,13 @@ def mesh_of(space: Space, quantity: Quantity, box: Box, step: float, bend: float
     allowed = space.allows(points)
     kept = ndimage.maximum_filter(allowed, 3) if allowed.any() else np.ones_like(allowed)
     numbers = np.full(counts, -1)
-    numbers[kept] = builder.add(points[kept])
+    moved = _onto_the_constraint(space, points[kept], allowed[kept], box.sides / (counts - 1))
+    numbers[kept] = builder.add(moved)
+    extremes = [(point, end) for point, end in quantity.extremes if ((box.low <= point) & (point <= box.high)).all()]
+    if not allowed.all():
+        extremes += _extremes_on_the_constraint(
+            quantity, builder.nodes, builder.values, ~allowed[kept], box.sides / (counts - 1)
+        )
     lines = np.where(np.argwhere(kept) == counts - 1, 0, np.argwhere(kept)) | 1024
     strides = (lines & -lines).min(axis=1)
 
@@ -155,14 +184,15 @@ def mesh_of(space: Space, quantity: Quantity, box: Box, step: float, bend: float
     rough = builder.sift(low, high, cells, np.vstack([2 * lattice([2] * count) - 1, np.zeros(count)]))
     corners, ranges = builder.refine(low[rough], high[rough], np.ptp(builder.values[cells[rough]], axis=1))
 
-    # The least and greatest values were sought closely, and may lie in a peak that is narrower than any cell.
-    for point, end in quantity.extremes:
-        if ((box.low <= point) & (point <= box.high)).all():
-            nearest = KDTree(builder.nodes[:on_lattice] / box.sides).query(point / box.sides)[1]
-            (node,) = builder.add(point[None])
-            builder.edges.append(np.array([[node, nearest]]))
-            corners = np.vstack([corners, np.full(2**count, node)])
-            ranges = np.vstack([ranges, sorted([end, builder.values[node]])])
+    # Extremes were sought closely, and may lie in a peak that is narrower than any cell.
+    for point, end in extremes:
+        nearest = np.argsort(np.square((builder.nodes[:on_lattice] - point) / box.sides * counts).sum(axis=1))[
+            : 2**count
+        ]
+        (node,) = builder.add(point[None])
+        builder.edges.append(np.column_stack([np.full(len(nearest), node), nearest]))
+        corners = np.vstack([corners, np.full(2**count, node)])
+        ranges = np.vstack([ranges, sorted([end, builder.values[node]])])
 
     # Only the nodes that an edge or a rough cell uses are kept, in the order of their values.
     edges = np.vstack(builder.edges)

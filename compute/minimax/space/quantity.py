@@ -18,6 +18,7 @@ from compute.minimax.space.partition import Partition
 Function = Callable[[Array], Array]  # from thetas (m, k) to (m,)
 Interest = str | Callable[[Array], ArrayLike]
 _TRIAL_ROWS = 7  # no model has so many parameters, so a function cannot take rows for columns
+_FINITE = "for a ratio, bound its denominator away from 0, or make the ratio itself a parameter"
 _STARTS = 5  # of the search for each end of the range
 
 
@@ -99,7 +100,7 @@ class Quantity:
         values = self._function(theta)
         if not np.isfinite(values).all():
             where = self._space.model.describe(theta[~np.isfinite(values)][0])
-            raise InputError(f"interest must be finite all over the parameter space, and is not at {where}")
+            raise InputError(f"interest must be finite all over the parameter space, and is not at {where}: {_FINITE}")
         return values
 
     def at(self, unit: Array) -> Array:
@@ -120,29 +121,35 @@ class Quantity:
             raise InputError(f"interest must vary with theta, but is {values[0]:.6g} everywhere")
         (_, low), (_, high) = found = [self._extreme(unit, sign * values, sign) for sign in (-1, 1)]
         if not self.log and high - low > 1e6 * np.ptp(np.quantile(values, [0.01, 0.99])) > 0:
-            raise InputError("interest must be finite all over the parameter space, but grows without limit")
+            raise InputError(
+                f"interest must be finite all over the parameter space, but grows without limit: {_FINITE}"
+            )
         return found
 
     def _extreme(self, unit: Array, heights: Array, sign: int) -> tuple[Array, float]:
-        """Where the interest is least (`sign` -1) or greatest, and a value that it does not pass.
-
-        The search is in ever smaller boxes, about each of a few high points that lie far apart.
-        """
-        space = self._space
+        """Where the interest is least (`sign` -1) or greatest, sought from a few high points that lie far apart."""
         high = unit[np.argsort(-heights, kind="stable")[: max(len(unit) // 20, 1)]]
-        best, spreads = high[farthest_first(high, 0.02, _STARTS)[0]], []
-        for step, width in enumerate(0.1 * 0.7 ** np.arange(70)):
+        found = self.local_extremes(high[farthest_first(high, 0.02, _STARTS)[0]], sign, np.full(unit.shape[1], 0.1))
+        return max(found, key=lambda each: sign * each[1])
+
+    def local_extremes(self, best: Array, sign: int, widths: Array) -> list[tuple[Array, float]]:
+        """The extreme near each of some points, and a plain value that it does not pass, from ever smaller boxes."""
+        space, spreads = self._space, []
+        for step in range(70):
             moves = 2 * ((pattern(2 ** (3 + space.count), space.count) + step * 0.618) % 1) - 1
-            trials = (best[:, None] + width * np.vstack([np.zeros(space.count), moves])).clip(0, 1)
+            trials = (best[:, None] + widths * 0.7**step * np.vstack([np.zeros(space.count), moves])).clip(0, 1)
             trials = np.where(space.allows(trials)[..., None], trials, best[:, None])
             found = sign * self.of(space.theta(trials.reshape(-1, space.count))).reshape(len(best), -1)
             best = trials[np.arange(len(best)), found.argmax(axis=1)]
             spreads.append(np.ptp(found, axis=1))
-        winner = int(found.max(axis=1).argmax())
         # The search may stop short by about as much as its last boxes narrowed the values. A jump is not narrowed.
-        at_a_corner = np.isin(best[winner], (0, 1)).all()
-        room = 0.0 if at_a_corner else abs(spreads[-8][winner] - spreads[-1][winner]) + 1e-15 * np.abs(heights).max()
-        return best[winner], sign * _roundest(float(found.max()), 0.0 if self.log else float(room)) + 0.0
+        heights = found.max(axis=1)
+        rooms = np.abs(spreads[-8] - spreads[-1]) + 1e-14 * (np.abs(heights) + spreads[0])
+        rooms[self.log | np.isin(best, (0, 1)).all(axis=1)] = 0
+        return [
+            (point, sign * _roundest(*pair) + 0.0)
+            for point, *pair in zip(best, heights.tolist(), rooms.tolist(), strict=True)
+        ]
 
     def standard_errors(self, unit: Array) -> Array:
         """Of its scaled values, at points of the unit cube, by the delta method."""

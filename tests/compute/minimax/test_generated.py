@@ -187,6 +187,7 @@ def check_by_quadrature(model, question):
 @example(Counts([20], [(0, 1)]), Question("absolute", 0.3, 0, "average", "both", 0.05))
 @example(Counts([14], [(0, 1)]), Question("dead zone", 0.5, 0, "lr", "both", 0.05))
 @example(Counts([3, 2], [(0, 1), (0, 1)]), Question("distance", 0.37, 0.4, "lr", "both", 0.1))
+@example(Counts([2, 1], [(0.05, 0.6), (0.01, 20, "log")], 0.73), Question("square", 0.38, 0.3, "lr", "both", 0.32))
 @given(COUNTS, QUESTIONS)
 def test_exact_coverage_of_the_reported_ends(model, question):
     check_by_sums(model, question)

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from benchmarks.quantities import QUANTITIES, Normals, Quantity, one_sample
 from compute import minimax
@@ -202,3 +202,31 @@ def test_the_progress_of_an_interval_moves_in_small_steps():
     rule.region(case.data())
     assert 0 <= np.diff(seen).min() <= np.diff(seen).max() < 0.1
     assert 0.6 < seen[-1] <= 1
+
+
+class Bioassay(minimax.Model):
+    """Four animals at each of five doses, with no listed support. The statistic has large atoms."""
+
+    doses = np.tile(np.arange(-2.0, 3), 4)
+
+    def __init__(self):
+        self.parameters = {"ld50": (-10, 10), "slope": (0.1, 20, "log")}
+
+    def simulate(self, theta, size, rng):
+        return 1.0 * (rng.random((size, 20)) < special.expit(theta[1] * (self.doses - theta[0])))
+
+    def log_density(self, theta, x):
+        logits = theta[1] * (self.doses - theta[0])
+        return x @ logits - np.logaddexp(0, logits).sum()
+
+
+@pytest.mark.parametrize(
+    "theta",
+    [[1.15, 2.23], *(pytest.param(theta, marks=slow) for theta in ([1.05, 2], [0.4, 3], [2.55, 1.5], [-0.77, 0.8]))],
+)
+def test_counts_with_no_support_keep_their_level_between_the_knots(theta):
+    model, deaths = Bioassay(), np.array(list(np.ndindex(*[5] * 5)))
+    chances = stats.binom.pmf(deaths, 4, special.expit(theta[1] * (model.doses[:5] - theta[0]))).prod(axis=1)
+    x = 1.0 * (np.arange(4)[:, None] < deaths[chances > 1e-6, None]).reshape(-1, 20)
+    accepted = minimax.solve(model, "lr", interest="ld50").contains(theta[0], x)
+    assert chances[chances > 1e-6] @ accepted >= 0.95
