@@ -86,7 +86,7 @@ class LevelSets:
         if not self.meets(box, low, high):
             return np.empty((0, len(box.low)))
         axis = self.quantity.axis
-        if axis is not None and not self._space.masked:  # the level sets are planes, and need no mesh
+        if axis is not None:  # the level sets are planes, and need no mesh
             counts = np.where(np.arange(len(box.low)) == axis, 2, nodes_along(box, self._step))
             unit, shares = box.low + box.sides * lattice(counts), np.array([low, high]) - self.quantity.low
             unit[:, axis] = unit[:, axis].clip(*shares / (self.quantity.high - self.quantity.low)).clip(0, 1)

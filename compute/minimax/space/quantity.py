@@ -65,7 +65,7 @@ class Quantity:
     `side` is "both", or the side on which a limit is wanted. `clipped` says that the range is narrower than the
     values that the quantity takes. Otherwise `extremes` has the points of the unit cube at which it is least and
     greatest, each with that end of the range. Values that differ by under `rounding` count as equal.
-    `axis` is the axis of the unit cube along which it runs, if it is a parameter.
+    `axis` is the axis of the unit cube along which it runs, if it is a parameter of a space with no constraint.
     """
 
     def __init__(
@@ -79,10 +79,12 @@ class Quantity:
         axis: int | None = None,
     ) -> None:
         self._partition, self._space, self._function = partition, partition.metric.space, function
-        self.axis = axis
+        self.axis = None if self._space.charted or self._space.masked else axis
         self.name, self.side, self.log, self.clipped = name, side, log, bounds is not None
         extremes = [] if bounds else self._extremes()
         self._plain_ends = np.array(bounds or [end for _, end in extremes])
+        if axis is not None:
+            self._plain_ends = self._plain_ends.clip(self._space.model.low[axis], self._space.model.high[axis])
         self.low, self.high = self.scaled(self._plain_ends).tolist()
         self.extremes = [(point, end) for (point, _), end in zip(extremes, (self.low, self.high), strict=False)]
         self.rounding = 1e-14 * (abs(self.low) + abs(self.high))
@@ -145,7 +147,8 @@ class Quantity:
         # The search may stop short by about as much as its last boxes narrowed the values. A jump is not narrowed.
         heights = found.max(axis=1)
         rooms = np.abs(spreads[-8] - spreads[-1]) + 1e-14 * (np.abs(heights) + spreads[0])
-        rooms[self.log | np.isin(best, (0, 1)).all(axis=1)] = 0
+        flat = spreads[20] == spreads[-1]
+        rooms[flat | np.isin(best, (0, 1)).all(axis=1)] = 0
         return [
             (point, sign * _roundest(*pair) + 0.0)
             for point, *pair in zip(best, heights.tolist(), rooms.tolist(), strict=True)
@@ -190,11 +193,11 @@ class Quantity:
 
 
 def _roundest(value: float, room: float) -> float:
-    """The number with the fewest digits from `value` to `value + room`."""
+    """0 if that is within `room` above `value`, or else the number with the fewest digits that is clearly above it."""
     if value <= 0 <= value + room:
         return 0.0
-    rounded = (float(f"{value + room / 2:.{digits}e}") for digits in range(17))
-    return next((each for each in rounded if value <= each <= value + room), value)
+    rounded = (float(f"{value + room * 1.5:.{digits}e}") for digits in range(17))
+    return next((each for each in rounded if value + room <= each <= value + 2 * room), value + room)
 
 
 class Slabs:
@@ -250,7 +253,7 @@ def quantity_for(partition: Partition, interest: Interest | None, side: str) -> 
             side,
             bool(model.log[axis]),
             None,
-            None if space.charted else axis,
+            axis,
         )
     if callable(interest):
         return Quantity(partition, "interest", of_theta("interest", interest, space), side, False, None)
