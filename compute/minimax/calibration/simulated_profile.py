@@ -126,6 +126,12 @@ class SimulatedProfile(AsymptoticProfile):
         masses = np.full(len(statistics), 1 / len(statistics))
         return tail_quantiles(statistics, masses, np.ones(len(masses)), self._tails, safety_sigmas)
 
+    def _is_lumpy(self, statistics: Array, factor: float, uneven: float) -> bool:
+        """Gaussian errors give no lumps, though a bound puts a step in the statistic's density that looks like one."""
+        return not isinstance(self.likelihood, GaussianLikelihood) and _has_lumps(
+            statistics, self.alpha, factor, uneven
+        )
+
     def _run_pilot(self, draws: int, point: _Point) -> _Pilot:
         statistics = self._simulate(point, draws, 0)
         share = min(3 * self.alpha, 0.6)
@@ -138,13 +144,13 @@ class SimulatedProfile(AsymptoticProfile):
             excess,
             start + scale,
             scale,
-            _has_lumps(statistics, self.alpha, 2**0.5, 3.5),
+            self._is_lumpy(statistics, 2**0.5, 3.5),
         )
 
     def _run_full(self, point: _Point) -> tuple[Array, bool]:
         """The statistic's quantiles, and whether its distribution has lumps."""
         statistics = self._simulate(point, self._full_draws, 1)
-        return self._quantiles(statistics, self._safety_sigmas), _has_lumps(statistics, self.alpha, 2**0.25, 1.35)
+        return self._quantiles(statistics, self._safety_sigmas), self._is_lumpy(statistics, 2**0.25, 1.35)
 
     def _run_own(self, point: _Point, draws: int) -> Array:
         """The statistics in order, each raised so that no error of fitting can part it from an equal observed one."""
@@ -199,7 +205,7 @@ class SimulatedProfile(AsymptoticProfile):
         A data set with no plausible point is impossible under the null.
         """
         p, heights = np.zeros(len(statistics)), self._heights(points, plausible)
-        lumpy = plausible[[self._pilot(point).lumpy for point in points]].any(axis=0) if points else p > 0
+        lumpy = plausible[np.array([self._pilot(point).lumpy for point in points], bool)].sum(axis=0) > 0
         heights[:, lumpy] = -np.inf
         for attempt in range(_MOST_WORST if points else 0):
             worst = np.where(np.isfinite(heights.max(axis=0)), heights.argmax(axis=0), -1)
