@@ -50,7 +50,7 @@ class Profiler(Fitter):
         self.net = lru_cache(maxsize=2000)(self._make_net)
         self._surrogate = cache(partial(Surrogate.of, likelihood, quantity))
         self._for_draws = cache(self._surrogate_for_draws)
-        self._of_one = lru_cache(maxsize=8)(lambda row: self._on_surrogate(np.frombuffer(row)[None].copy()))
+        self._recent = lru_cache(2)(lambda data, rows: self._on_surrogate(np.frombuffer(data).reshape(rows, -1).copy()))
 
     def _make_net(self, box: Box, low: float, high: float) -> Array:
         unit, count = self._fine.slab(box, low, high), len(box.low)
@@ -87,7 +87,7 @@ class Profiler(Fitter):
         return profile if profile and profile.agrees_with_the_model() else None
 
     def _observed(self, data: Array) -> "_BySurrogate | None":
-        return self._of_one(data.astype(float).tobytes()) if len(data) == 1 else self._on_surrogate(data)
+        return self._recent(data.astype(float).tobytes(), len(data))
 
     def fit(self, data: Array, rough: bool = False) -> Fitted:
         profile = self._observed(data)

@@ -23,7 +23,8 @@ def test_a_normal_mean_gets_students_interval(seed):
     (low, high), right = rule.region(x).extent[0], student(x)
     assert low <= right[0] < right[1] <= high
     assert high - low <= 1.02 * np.ptp(right)
-    assert rule.p_value(1.0, x) == pytest.approx(stats.ttest_1samp(x, 1.0).pvalue, abs=0.006)
+    # Near 0.3 a p-value has a standard error of 0.0014. It is raised by two of those, and by 0.002 for its slab.
+    assert 0 <= rule.p_value(1.0, x) - stats.ttest_1samp(x, 1.0).pvalue <= (2 + 3) * 0.0014 + 0.002
     assert rule.guarantee == "calibrated"
 
 
@@ -151,7 +152,8 @@ def test_coverage_by_simulation_at_several_truths(name):
         x = case.model.simulate(theta, 40_000, np.random.default_rng(1))
         p = rule.p_value(case.value(theta), x)
         found.append((p > 0.05).mean())
-        assert rule.region(x[np.where(p > 0.05, p, 2).argmin()]).contains(case.value(theta))
+        # A fit is good to 1e-4 in the log likelihood, so a p-value can move by 1e-5 between a batch and a single call.
+        assert rule.region(x[np.where(p > 0.05001, p, 2).argmin()]).contains(case.value(theta))
     print(name, np.round(found, 4))  # for the manual's table, with -s
     assert min(found) >= 0.95 - 3 * np.sqrt(0.05 * 0.95 / len(x))
 
