@@ -54,10 +54,11 @@ class AsymptoticProfile(SlabCalibration):
             self.profiler, quantity, alpha, seed, SlabResolution(thickness=0.004), self.profiler.level_sets
         )
 
-    def ratios(self, profile: Profile, number: int) -> Array:
-        """The statistic of each data set, for one slab."""
-        low, high = self.slabs.ends(number)
-        return profile_ratio(self.quantity, (low + high) / 2, profile.best, profile.at(low, high))
+    def ratios(self, profile: Profile, low: float, high: float) -> Array:
+        """The statistic of each data set for a slab. It is 0 where the best fit is in it, whatever a net would lose."""
+        fitted = self.quantity.at(profile.best.unit)
+        logs = np.where((low <= fitted) & (fitted <= high), profile.best.logs, profile.at(low, high))
+        return profile_ratio(self.quantity, (low + high) / 2, profile.best, logs)
 
     def limiting_p_values(self, ratios: Array) -> Array:
         if self.quantity.side == "both":
@@ -66,7 +67,7 @@ class AsymptoticProfile(SlabCalibration):
 
     def tester(self, data: Array, alpha: float | None = None, progress: Progress = silent) -> Tester:
         profile = self.profiler.of_data(data, _BEYOND)
-        return lambda number: self.limiting_p_values(self.ratios(profile, number))
+        return lambda number: self.limiting_p_values(self.ratios(profile, *self.slabs.ends(number)))
 
     def guide(self, data: Array) -> Tester:
         return AsymptoticProfile.tester(self, data)

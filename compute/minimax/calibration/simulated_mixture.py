@@ -83,7 +83,7 @@ class SimulatedMixture(SlabCalibration):
         weights /= weights.sum(axis=1, keepdims=True)
         log_prices = prices(weights, np.exp(logs - logs.max()), 1 - self.alpha, _PRICE_STEPS)
 
-        count = round(max(_DRAWS, 3000 * min(len(sources), 80)) * rarer(self.alpha))
+        count = round(max(_DRAWS, 5000 * min(len(sources), 48)) * rarer(self.alpha))
         pool = likelihood.pool(sources, count, stream(self.seed, Stream.INTERVAL_CALIBRATION, 0))
         statistics = self._log_numerators(ratio, pool) - log_mixture(pool.sample, features, log_prices)
         safety_sigmas = QUASI_RANDOM_MIXTURE if isinstance(likelihood, GaussianLikelihood) else RANDOM_MIXTURE

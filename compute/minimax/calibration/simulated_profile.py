@@ -37,7 +37,6 @@ from compute.minimax.numerics.quantiles import tail_quantiles
 from compute.minimax.numerics.streams import Stream, stream
 from compute.minimax.space.box import Box
 from compute.minimax.space.quantity import Quantity
-from compute.minimax.statistics.composite import profile_ratio
 from compute.minimax.statistics.likelihood_ratios import MaximizedLikelihood
 
 _BLOCK = 128  # slabs between two knots, before any halving
@@ -116,8 +115,7 @@ class SimulatedProfile(AsymptoticProfile):
         found = []
         for part in chunks(len(data), max(25_000, len(data) / 4 + 1)):
             profile = self.profiler.of_draws(data[part], unit)
-            profiled = profile.at(point.low, point.high)
-            ratios = profile_ratio(self.quantity, (point.low + point.high) / 2, profile.best, profiled)
+            ratios = self.ratios(profile, point.low, point.high)
             found.append(ratios + TIE + 2 * profile.error)
             self._report(len(ratios) + 2000)
         return np.concatenate(found)
@@ -227,7 +225,7 @@ class SimulatedProfile(AsymptoticProfile):
     ) -> Array:
         """For some `rows` of the data, from draws on both faces of the slab's own group."""
         low, high = self.slabs.face(number // _GROUP * _GROUP + np.array([0, _GROUP])).tolist()
-        statistics = profile_ratio(self.quantity, (low + high) / 2, profile.best, profile.at(low, high))[rows]
+        statistics = self.ratios(profile, low, high)[rows]
         smooth, p = all(self.level_sets.is_smooth(box, low, high) for box in boxes), np.zeros(len(rows))
         for ends in [(low, low), (high, high)] if smooth else [(low, high)]:
             points, plausible, _ = self._candidates(boxes, data[rows], *ends)
@@ -259,7 +257,7 @@ class SimulatedProfile(AsymptoticProfile):
             progress(done if done < 0.8 else 1 - 0.2 * 0.8 / done, "calibrating near the ends")
 
         def tester(number: int) -> Array:
-            self._report, statistics = report, self.ratios(profile, number)
+            self._report, statistics = report, self.ratios(profile, *self.slabs.ends(number))
             p, open_rows = np.where(statistics < 0, 1.0, self._tails[0]), np.abs(statistics) <= self._ceiling
             if not open_rows.any():
                 return p
