@@ -30,7 +30,7 @@ from compute.minimax.statistics.likelihood_ratios import LikelihoodRatio, log_mi
 
 _CHECKED, _SOURCES = 0.9, 1.6  # standard errors between the points of a null, for each of their uses
 _MOST_POINTS = 300
-_DRAWS = 2**16
+_DRAWS = 2**16  # at least; four times as many Gaussian ones, which are cheap, where there is a nuisance
 _PRICE_DRAWS, _PRICE_STEPS = 16_000, 80
 
 
@@ -83,7 +83,8 @@ class SimulatedMixture(SlabCalibration):
         weights /= weights.sum(axis=1, keepdims=True)
         log_prices = prices(weights, np.exp(logs - logs.max()), 1 - self.alpha, _PRICE_STEPS)
 
-        count = round(max(_DRAWS, 5000 * min(len(sources), 48)) * rarer(self.alpha))
+        least = _DRAWS * (4 if isinstance(likelihood, GaussianLikelihood) and likelihood.space.count > 1 else 1)
+        count = round(max(least, 5000 * min(len(sources), 48)) * rarer(self.alpha))
         pool = likelihood.pool(sources, count, stream(self.seed, Stream.INTERVAL_CALIBRATION, 0))
         statistics = self._log_numerators(ratio, pool) - log_mixture(pool.sample, features, log_prices)
         safety_sigmas = QUASI_RANDOM_MIXTURE if isinstance(likelihood, GaussianLikelihood) else RANDOM_MIXTURE
