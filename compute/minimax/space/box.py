@@ -71,7 +71,7 @@ class Box:
     def split_axis(self) -> int | None:
         """The axis along which it is halved, or None if it is small enough."""
         lengths, side = np.where(self.sides > _THINNEST, self.lengths, 0), self._resolution.box
-        if lengths.max() > _VAST:
+        if self._resolution.spread_varies and lengths.max() > _VAST:
             # A mean is long wherever its spread is small, and halving the mean would never part such places from the
             # rest. So the axis along which that length changes most goes first.
             logs = np.log(self._informations[:, lengths.argmax(), lengths.argmax()].clip(1)) / 2

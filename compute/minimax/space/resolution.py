@@ -19,6 +19,7 @@ class Resolution(NamedTuple):
     net: float  # between the points over which a likelihood is maximised; a step h loses about k h^2 / 24 of it
     table_step: float  # between critical values, before a table is refined
     table_nodes: int  # the most in one block of a box
+    spread_varies: bool = False  # whether a parameter may scale the errors, and so the lengths of the others
 
 
 _GAUSSIAN = {
@@ -97,4 +98,4 @@ def gaussian_resolution(count: int) -> Resolution:
 
 
 def sampled_resolution(count: int, exact: bool) -> Resolution:
-    return (_EXACT if exact else _BLACK_BOX)[min(count, 3)]
+    return (_EXACT if exact else _BLACK_BOX)[min(count, 3)]._replace(spread_varies=True)
