@@ -132,6 +132,7 @@ def draw_sampling(page: Page, scene: Scene, request: Request, fitted: Fitted, in
         for (kind, title), each in zip(plots.TITLES.items(), covered.T, strict=True)
     ]
     scene.pictures["running"] = sampling.running_coverage(runs, (request, interest), shared=True)
+    scene.pictures["running"].provisional = len(covered) < count
     picture = scene.pictures["draw"] = plots.fitted(
         latest[0] if latest else fitted.drawing, labels, None, "", request[:4]
     )

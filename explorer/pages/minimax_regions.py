@@ -203,6 +203,7 @@ def _draw_games(page: Page, scene: Scene, context: Context, solved: Mapping[str,
     scene.pictures["bounds"] = plots.closing_bounds(games, context.problem)
     for name in ("prior", "bounds"):
         scene.pictures[name].message = "" if games else "Waiting for the game."
+        scene.pictures[name].provisional = any(method not in context.ready for method in solved)
 
 
 def _open_ends(region: Region, names: Sequence[str], model: Description) -> list[Limit]:

@@ -22,7 +22,7 @@ from explorer.pages.normal_table import OF_THE_TABLE
 from explorer.pages.normal_views import OPENED, Common, draw_sampling, draw_sets, sets_code
 from explorer.pages.page import Layout, SamplingPage, Settings
 from explorer.plots import normal as plots
-from explorer.plots.picture import INK, Style
+from explorer.plots.picture import INK, PROVISIONAL, Style
 from explorer.plots.scene import Scene
 from explorer.settings.fields import Action, Download, Field, Flag, Option, Several, Text, Upload, Value
 from explorer.work.jobs import Jobs, Outcome
@@ -33,7 +33,6 @@ _INTRO = (
     r"whatever $$\theta$$ is. The standard sphere $$\|x-\theta\| \le d$$ is not the smallest that does."
 )
 _VIEWS = {"sets": "The sets", "intervals": "Intervals", "sampling": "Sampling", "cards": "Method cards"}
-_PROVISIONAL = " (provisional)"
 _INAPPLICABLE = "Does not apply"
 _NORM_HELP = "How far the data fell from the guess, in standard errors. You can also drag x in the first plot."
 _GAMMA_HELP = "Gamma is how far the truth is from the guess, in standard errors. Inclusion and Sampling use it."
@@ -225,9 +224,9 @@ class NormalPage(SamplingPage):
             draw_sampling(self, scene, shown, common)
         elif data is not None:
             self._data.draw_intervals(scene, data, [each for each in shown if each.curves.worst], sets_code(shown))
-        if self["view"] != "intervals" and any(each.title.endswith(_PROVISIONAL) for each in shown):
+        if self["view"] != "intervals" and any(each.title.endswith(PROVISIONAL) for each in shown):
             for picture in scene.pictures.values():
-                picture.title += _PROVISIONAL
+                picture.provisional = True
         for title, style, message in waiting:
             if self["view"] != "intervals" and scene.table is not None:
                 scene.table.add_message(title, message, style)
@@ -296,7 +295,7 @@ class NormalPage(SamplingPage):
                 outcome = Outcome(error="Hidden: it was made for another dimension, alpha, bound or df.")
             outcomes.append((OPENED, INK._replace(dash="dashed"), outcome))
         shown = [
-            plots.Shown(title if outcome.done else title + _PROVISIONAL, style, outcome.value)
+            plots.Shown(title if outcome.done else title + PROVISIONAL, style, outcome.value)
             for title, style, outcome in outcomes
             if outcome.value
         ]

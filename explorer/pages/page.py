@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ from compute._checks import SEED, Number
 from compute.errors import InputError, explain
 from compute.readers import numerals
 from explorer.pages import arrangement
+from explorer.plots.picture import PROVISIONAL
 from explorer.plots.scene import Note, Scene, Table
 from explorer.settings import fields, links
 from explorer.settings.fields import Action, Download, Field, Upload, Value
@@ -166,6 +168,9 @@ class Page(Settings, ABC):
         except Exception as error:
             scene.note(explain(error), "error")
         self.jobs.end()
+        for name, picture in scene.pictures.items():
+            if picture.provisional:
+                scene.pictures[name] = replace(picture, title=picture.title + PROVISIONAL)
         if scene.table:
             scene.table = self._arranged(scene, scene.table)
         shown = self.visible(scene)

@@ -142,6 +142,7 @@ class PapersPage(Page):
             scene.note("More rows are on their way.")
         if any(row.ours is not None for row in rows):
             scene.pictures["comparison"] = _comparison(rows, self["item"])
+            scene.pictures["comparison"].provisional = waiting > 0
         scene.snippet = snippets.script(
             "__version__",
             "import subprocess\n",

@@ -234,9 +234,10 @@ class ReliabilityPage(Page):
         scene.table = Table(
             [_FAMILY, *_OF_BOUNDS, *([_PRINTED] if as_printed else []), _HOW], about=self._about(system)
         )
-        bounds = {}
+        bounds, unfinished = {}, False
         for family, title in FAMILIES.items():
             outcome = self.jobs.need(title, survey.bound, system, failures, level, family, split)
+            unfinished |= not (outcome.done or outcome.error)
             if outcome.value is None:
                 scene.table.add_message(title, outcome.state, plots.STYLES[family])
                 continue
@@ -257,6 +258,8 @@ class ReliabilityPage(Page):
             scene.pictures["levels"] = plots.against_level(curves[0], curves[1], estimate, level, frame)
         if bounds:
             scene.pictures["drivers"] = plots.drivers(names, bounds)
+        for name in scene.pictures.keys() - {"levels"}:  # which has a search of its own
+            scene.pictures[name].provisional = unfinished
         scene.snippet = snippets.script(
             "reliability",
             f"failures, settings = {list(failures)!r}, {self._arguments(system)!r}",

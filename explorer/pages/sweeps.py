@@ -283,6 +283,7 @@ class SweepsPage(Page):
             picture = plots.lines(records, across, quantity, others, self["log"], (spec.toml(), quantity))
         self._plotted = picture, records
         if records:
+            picture.provisional = len(self._finished) < spec.count
             title, across, up = map(words.label, (picture.title, picture.x_label, picture.y_label))
             heat = picture.heat and picture.heat._replace(label=title)
             scene.pictures["sweep"] = replace(

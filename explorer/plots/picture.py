@@ -15,6 +15,7 @@ _COLORS = ("#7F7F7F", "#56B4E9", "#E69F00", "#CC79A7", "#0072B2", "#999933", "#0
 # Lengths of strokes and gaps, in pixels: the same in a plot, in its legend and in an export.
 DASHES = {"solid": (), "dotted": (3, 4), "dashed": (9, 5), "dotdash": (2, 4, 7, 4), "long": (16, 5)}
 _DASH_ORDER = ("solid", "dotted", "dashed", "dotdash", "solid", "long", "dashed", "dotted", "dotdash", "long")
+PROVISIONAL = " (provisional)"
 _LINE_WIDTH = 2.5
 _MARKER_SIZE = 9
 _MARGIN = 0.04  # of an axis, left free at each end
@@ -77,7 +78,8 @@ class Picture:
 
     Axes hold still while `frame` stays the same, and then move only to avoid clipping. A `framed` picture closes in
     on its series, leaving out its backdrop and its stated ranges. A `main` one gets the most room in the grid. `code`
-    makes Python that computes its curves with the library, and prints them.
+    makes Python that computes its curves with the library, and prints them. A `provisional` one is drawn from work
+    that is not finished, and its page says so in the title.
     """
 
     title: str
@@ -94,6 +96,7 @@ class Picture:
     framed: bool = False
     zoom: tuple[Range, Range] | None = None  # the user's, in the units of the data; it goes before all other ranges
     main: bool = False
+    provisional: bool = False
     y_ticks: Sequence[str] | None = None  # names for y = 0, -1, -2...
     row_height: float = 17  # the least, in pixels, for each of those
     heat: Heat | None = None
