@@ -114,19 +114,20 @@ function makeTabs(model, line) {
 
 function makeEditor(model, line) {
   const el = element("div", {className: "editor"})
-  let inputs = []
+  let inputs = [], built
   const show = () => {
-    const {headings = [], help = [], rows = [], first = 0} = model.cells
+    const {headings = [], help = [], rows = [], positions = [], sortable} = model.cells
     el.hidden = !headings.length
-    if (inputs.length != rows.length || el.first != first) {
+    if (built != JSON.stringify([positions, sortable])) {
+      built = JSON.stringify([positions, sortable])
       inputs = rows.map((row, r) => row.map((_, column) => element("input", {
-        "aria-label": `${headings[column]}, row ${first + r + 1}`,
-        onchange: (event) => line.send({row: first + r, column, text: event.target.value}),
+        "aria-label": `${headings[column]}, row ${positions[r] + 1}`,
+        onchange: (event) => line.send({row: positions[r], column, text: event.target.value}),
       })))
-      const head = element("tr", {}, element("th", {}, "Row"), ...headings.map((heading, i) => element("th", {}, heading, helpButton(help[i]))))
-      const body = inputs.map((row, r) => element("tr", {}, ...[String(first + r + 1), ...row].map((cell) => element("td", {}, cell))))
+      const title = (heading) => sortable ? element("button", {className: "sort", onclick: () => line.send({sort: heading})}, heading) : heading
+      const head = element("tr", {}, element("th", {}, "Row"), ...headings.map((heading, i) => element("th", {}, title(heading), helpButton(help[i]))))
+      const body = inputs.map((row, r) => element("tr", {}, ...[String(positions[r] + 1), ...row].map((cell) => element("td", {}, cell))))
       el.replaceChildren(element("table", {}, head, ...body))
-      el.first = first
     }
     inputs.forEach((row, r) => row.forEach((input, c) => { if (!input.matches(":focus")) input.value = rows[r][c] }))
   }

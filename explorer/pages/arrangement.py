@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from explorer.plots.scene import Table
+from explorer.plots.scene import Scene, Table
 from explorer.settings.fields import Field, Flag, Option, Text
 
 FIELDS: tuple[Field, ...] = (
@@ -75,3 +75,22 @@ def taken(table: Table, rows: Sequence[int]) -> Table:
         alarms={(place[row], column) for row, column in table.alarms if row in place},
         whole=len(table.rows),
     )
+
+
+def arranged(settings: Mapping[str, Any], table: Table, searched: int | None = None) -> tuple[Table, list[int] | None]:
+    """The table as the user asks for it, and where its rows were; or the table as it is, and None."""
+    if not is_asked(settings, table):
+        return table, None
+    rows = order(settings, table, range(len(table.rows)), searched)
+    return taken(table, rows), rows
+
+
+def of_listed(settings: Mapping[str, Any], scene: Scene, listed: Table, unchanged: str) -> list[int] | None:
+    """Arrange the rows that a result sums up, by their names in the first column.
+
+    `unchanged` says that the result is still for them all, lest Find be taken to select the data.
+    """
+    scene.listed, rows = arranged(settings, listed, searched=0)
+    if rows and len(rows) < len(listed.rows):
+        scene.note(f"Find shows {len(rows):,} of the {len(listed.rows):,} rows. {unchanged}")
+    return rows

@@ -51,7 +51,7 @@ _AT_MOST = {"successes": "trials", "x1": "n1", "x2": "n2"}  # a count, and the n
 class MinimaxPage(SamplingPage):
     name, title = "minimax", "Any model"
     clickable = ("draw", "size", "floor", "regret")
-    owned: ClassVar = {"model": ("across", "up", "draws")}
+    owned: ClassVar = {"model": ("across", "up", "draws"), "sample": ("edit_space", *minimax_data.SPACE)}
 
     def __init__(self, jobs: Jobs, own_model: Source | None = None) -> None:
         methods = ("lr",) if own_model else ("mes", "mr", "csq", "scr")
@@ -106,7 +106,7 @@ class MinimaxPage(SamplingPage):
         if name == "methods":
             self._wanted = ()
         if name == "edit_space" and before and not value:
-            self.clear(field.name for field in MODELS["supernovae"].parameters)
+            self.clear(minimax_data.SPACE)
         if name in ("view", "model") and self[name] != before and self["view"] == "coverage":
             self._suit_coverage(name)
         for count, trials in _AT_MOST.items():

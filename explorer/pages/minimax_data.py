@@ -37,7 +37,8 @@ sys.path.insert(0, str(path.parent))
 served = runpy.run_path(str(path))
 model = served['model']"""
 _BOUNDED, MEAN_UPPER = "bounded-normal-mean", "mean_upper"
-_OF_THE_TABLE = ("where", "min_z", "offset", "matrix_holds")
+SPACE = tuple(field.name for field in MODELS["supernovae"].parameters)  # which Widen suits to one sample
+_OF_THE_TABLE = ("where", "min_z", "offset", "matrix_holds", *SPACE)
 
 
 def _parameters(entry: ModelEntry) -> dict[str, Number]:

@@ -12,6 +12,7 @@ from compute.normal_mean.intervals.pooled import OURS, TITLES, PooledEffect
 from compute.normal_mean.questions import Posed
 from compute.two_counts import TwoCounts
 from explorer.exports import snippets
+from explorer.pages import arrangement
 from explorer.pages.normal_answers import with_ends
 from explorer.pages.page import Page
 from explorer.plots import forest
@@ -62,7 +63,8 @@ def draw_pooled(page: Page, scene: Scene, posed: Posed, from_rank: int | None) -
     )
     each = Drawn("Each study", INK, kinds.compare(posed.analysis, "each", alpha).each)
     summaries = [Drawn(TITLES[name], _STYLES[name], interval) for name, interval in ends.items()]
-    picture = forest.forest(posed.analysis, posed.labels, [each], None, scale, from_rank, summaries)
+    order = arrangement.of_listed(page.values, scene, _studies(posed, each), "The pooled effect is of them all.")
+    picture = forest.forest(posed.analysis, posed.labels, [each], None, scale, from_rank, summaries, order)
     scene.pictures = {"intervals": picture, "coverage": _coverage(found, taus, curves, scale.code != "v")}
 
     precise = f".{max(5, kinds.digits_needed(list(ends.values()), scale))}g"
@@ -85,6 +87,14 @@ def draw_pooled(page: Page, scene: Scene, posed: Posed, from_rank: int | None) -
         "    v = np.array([ends.center, ends.lower, ends.upper])",
         f"    write([title, *({scale.code}), found.coverage(taus, name).min(), guarantee, *about.values()])",
     )
+
+
+def _studies(posed: Posed, each: Drawn) -> Table:
+    """The rows of the plot, to be searched and sorted."""
+    table = Table([Column("Label"), *_ENDS, Column("Standard error")])
+    for row in zip(posed.labels, *map(posed.scale.back, each.intervals), posed.means.errors, strict=True):
+        table.add(*row)
+    return table
 
 
 def _coverage(found: PooledEffect, taus: Array, curves: dict[str, Array], transformed: bool) -> Picture:

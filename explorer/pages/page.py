@@ -11,7 +11,7 @@ from compute.errors import InputError, explain
 from compute.readers import numerals
 from explorer.pages import arrangement
 from explorer.plots.picture import PROVISIONAL
-from explorer.plots.scene import Note, Scene, Table
+from explorer.plots.scene import Note, Scene
 from explorer.settings import fields, links
 from explorer.settings.fields import Action, Download, Field, Upload, Value
 from explorer.work.jobs import Jobs
@@ -171,26 +171,25 @@ class Page(Settings, ABC):
         for name, picture in scene.pictures.items():
             if picture.provisional:
                 scene.pictures[name] = replace(picture, title=picture.title + PROVISIONAL)
-        if scene.table:
-            scene.table = self._arranged(scene, scene.table)
+        self._arrange(scene)
         shown = self.visible(scene)
         self.errors = {name: message for name, message in self.errors.items() if name in shown}
         scene.notes[:0] = [Note(message, "error") for message in self.errors.values()]
         return scene
 
-    def _arranged(self, scene: Scene, table: Table) -> Table:
-        if table.whole is None and arrangement.is_asked(self.values, table):
-            table = arrangement.taken(table, arrangement.order(self.values, table, range(len(table.rows))))
-        if table.whole and not table.rows:
+    def _arrange(self, scene: Scene) -> None:
+        """A page whose plot follows the rows has done this already."""
+        if scene.table and scene.table.whole is None and not scene.listed:
+            scene.table, _ = arrangement.arranged(self.values, scene.table)
+        if scene.searchable and not scene.searchable.rows:
             scene.note(f"No row holds “{self['find'].strip()[:60]}”. Empty the box Find to see them all.", "warning")
-        return table
 
     def visible(self, scene: Scene) -> list[str]:
         """The settings and tools that have a control beside this scene. No other setting may have an effect on it."""
         names = [*([VIEW] if VIEW in self.fields else []), *names_in(self.controls())]
         if scene.reading:
             names += [*scene.reading.offers, *scene.reading.settings]
-        return [*names, *arrangement.NAMES] if scene.table and scene.table.arrangeable else names
+        return [*names, *arrangement.NAMES] if scene.searchable else names
 
     def typed(self) -> str:
         """What the user has typed into the scene's `editor`, for their browser to hold over a reload."""

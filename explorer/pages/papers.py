@@ -8,6 +8,7 @@ import numpy as np
 from compute.errors import InputError
 from compute.readers import published
 from explorer.exports import snippets
+from explorer.pages import arrangement
 from explorer.pages.page import Layout, Page
 from explorer.papers import catalogue
 from explorer.papers.comparison import UNEXPLAINED, Row
@@ -138,6 +139,8 @@ class PapersPage(Page):
         scene.table = Table(list(_COLUMNS))
         for row in rows:
             scene.table.add(*row, alarm=3 if row.verdict == UNEXPLAINED else None)
+        scene.table, order = arrangement.arranged(self.values, scene.table)
+        rows = rows if order is None else [rows[i] for i in order]
         if waiting:
             scene.note("More rows are on their way.")
         if any(row.ours is not None for row in rows):

@@ -1,8 +1,9 @@
 """Belyaev's bounds on the reliability of a system."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,13 +17,13 @@ from compute.reliability.sets import CONFIDENCE, FAMILIES, SPLIT
 from compute.reliability.system import CHOOSE_FIRST, MISSION_TIME, System
 from explorer.content import cards, examples
 from explorer.exports import snippets
-from explorer.pages import reliability_table
+from explorer.pages import arrangement, reliability_table
 from explorer.pages.own_data import OwnData
 from explorer.pages.page import Layout, Page
 from explorer.pages.reliability_table import EDITED_ROWS, Grid
 from explorer.plots import reliability as plots
 from explorer.plots.scene import Column, Scene, Table
-from explorer.settings.fields import Action, Field, Option, Text, Value, numbers_from
+from explorer.settings.fields import Action, Field, Option, Text, Value, number_from, numbers_from
 from explorer.work.jobs import Jobs
 
 _INTRO = (
@@ -72,7 +73,7 @@ _FIELDS: list[Field] = [
         "first_row",
         "Edit from row",
         private=True,
-        help=f"The table shows {EDITED_ROWS} rows at a time, from this one on.",
+        help=f"The table shows {EDITED_ROWS} rows at a time, from this one on: as given, or as you have sorted them.",
     ),
 ]
 _FAMILY = Column("Family", help="The shape of the confidence set for the failure rates: a box, a simplex, or both.")
@@ -112,19 +113,24 @@ class ReliabilityPage(Page):
         self._grids: dict[str, Grid] = {}  # by the choice of data
         self._grid: Grid | None = None  # the one in view
         self._by_time = False
+        self._found = 0  # of its rows
         self.tools["add_row"] = Action(
-            "Add a row",
-            lambda: self._grid.add_row() if self._grid else None,
-            "Another component in series, at the end of the table.",
+            "Add a row", partial(self._at_end, Grid.add_row), "Another component in series, at the end of the table."
         )
         self.tools["remove_row"] = Action(
-            "Remove the last",
-            lambda: self._grid.remove_row() if self._grid else None,
-            "Take away the last component; one always stays.",
+            "Remove the last", partial(self._at_end, Grid.remove_row), "Take away the last component; one always stays."
         )
         self.tools["undo_edits"] = Action(
             "Undo my edits", lambda: self._grids.pop(self["data"], None), "Go back to the table as it was given."
         )
+
+    def _at_end(self, change: Callable[[Grid], None]) -> None:
+        """Change the end of the table, and show it, so that no row comes or goes unseen."""
+        if self._grid:
+            change(self._grid)
+            self.clear([*arrangement.NAMES, "first_row"])
+            if len(self._grid.cells) > EDITED_ROWS:
+                self.set("first_row", str(len(self._grid.cells) - EDITED_ROWS + 1))
 
     def _new_file(self) -> None:
         self._grids.pop("file", None)
@@ -162,7 +168,7 @@ class ReliabilityPage(Page):
         out += ["confidence", "split"]
         if self._grid:
             out += [("add_row", "remove_row"), *(["undo_edits"] if self._grid.edited else [])]
-        if self._grid and len(self._grid.cells) > EDITED_ROWS:
+        if self._grid and self._found > EDITED_ROWS:
             out.append("first_row")
         if self["view"] == "simulate":
             out += ["rates", "replications", "seed"]
@@ -183,6 +189,19 @@ class ReliabilityPage(Page):
             self._grids[name] = Grid(origin)
         return self._grids[name]
 
+    def _show_rows(self, scene: Scene, grid: Grid) -> plots.Bars:
+        """Put the rows that are found in the editor, and give the same ones for the plot of their shares."""
+        listed, names = grid.listed(), [row[0] for row in grid.filled]
+        found = arrangement.of_listed(self.values, scene, listed, "The bounds are for the whole system.")
+        order = range(len(grid.cells)) if found is None else found
+        self._found = len(order)
+        first = number_from(self["first_row"].strip() or "1") if len(order) > EDITED_ROWS else 1
+        if not isinstance(first, int):
+            scene.note(f"“Edit from row” must be a whole number, not {self['first_row'][:20]!r}.", "error")
+        scene.editor = grid.editor(order, first if isinstance(first, int) else 1, listed.arrangeable)
+        by_share = found is None or not arrangement.sorts(self.values, listed)
+        return plots.Bars(names, [row for row in order if row < len(names)], by_share)
+
     def draw(self, scene: Scene) -> None:
         scene.intro, self._grid, self._by_time = _INTRO, None, False
         if self["view"] == "cards":
@@ -190,7 +209,7 @@ class ReliabilityPage(Page):
             return
         if (grid := self._load(scene)) is None:
             return
-        self._grid, scene.editor = grid, grid.editor(self["first_row"])
+        self._grid, bars = grid, self._show_rows(scene, grid)
         kind = grid.origin and grid.origin.kind if self["kind"] == "auto" else self["kind"]
         self._by_time = kind == "time"
         if not grid.filled:
@@ -214,8 +233,7 @@ class ReliabilityPage(Page):
             self._draw_simulation(scene, system)
         else:
             untouched = self["data"] == "belyaev" and not grid.edited and not self._by_time
-            names = [row[0] for row in grid.filled]
-            self._draw_bounds(scene, system, tuple(failures.tolist()), names, untouched and self["confidence"] == 0.9)
+            self._draw_bounds(scene, system, tuple(failures.tolist()), bars, untouched and self["confidence"] == 0.9)
 
     def _about(self, system: System) -> dict[str, str]:
         task = "one trial" if system.mission_time is None else f"a mission of {system.mission_time:.10g}"
@@ -227,7 +245,7 @@ class ReliabilityPage(Page):
         return shared | {"confidence": self["confidence"], "split": self["split"], "mission_time": system.mission_time}
 
     def _draw_bounds(
-        self, scene: Scene, system: System, failures: tuple[float, ...], names: list[str], as_printed: bool
+        self, scene: Scene, system: System, failures: tuple[float, ...], bars: plots.Bars, as_printed: bool
     ) -> None:
         level, split = self["confidence"], self["split"]
         estimate = system.reliability(np.array(failures))
@@ -256,8 +274,8 @@ class ReliabilityPage(Page):
             scene.pictures["sets"] = plots.two_components(plane, bounds, frame)
         if curves := self.jobs.need("Curves", survey.against_level, system, failures, split).value:
             scene.pictures["levels"] = plots.against_level(curves[0], curves[1], estimate, level, frame)
-        if bounds:
-            scene.pictures["drivers"] = plots.drivers(names, bounds)
+        if bounds and bars.rows:
+            scene.pictures["drivers"] = plots.drivers(bars, bounds)
         for name in scene.pictures.keys() - {"levels"}:  # which has a search of its own
             scene.pictures[name].provisional = unfinished
         scene.snippet = snippets.script(

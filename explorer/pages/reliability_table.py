@@ -1,14 +1,14 @@
 """The tables of components as the user edits them. Each choice of data keeps its own edits."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from compute.readers.components import Components
-from explorer.plots.scene import Editor
+from explorer.plots.scene import Column, Editor, Table
 from explorer.settings.fields import number_from, to_text
 
 EDITED_ROWS = 100
@@ -35,7 +35,7 @@ def _cells(table: Components | None) -> Cells:
 
 
 def _numbers(texts: Iterable[str]) -> NDArray[np.object_]:
-    """A column of the editor. What is not a number stays, so that the check can name it and its row."""
+    """Cells of the editor. What is not a number stays, so that the check can name it and its row."""
     return np.array([number_from(text) if text.strip() else None for text in texts], dtype=object)
 
 
@@ -75,12 +75,19 @@ class Grid:
         if 0 <= row < len(self.cells) and 0 <= column < len(_HEADINGS):
             self.cells[row][column] = text[:_LONGEST]
 
-    def editor(self, first_row: str) -> Editor:
-        """The stretch that starts at this row, counted from 1."""
-        asked = number_from(first_row)
-        first = max(min(asked - 1 if isinstance(asked, int) else 0, len(self.cells) - EDITED_ROWS), 0)
-        shown = [list(row) for row in self.cells[first : first + EDITED_ROWS]]
-        return Editor(list(_HEADINGS), first, shown, list(_HEADINGS.values()))
+    def listed(self) -> Table:
+        """To be searched and sorted."""
+        table = Table([Column(heading) for heading in _HEADINGS])
+        for name, *texts in self.cells:
+            table.add(name, *_numbers(texts))
+        return table
+
+    def editor(self, order: Sequence[int], first_row: int, sortable: bool) -> Editor:
+        """A stretch of the rows in this `order`. It starts at `first_row`, counted from 1."""
+        first = max(min(first_row - 1, len(order) - EDITED_ROWS), 0)
+        positions = list(order[first : first + EDITED_ROWS])
+        shown = [list(self.cells[position]) for position in positions]
+        return Editor(list(_HEADINGS), positions, shown, list(_HEADINGS.values()), sortable)
 
 
 def as_text(grids: dict[str, Grid]) -> str:

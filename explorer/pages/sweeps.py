@@ -15,6 +15,7 @@ from compute.sweeps.runner import Sweep
 from compute.sweeps.spec import FORMAT_VERSION, Spec, settings_of
 from explorer.content.assets import ASSETS
 from explorer.exports import snippets
+from explorer.pages import arrangement
 from explorer.pages import sweeps_words as words
 from explorer.pages.page import Layout, Page
 from explorer.pages.sweeps_ranges import compact, parse
@@ -259,7 +260,8 @@ class SweepsPage(Page):
             f"spec = tomllib.loads({spec.toml()!r})",
             "sweeps.run(spec).to_csv(sys.stdout, index=False)",
         )
-        self._draw_plot(scene, spec, records)
+        scene.table, order = arrangement.arranged(self.values, scene.table)
+        self._draw_plot(scene, spec, records if order is None else [records[i] for i in sorted(order)])
 
     def _draw_plot(self, scene: Scene, spec: Spec, records: list[plots.Record]) -> None:
         columns = spec.quantity_columns

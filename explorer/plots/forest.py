@@ -93,8 +93,8 @@ def forest(
     picture.y_range = (0.5 - count, 0.5)
     rows = -np.arange(len(chosen))
 
-    origin = 0.0
-    if drawn and not (picture.log_x or analysis.pairs or analysis.contrasts):  # the axis of a difference reaches 0
+    origin, differences = 0.0, analysis.pairs or analysis.contrasts
+    if drawn and len(chosen) and not (picture.log_x or differences):  # the axis of a difference reaches 0
         origin = _axis_origin(scale.back([values[chosen] for each in drawn for values in each.intervals]))
     if origin:
         picture.x_label += f" {'−' if origin > 0 else '+'} {repr(abs(origin)).removesuffix('.0')}"
@@ -106,7 +106,7 @@ def forest(
         lower, upper = shown(comparison.textbook.lower), shown(comparison.textbook.upper)
         label = f"Textbook ({KINDS[comparison.textbook_kind].title})"
         picture.add_segments(label, lower, rows, upper, rows, _TEXTBOOK, size=_TEXTBOOK_WIDTH)
-    if analysis.pairs or analysis.contrasts:
+    if differences:
         picture.add("No difference", scale.back(0.0), picture.y_range, GUIDE, size=1.5, legend=False)
     elif picture.log_x:
         picture.add("No effect", 1, picture.y_range, GUIDE, size=1.5, legend=False)

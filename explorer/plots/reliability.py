@@ -1,6 +1,7 @@
 """Pictures of Belyaev's bounds."""
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +28,25 @@ def against_level(levels: Array, bounds: dict[str, Array], estimate: float, chos
     return picture
 
 
-def drivers(names: Sequence[str], bounds: dict[str, SystemBound]) -> Picture:
-    """Each component's share of the bound, the greatest first."""
-    order = np.argsort(-np.sum([bound.shares for bound in bounds.values()], axis=0), kind="stable")[:_MOST_BARS]
+class Bars(NamedTuple):
+    """All the components' names, and which of them to draw: in the order of `rows`, or `by_share`, greatest first."""
+
+    names: Sequence[str]
+    rows: Sequence[int]
+    by_share: bool
+
+
+def drivers(bars: Bars, bounds: dict[str, SystemBound]) -> Picture:
+    """Each component's share of the bound."""
+    names, order = bars.names, np.array(bars.rows)
+    if bars.by_share:
+        order = order[np.argsort(-np.sum([bound.shares[order] for bound in bounds.values()], axis=0), kind="stable")]
+    order = order[:_MOST_BARS]
     title = "Which components drive the bound"
-    if len(names) > _MOST_BARS:
-        title += f" (the first {_MOST_BARS})"
+    if len(order) < len(names):
+        title += f" ({'the first ' * (len(order) < len(bars.rows))}{len(order)} of {len(names):,})"
     picture = Picture(title, "share of −ln(reliability)", frame=object(), y_ticks=[names[i] for i in order])
-    picture.help = "Each component's share of the unreliability at the bound: more tests of the first would help most."
+    picture.help = "Each component's share of the unreliability at the bound: more tests help most where it is largest."
     for i, (family, bound) in enumerate(bounds.items()):
         y = 0.25 * (1 - i) - np.arange(len(order))
         style = STYLES[family]._replace(dash="solid") if len(order) > 12 else STYLES[family]

@@ -66,12 +66,13 @@ class Table:
 
 
 class Editor(NamedTuple):
-    """A stretch of the page's own table, shown for editing."""
+    """Some rows of the page's own table, shown for editing. `positions` has their places in it, from 0."""
 
     headings: list[str]
-    first: int
+    positions: list[int]
     rows: list[list[str]]
     help: list[str]  # a sentence for each heading
+    sortable: bool
 
 
 class ReadColumn(NamedTuple):
@@ -102,7 +103,8 @@ class Scene:
     """`intro` and `prose` are the project's own Markdown; a user's text goes only in notes, tables and labels.
 
     `snippet` is Python that prints the table's numbers. A scene that is `nearly_ready` lacks a result that is due
-    within a moment, and the window would rather keep the last one than show the gap.
+    within a moment, and the window would rather keep the last one than show the gap. Where the `table` only sums up
+    the user's rows, `listed` holds those rows, which a plot or the `editor` shows.
     """
 
     intro: str = ""
@@ -113,7 +115,14 @@ class Scene:
     snippet: str = ""
     editor: Editor | None = None
     reading: Reading | None = None
+    listed: Table | None = None
     nearly_ready: bool = False
+
+    @property
+    def searchable(self) -> Table | None:
+        """The rows that Find and Sort by apply to, if they are enough to need it."""
+        rows = self.listed or self.table
+        return rows if rows and rows.arrangeable else None
 
     def note(self, text: str, level: str = "info") -> None:
         """Add a note, unless the scene has it already."""

@@ -191,8 +191,8 @@ class Painter:
         return [each for each in (row, self._arranging(scene)) if each]
 
     def _arranging(self, scene: Scene) -> list[form.Spec]:
-        visit, page, table = self._visit, self._visit.page, scene.table
-        if table is None or not table.arrangeable or (visit["present"] and table.whole is None):
+        visit, page, table = self._visit, self._visit.page, scene.searchable
+        if table is None or (visit["present"] and table.whole is None):
             return []
         reverse = [page.fields["descending"]] if arrangement.sorts(page.values, table) else []
         return list(map(form.control, (page.fields["find"], arrangement.menu(table), *reverse)))
