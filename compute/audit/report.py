@@ -23,6 +23,7 @@ from compute.audit.target import Target
 from compute.errors import InputError, ResultWarning
 from compute.jobs.progress import Progress, reporting
 from compute.minimax import api, comparisons
+from compute.minimax.regions.region import Region
 from compute.minimax.rules.rule import Rule
 from compute.minimax.space.quantity import Interest
 
@@ -123,6 +124,23 @@ class Report:
         with self._working(watched=not self._summed) as progress:
             found = self._measurer.measure(points.reshape(-1, points.shape[-1]), progress)
         return Measures(*(scalar_or_array(column.reshape(points.shape[:-1])) for column in found))
+
+    def region(self, x: ArrayLike) -> Region:
+        """What the procedure gives for one data set, as far as it lies within the quantity's range.
+
+        Parameters
+        ----------
+        x
+            The data set, of shape (n,).
+
+        Examples
+        --------
+        >>> from compute import minimax
+        >>> audit("wald", minimax.Binomial(10)).region([1]).extent.round(3)
+        array([[0.   , 0.286]])
+        """
+        with self._working(watched=False):
+            return self._target.region(self._caller, x, self.alpha)
 
     def coverage(self, theta: ArrayLike) -> float | Array:
         """The chance that the interval holds the truth. An end counts as inside.

@@ -3,8 +3,10 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from compute._array import Array, BoolArray
+from compute.audit.procedures import Caller
 from compute.errors import InputError
 from compute.minimax.fitting.fitter import Fitter
 from compute.minimax.regions.region import Region, as_points
@@ -74,8 +76,9 @@ class Target:
         slack = _ROUNDING_OF_END * np.abs(np.where(np.isinf(ends), 0.0, ends)) + of_range
         return ends + slack * [-1, 1]
 
-    def region(self, ends: Array, alpha: float) -> Region:
-        """One data set's pieces, as far as they lie within the quantity's range."""
+    def region(self, caller: Caller, x: ArrayLike, alpha: float) -> Region:
+        """The pieces that a procedure gives for one data set, as far as they lie within the quantity's range."""
+        ends = caller.ends(self.model.one_data_set(x)[None], alpha)[0]
         wide = self.widened(ends)
         ends = ends[(wide[:, 0] <= self.high) & (wide[:, 1] >= self.low)].clip(self.low, self.high)
         touching = np.asarray((self.widened(ends) * [-1, 1] >= [-self.low, self.high]).any(axis=1))

@@ -8,7 +8,7 @@ from compute._array import Array
 from compute.audit.curves import Curves, Line
 from explorer.exports import snippets
 from explorer.pages.minimax_regions import Context
-from explorer.pages.minimax_usual import Rival
+from explorer.pages.minimax_usual import Rival, audit_imports
 from explorer.pages.page import Page
 from explorer.plots import audit as plots
 from explorer.plots.minimax import STYLES, TITLES, symbol
@@ -84,22 +84,15 @@ def draw_coverage(page: Page, scene: Scene, context: Context) -> None:
 def _code(context: Context, found: Sequence[tuple[Rival, Curves]], line: Line) -> str:
     """Python that prints the lowest coverages."""
     problem, lowest = context.problem, {}
-    arguments = f"{problem.alpha!r}, {problem.interest!r}, failures='miss', seed={problem.seed}"
     for each, curves in found:
         if each.key in TITLES:
             theta = np.array(line.through)
             theta[line.axis] = curves.coverage.places[curves.coverage.values.argmin()]
             lowest[each.title] = f"rules[{each.title!r}].coverage({snippets.literal(theta)}, seed={problem.seed})"
         elif curves.worst is not None:
-            procedure = f"own[{int(each.key) - 1}]" if each.key.isdigit() else repr(each.key)
-            lowest[each.title] = f"audit({procedure}, model, {arguments}).worst.coverage"
-    own = (
-        "own = served['procedures']",
-        "own = [each if callable(each) else each[0] for each in (own.values() if hasattr(own, 'values') else own)]",
-    )
+            lowest[each.title] = f"{each.audit_code(problem)}.worst.coverage"
     return context._replace(ready=[each.key for each, _ in found if each.key in TITLES]).code(
-        "from compute.audit import audit\n",
-        *(own if any(each.key.isdigit() for each, _ in found) else ()),
+        *audit_imports([each for each, _ in found]),
         snippets.mapping("lowest", lowest),
         f"write({[METHOD.title, _COLUMNS[0].title]!r})",
         "for row in lowest.items():",

@@ -30,7 +30,7 @@ _LOAD = """\
 import runpy
 from pathlib import Path
 
-path = Path({path!r})  # the file that was served
+path = Path({path!r}).expanduser()  # the file that was served
 if not path.is_file():  # as on another computer: put a copy beside this script
     path = Path(__file__).with_name(path.name)
 sys.path.insert(0, str(path.parent))
@@ -55,6 +55,13 @@ def translated(given: Mapping[str, Any]) -> Mapping[str, Any]:
         return given
     upper = given.get("upper", float(links.defaults("minimax")["upper"]))
     return {name: value for name, value in given.items() if name != "upper"} | {MEAN_UPPER: upper}
+
+
+def _from_home(path: Path) -> str:
+    """A visitor need not learn the name of the account that serves."""
+    with suppress(ValueError, RuntimeError):
+        return f"~/{path.relative_to(Path.home()).as_posix()}"
+    return str(path)
 
 
 def _above(count: float) -> float:
@@ -106,7 +113,7 @@ class Chosen(NamedTuple):
     def code(self) -> str:
         settings: dict[str, Any] = dict(self.source.settings)
         if self.source.file:
-            return _LOAD.format(path=self.source.file[0])
+            return _LOAD.format(path=_from_home(Path(self.source.file[0])))
         if self.survey is None:
             if self.source.name == "on-off":
                 settings = {
@@ -228,7 +235,7 @@ class ModelData:
             with suppress(OSError):  # an editor is saving it
                 before, self._own_model = self._own_model, Source.from_file(path)
                 if self._own_model != before:
-                    self._page.notify(f"{path.name} has been edited: this is its latest version.")
+                    self._page.notify(f"{path.name}, or a module that it imports, has been edited: this is the latest.")
         return self._own_model
 
     def load(self, scene: Scene) -> Chosen | None:

@@ -18,7 +18,7 @@ from compute.minimax.regions.region import (
 from compute.readers.supernovae import misfit_warning
 from explorer.exports import snippets
 from explorer.pages import minimax_data
-from explorer.pages.minimax_usual import Rival
+from explorer.pages.minimax_usual import Rival, audit_imports
 from explorer.pages.page import Page
 from explorer.plots import minimax as plots
 from explorer.plots.minimax import STYLES, TITLES, Outlined
@@ -151,14 +151,34 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str
             scene.pictures["regions"].add("Best fit", *context.axes.place(best.theta), INK, "cross", 14)
     _draw_games(page, scene, context, solved)
     _tabulate(scene, context, listed, [each.promise for each in drawn])
-    scene.snippet = context.code(
-        f"x = {list(x or ())!r}",
-        f"write({['Method', 'Size', 'Pieces', *(f'{name}: {end}' for name in context.names for end in _ENDS)]!r})",
-        "for name, rule in rules.items():",
-        "    region = rule.region(x)",
-        "    write([name, region.size, len(region.pieces), *([] if region.empty else region.extent.ravel())])",
-    )
+    scene.snippet = _code(context, x or (), {each: found[each.key][0] for each in drawn if each.key not in TITLES})
     return pressed or (not chosen.survey and any(_scanned_limits(each.region) for each in listed))
+
+
+def _code(context: Context, x: Data, rivals: Mapping[Rival, Region]) -> str:
+    """Python that prints the table. The library does not offer a projection or an approximation by itself."""
+    audited = [each for each in rivals if each.key not in plots.RIVAL_TITLES]
+    rows = []
+    for each, region in rivals.items():
+        if each in audited:
+            rows.append(f"write_region({each.title!r}, {each.audit_code(context.problem)}.region(x))")
+        else:
+            extent = [None, None] if region.extent is None else region.extent.ravel().tolist()
+            cells = [each.title, float(region.size), len(region.pieces), *extent, *context.about.values()]
+            rows.append(f"write({cells!r})  # as the page found it")
+    ends = [f"{name}: {end}" for name in context.names for end in _ENDS]
+    return context.code(
+        *(audit_imports(audited) if audited else ()),
+        f"x = {list(x)!r}",
+        f"about = {context.about!r}",
+        "\n\ndef write_region(name, region):",
+        f"    ends = [None] * {len(ends)} if region.empty else region.extent.ravel()",
+        "    write([name, region.size, len(region.pieces), *ends, *about.values()])\n\n",
+        f"write([*{['Method', 'Size', 'Pieces', *ends]!r}, *about])",
+        "for name, rule in rules.items():",
+        "    write_region(name, rule.region(x))",
+        *rows,
+    )
 
 
 def _scanned_limits(region: Region) -> list[Limit]:

@@ -1,6 +1,6 @@
 """The intervals that stand beside the rules on the page for any model: the usual ones, and a served file's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -40,6 +40,21 @@ class Rival(NamedTuple):
     title: str
     style: Style
     promise: str
+
+    def audit_code(self, problem: Problem) -> str:
+        """Python for the `Report` of a usual interval, or of a served file's own. It follows `audit_imports`."""
+        procedure = f"own[{int(self.key) - 1}]" if self.key.isdigit() else repr(self.key)
+        arguments = f"{problem.alpha!r}, {problem.interest!r}, failures='miss', seed={problem.seed}"
+        return f"audit({procedure}, model, {arguments})"
+
+
+def audit_imports(rivals: Sequence[Rival]) -> list[str]:
+    """The lines of Python that their `audit_code` needs."""
+    own = [
+        "own = served['procedures']",
+        "own = [each if callable(each) else each[0] for each in (own.values() if hasattr(own, 'values') else own)]",
+    ]
+    return ["from compute.audit import audit\n", *(own if any(each.key.isdigit() for each in rivals) else ())]
 
 
 class Rivals:

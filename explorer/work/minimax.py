@@ -1,6 +1,5 @@
 """The jobs of the page for any model. They return plain results, so a user's model never runs in the server itself."""
 
-import hashlib
 import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -29,7 +28,7 @@ from compute.minimax.models.supernovae import Supernovae
 from compute.minimax.regions.region import Region
 from compute.minimax.rules.rule import Rule
 from compute.minimax.space.quantity import Quantity, quantity_for
-from explorer.work import served
+from explorer.work import model_files, served
 
 PROJECTION, APPROXIMATE = "projection", "approximate"  # what an interval for one quantity is compared with
 INNER_ALPHA = 0.32
@@ -43,11 +42,11 @@ class Source(NamedTuple):
     name: str
     settings: tuple[tuple[str, float], ...] = ()
     survey: tuple[bytes, bytes] | None = None  # redshifts, and errors or their covariance
-    file: tuple[str, str] | None = None  # its path and a digest of its text
+    file: tuple[str, str] | None = None  # its path, and a digest of its text and of its neighbours'
 
     @classmethod
     def from_file(cls, path: Path) -> "Source":
-        return cls("file", file=(str(path), hashlib.sha256(path.read_bytes()).hexdigest()))
+        return cls("file", file=(str(path), model_files.digest(path)))
 
 
 class Problem(NamedTuple):
@@ -187,7 +186,7 @@ def regions(
         procedure = comparisons.RuleProcedure(_rule(*solved, mapped(progress, None)), problem.interest)
         return [procedure(x, alpha, progress) for alpha in alphas]
     target, caller = _target(problem.source, problem.interest), Caller(_calls(problem, method), 1)
-    return [target.region(caller.ends(target.model.data([x]), alpha)[0], alpha) for alpha in alphas]
+    return [target.region(caller, x, alpha) for alpha in alphas]
 
 
 def curves(problem: Problem, method: str, line: Line, progress: Progress = silent) -> Curves:

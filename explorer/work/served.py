@@ -1,5 +1,6 @@
 """What a model file that is served holds: its `model`, and any `procedures` of its own."""
 
+import importlib
 import runpy
 import sys
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from compute.audit.procedures import Procedure
 from compute.minimax.models.checked import CheckedModel
 from compute.minimax.models.protocol import ModelError
 from compute.minimax.space.quantity import offered
+from explorer.work import model_files
 
 MOST_PROCEDURES = 12
 
@@ -22,12 +24,24 @@ class Served(NamedTuple):
     interest: str
 
 
+def _forget_neighbours(path: Path) -> None:
+    """Python would keep the modules that an earlier version imported. A package goes whole, as it holds its parts."""
+    files, loaded = {str(file) for file in model_files.texts(path)}, dict(sys.modules)
+    own = {name for name, module in loaded.items() if getattr(module, "__dict__", {}).get("__file__") in files}
+    packages = {name.partition(".")[0] for name in own} - {"__main__"}
+    for name in loaded:
+        if name.partition(".")[0] in packages:
+            del sys.modules[name]
+    importlib.invalidate_caches()
+
+
 def load(path: str) -> dict[str, Any]:
     """The file's variables."""
     folder = str(Path(path).parent)
     if folder not in sys.path:  # so that it can import its neighbours, as a script can
         sys.path.insert(0, folder)
     try:
+        _forget_neighbours(Path(path))
         found = runpy.run_path(path)
     except (Exception, SystemExit) as error:
         raise ModelError(f"{Path(path).name} failed to load: {type(error).__name__}: {error}") from error

@@ -220,13 +220,9 @@ def machine(name, case):
             assert not differing, "\n".join(differing)
 
         def copy_cells(self, page, editor):
+            """Those that Find leaves out are part of the table too."""
             if editor and self.scene.editor:
-                more = len(self.scene.editor.rows) - len(editor.rows)
-                for _ in range(abs(more)):
-                    page.tools["add_row" if more > 0 else "remove_row"].run()
-                for row, cells in enumerate(self.scene.editor.rows):
-                    for column, text in enumerate(cells):
-                        page.edit(row, column, text)
+                page._grid.cells = [list(row) for row in self.page._grid.cells]
 
     return Visitor
 

@@ -192,7 +192,8 @@ def rows_of(text):
 def assert_same_numbers(printed, exported):
     """The script may go on to a region's ends, which the table has as text."""
     assert len(printed) == len(exported) > 1
-    count = sum(not heading.endswith((": lower", ": upper")) or heading in exported[0] for heading in printed[0])
+    count = next((i for i, heading in enumerate(printed[0]) if heading not in exported[0]), None)
+    assert count is None or printed[0][count].endswith(": lower")
     for ours, theirs in zip(printed, exported, strict=True):
         for a, b in zip(ours[:count], theirs, strict=False):
             assert a == b or float(a) == pytest.approx(float(b), rel=1e-9)
@@ -207,6 +208,12 @@ def assert_same_numbers(printed, exported):
         ("minimax", {"methods": ["csq", "scr"]}),
         ("minimax", {"model": "poisson-signal", "view": "sizes", "methods": ["mr"]}),
         ("minimax", {"model": "bounded-normal-mean", "view": "sampling", "draws": 600, "methods": ["mes", "scr"]}),
+        ("minimax", {"model": "binomial", "methods": ["scr"], "usual": ["wald", "blaker"]}),
+        pytest.param(
+            "minimax",
+            {"model": "two-proportions", "interest": "ratio", "usual": ["wald", "projection", "approximate"]},
+            marks=pytest.mark.slow,
+        ),
         ("reliability", {"data": "pumps"}),
         ("reliability", {"view": "simulate", "replications": 30}),
     ],

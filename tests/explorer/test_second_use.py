@@ -1,12 +1,8 @@
 """Faults that show only the second time, and what is taken away. tests/explorer/test_no_leftovers.py seeks more."""
 
-import base64
-import csv
 import hashlib
-import io
 import json
-from concurrent.futures import Future
-from types import SimpleNamespace
+import sys
 
 import numpy as np
 import pytest
@@ -14,7 +10,6 @@ import pytest
 from compute import reliability
 from compute._checks import Number
 from compute.errors import InputError
-from compute.jobs.mailbox import Status
 from compute.minimax.models import supernovae
 from compute.normal_mean import confidence_set
 from compute.readers import published
@@ -22,40 +17,14 @@ from compute.sweeps.journal import Journal
 from compute.sweeps.spec import Spec
 from explorer.exports import export
 from explorer.pages.page import Settings
-from explorer.pages.visit import Visit
 from explorer.plots import stored
 from explorer.ui import markup
-from explorer.ui.messages import Messages
 from explorer.work import minimax as tasks
 
 
-class User:
-    def __init__(self, link, model=None):
-        self.visit = Visit(model=model)
-        self.visit.open_link(f"1~{link}~end")
-        self.messages, self.page = Messages(self.visit, print), self.visit.page
-        self.scene = self.visit.scene()
-
-    def send(self, **message):
-        self.visit.notices.clear()
-        self.messages.handle(message)
-        self.scene = self.visit.scene()
-        return self.scene
-
-    def set(self, **texts):
-        return [self.send(set=name, text=text) for name, text in texts.items()][-1]
-
-    def open(self, text, tool="file"):
-        content = text.encode()
-        return self.send(upload=tool, start=0, size=len(content), data=base64.b64encode(content).decode())
-
-    def said(self, level):
-        return " ".join(note.text for note in self.scene.notes if note.level == level)
-
-
-def test_a_supernova_tables_offset_and_cuts_stay_with_it():
+def test_a_supernova_tables_offset_and_cuts_stay_with_it(arrive):
     table = "z,mu,sigma\n" + "".join(f"{z},{m},{s}\n" for z, m, s in zip(*supernovae.simulated_survey(), strict=True))
-    user = User("minimax~sample:file~methods:")
+    user = arrive("minimax~sample:file~methods:")
     user.open(table)
     fresh = user.said("info")
     user.set(offset="-0.32", min_z="0.1")
@@ -65,17 +34,30 @@ def test_a_supernova_tables_offset_and_cuts_stay_with_it():
     assert "Add to the moduli" in user.said("change")
 
 
-def test_a_guess_stays_with_its_data():
-    user = User("normal~data:eight-schools~methods:standard")
+def test_a_widened_space_stays_with_its_supernovae(arrive):
+    rows = np.column_stack(supernovae.simulated_survey())[::10]
+    user = arrive("minimax~sample:file~methods:")
+    user.open("z,mu,sigma\n" + "".join(f"{z},{mu - 1},{sigma}\n" for z, mu, sigma in rows))
+    user.send(press="widen")
+    user.set(view="cards", sample="simulated")
+    assert (user.page["h0_high"], user.page["edit_space"]) == (90, False)
+    user.set(sample="file")
+    assert user.page["h0_high"] == 100
+    user.open("z,mu,sigma\n" + "".join(f"{z},{mu},{sigma}\n" for z, mu, sigma in rows))
+    assert (user.page["h0_high"], "“Greatest H₀”" in user.said("change")) == (90, True)
+
+
+def test_a_guess_stays_with_its_data(arrive):
+    user = arrive("normal~data:eight-schools~methods:standard")
     user.set(guess="8", data="five-alike")
     assert user.page["guess"] == ""
     user.set(data="eight-schools")
     assert user.page["guess"] == "8"
 
 
-def test_hours_need_a_mission_and_a_file_starts_clean():
+def test_hours_need_a_mission_and_a_file_starts_clean(arrive):
     hours = "name,failures,hours\npump,0,10000\n"
-    user = User("reliability~data:file")
+    user = arrive("reliability~data:file")
     user.open("name,failures,trials\nvalve,1,50\n")
     user.set(kind="trials")
     assert user.open(hours).table is None
@@ -88,8 +70,8 @@ def test_hours_need_a_mission_and_a_file_starts_clean():
     assert user.visit.scene().table is None
 
 
-def test_typed_components_outlast_an_example_and_a_bound_near_1_is_rounded_down():
-    user = User("reliability~data:file~kind:trials")
+def test_typed_components_outlast_an_example_and_a_bound_near_1_is_rounded_down(arrive):
+    user = arrive("reliability~data:file~kind:trials")
     user.send(row=0, column=1, text="0")
     user.send(row=0, column=2, text="7000000")
     user.set(data="two")
@@ -98,36 +80,36 @@ def test_typed_components_outlast_an_example_and_a_bound_near_1_is_rounded_down(
     assert ">0.999999671<" in markup.table(user.scene.table)
     user.send(row=0, column=2, text="7010000")  # 0.99999967153
     assert ">0.999999671<" in markup.table(user.scene.table)
-    again = User("reliability~data:file~kind:trials")
+    again = arrive("reliability~data:file~kind:trials")
     assert again.send(typed=user.visit.typed()).table.rows == user.scene.table.rows
     for rubbish in ("[", "[]", '{"file": [[1]]}', '{"file": []}'):
         assert again.send(typed={"reliability": rubbish, "nowhere": ""}).table.rows == user.scene.table.rows
 
 
-def test_choose_a_family_names_the_best_or_a_tie():
+def test_choose_a_family_names_the_best_or_a_tie(arrive):
     means = reliability.simulate_families([0.01] * 20, 100, 2, replications=20).mean_bound
     assert max(means, key=means.get) == "R"
-    assert User("reliability~view:simulate~replications:20").said("answer").startswith("Use R (both)")
-    user = User("reliability~view:simulate~replications:20~data:two")
+    assert arrive("reliability~view:simulate~replications:20").said("answer").startswith("Use R (both)")
+    user = arrive("reliability~view:simulate~replications:20~data:two")
     user.send(press="remove_row")  # for one component a box is a simplex
     assert "P (box) and Q (simplex) tie" in user.said("answer").replace(
         "Q (simplex) and P (box)", "P (box) and Q (simplex)"
     )
 
 
-def test_twin_settings_are_refused_and_old_links_keep_their_bound():
+def test_twin_settings_are_refused_and_old_links_keep_their_bound(arrive):
     with pytest.raises(ValueError, match="two settings named 'a'"):
         Settings([Number("a", "A", 0, 1, 0), Number("a", "B", 0, 2, 0)])
     for said, upper in (("", 15), ("~upper:2", 2), ("~upper:50", 50)):
-        user = User(f"minimax~model:bounded-normal-mean~methods:{said}")
-        again = User(user.visit.link()[2:-4])
+        user = arrive(f"minimax~model:bounded-normal-mean~methods:{said}")
+        again = arrive(user.visit.link()[2:-4])
         assert (user.page["mean_upper"], again.page["mean_upper"], again.said("error")) == (upper, upper, "")
     user.set(mean_upper="1", model="poisson-signal")
     assert user.page["upper"] == 15
 
 
-def test_counts_beyond_a_bound_are_offered_widen():
-    user = User("minimax~model:poisson-signal~methods:scr~count:16")
+def test_counts_beyond_a_bound_are_offered_widen(arrive):
+    user = arrive("minimax~model:poisson-signal~methods:scr~count:16")
     assert "open at the upper bound" in user.scene.table.rows[0][3]
     assert "widen" in user.page.controls()
     assert "open" not in user.send(press="widen").table.rows[0][3]
@@ -136,16 +118,16 @@ def test_counts_beyond_a_bound_are_offered_widen():
     assert "widen" in user.page.controls()
 
 
-def test_an_end_is_open_only_where_it_reaches_the_bound():
-    user = User("minimax~model:poisson-signal~methods:lr~background:50~upper:30~count:65~alpha:0.1")
+def test_an_end_is_open_only_where_it_reaches_the_bound(arrive):
+    user = arrive("minimax~model:poisson-signal~methods:lr~background:50~upper:30~count:65~alpha:0.1")
     assert "the upper bound of signal" in user.said("info")
     assert user.scene.table.rows[0][3].endswith("to 26.78")
     assert user.set(count="75").table.rows[0][3].endswith("to 30, touching the edge: open at the upper bound of signal")
 
 
-def test_widen_narrows_no_bound_of_the_supernovae_and_goes_when_it_can_do_no_more():
+def test_widen_narrows_no_bound_of_the_supernovae_and_goes_when_it_can_do_no_more(arrive):
     rows = np.column_stack(supernovae.simulated_survey())[::10]
-    user = User("minimax~sample:file~methods:~h0_high:140")
+    user = arrive("minimax~sample:file~methods:~h0_high:140")
     user.open("z,mu,sigma\n" + "".join(f"{z},{mu - 2.5},{sigma}\n" for z, mu, sigma in rows))
     for least in (50, 35):
         assert "widen" in user.page.controls()
@@ -155,8 +137,8 @@ def test_widen_narrows_no_bound_of_the_supernovae_and_goes_when_it_can_do_no_mor
     assert "widen" not in user.page.controls()
 
 
-def test_a_method_that_a_model_unticked_comes_back_until_the_user_chooses_anew():
-    user = User("minimax~view:cards~methods:csq")
+def test_a_method_that_a_model_unticked_comes_back_until_the_user_chooses_anew(arrive):
+    user = arrive("minimax~view:cards~methods:csq")
     user.set(model="binomial")
     assert (user.page["methods"], "Unticked Chi-square" in user.said("change")) == (("lr",), True)
     user.set(model="poisson-signal")
@@ -168,8 +150,8 @@ def test_a_method_that_a_model_unticked_comes_back_until_the_user_chooses_anew()
     assert user.page["methods"] == ("scr",)
 
 
-def test_a_typed_curve_outlasts_a_look_at_an_example():
-    user = User("curves~view:cards~data:file")
+def test_a_typed_curve_outlasts_a_look_at_an_example(arrive):
+    user = arrive("curves~view:cards~data:file")
     user.set(formula="y ~ a * exp(-k * t)", sigma="0.2", bounds="k=0:")
     mine = user.page.public()
     user.set(data="doses")
@@ -178,14 +160,14 @@ def test_a_typed_curve_outlasts_a_look_at_an_example():
     assert user.page.public() == mine
 
 
-def test_a_refused_table_keeps_the_question_that_was_asked():
-    user = User("normal~data:file~view:intervals~intervals:auto~question:pairs")
+def test_a_refused_table_keeps_the_question_that_was_asked(arrive):
+    user = arrive("normal~data:file~view:intervals~intervals:auto~question:pairs")
     assert user.open("hello\nworld\n").intro == "**Which pairs differ?**"
 
 
 @pytest.mark.slow
-def test_sizes_and_sampling_follow_the_interest(printed_by):
-    user = User("minimax~model:two-proportions~n1:4~n2:4~x1:3~x2:1~methods:lr~interest:difference~view:sizes")
+def test_sizes_and_sampling_follow_the_interest(arrive, printed_by):
+    user = arrive("minimax~model:two-proportions~n1:4~n2:4~x1:3~x2:1~methods:lr~interest:difference~view:sizes")
     from compute import minimax
 
     rule = minimax.solve(minimax.TwoProportions(4, 4), "lr", interest="difference")
@@ -199,62 +181,73 @@ def test_sizes_and_sampling_follow_the_interest(printed_by):
     assert "group 1 minus group 2" in export.table_csv(scene.table).decode()
 
 
-def test_an_edited_model_file_is_followed_and_its_script_runs_elsewhere(tmp_path, printed_by):
+def test_an_edited_model_file_is_followed_and_its_script_runs_elsewhere(arrive, tmp_path, printed_by):
     path = tmp_path / "models" / "my mean.py"
     path.parent.mkdir()
     path.write_text("from compute import minimax\nmodel = minimax.BoundedNormalMean(-1, 1)\n")
     old = tasks.Source.from_file(path)
-    user = User("minimax~methods:scr", old)
+    user = arrive("minimax~methods:scr", old)
     assert user.set(observations="0").table.rows[0][3].startswith("-1 to 1")
     path.write_text("from compute import minimax\nmodel = minimax.BoundedNormalMean(-1.5, 1.5)\n")
     assert user.set(observations="0").table.rows[0][3].startswith("-1.5 to 1.5")
-    assert printed_by(user.scene.snippet).strip().endswith(",-1.5,1.5")
+    assert printed_by(user.scene.snippet).strip().endswith(",-1.5,1.5,θ,95%")
     with pytest.raises(ValueError, match="has just been edited"):  # as a worker that never had the old one
         tasks._variables.__wrapped__(old.file)
 
 
-def test_an_opened_designs_script_needs_no_other_file(printed_by):
-    made, user = confidence_set("optimized-sphere", 5), User("normal~methods:")
+@pytest.mark.parametrize(
+    ("imports", "edited"),
+    [
+        ("from my_limits import BOUND", "my_limits.py"),
+        ("import my_parts.middle\nBOUND = my_parts.middle.BOUND", "my_parts/deep.py"),
+        ("from my_folder import limits\nBOUND = limits.BOUND", "my_folder/limits.py"),
+    ],
+)
+def test_an_edit_to_a_module_that_a_model_imports_is_followed(arrive, tmp_path, monkeypatch, imports, edited):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    files = {"my_parts/__init__.py": "", "my_parts/middle.py": "from .deep import BOUND", edited: "BOUND = 1"}
+    files["mine.py"] = f"from confset import minimax\n{imports}\nmodel = minimax.BoundedNormalMean(-BOUND, BOUND)"
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    user = arrive("minimax~methods:scr", tasks.Source.from_file(tmp_path / "mine.py"))
+    assert user.set(observations="0").table.rows[0][3].startswith("-1 to 1")
+    (tmp_path / edited).write_text("BOUND = 1.5")
+    assert user.set(observations="0").table.rows[0][3].startswith("-1.5 to 1.5")
+    assert "has been edited" in user.said("change")
+
+
+def test_a_script_does_not_name_the_account_that_serves(arrive, tmp_path, printed_by, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "teacher"))
+    (tmp_path / "teacher").mkdir()
+    (tmp_path / "teacher" / "coin.py").write_text(
+        "from confset import minimax\nmodel = minimax.Binomial(10)\n"
+        "procedures = {'Mine': lambda x, alpha: (x[0] / 10 - 0.25, x[0] / 10 + 0.25)}"
+    )
+    user = arrive("minimax~methods:~usual:", tasks.Source.from_file(tmp_path / "teacher" / "coin.py"))
+    script = user.set(observations="1").snippet
+    assert "teacher" not in script
+    assert printed_by(script).splitlines()[1] == "Mine,0.35,1,0.0,0.35,p,95%"
+
+
+def test_an_opened_designs_script_needs_no_other_file(arrive, printed_by):
+    made, user = confidence_set("optimized-sphere", 5), arrive("normal~methods:")
     assert "open_design" in user.page.controls()
     row = printed_by(user.open(made.to_json(), "open_design").snippet).splitlines()[1].split(",")
     assert float(row[2]) == pytest.approx(made.scaled_expected_volume(0))
 
 
-def test_a_row_is_found_and_rows_are_sorted_in_the_plot_and_the_table(printed_by):
-    user = User("normal~data:file~view:intervals~intervals:each")
-    user.open("name,est,se\n" + "".join(f"site {i},{i * 7 % 3001},{1 + i % 5}\n" for i in range(3000)))
-
-    def shown():
-        labels = [row[1] for row in user.scene.table.rows]
-        assert user.scene.pictures["intervals"].y_ticks == labels[:40]
-        return labels
-
-    user.set(find="SITE 2718; site 2999")
-    assert shown() == ["site 2718", "site 2999"]
-    exported = export.table_csv(user.scene.table).decode("utf-8-sig")
-    assert list(csv.reader(io.StringIO(printed_by(user.scene.snippet)))) == list(csv.reader(io.StringIO(exported)))
-    assert "95% each" in exported
-    user.set(find="")
-    user.send(sort="Label")
-    assert shown()[8:11] == ["site 8", "site 9", "site 10"]
-    user.send(sort="Upper")
-    user.send(sort="Upper")
-    uppers = [row[5] for row in user.scene.table.rows]
-    assert (len(shown()), uppers) == (3000, sorted(uppers, reverse=True))
-    assert not user.set(find="nobody").pictures
-    assert "No row holds" in user.said("warning")
-
-
-def test_ratios_have_their_line_and_the_legend_has_the_plots_marks():
-    user = User("normal~data:file~view:intervals~intervals:sidak")
+def test_ratios_have_their_line_and_the_legend_has_the_plots_marks(arrive):
+    user = arrive("normal~data:file~view:intervals~intervals:sidak")
     picture = user.open("name,odds ratio,lower,upper\na,8,6,10.67\nb,2,1.5,2.667\n").pictures["intervals"]
     assert [series.x[0] for series in picture.series if series.label == "No effect"] == [1]
     assert "◆</span> Differs" in markup.legend(user.set(pairs="true").pictures["intervals"])
     assert user.scene.table.about["Direction"] == "a / b is a over b"
 
 
-def test_a_zoom_is_kept_in_an_exported_picture():
-    picture = User("normal~methods:standard~log_volume:true").scene.pictures["volume"]
+def test_a_zoom_is_kept_in_an_exported_picture(arrive):
+    picture = arrive("normal~methods:standard~log_volume:true").scene.pictures["volume"]
     picture.zoom = (1, 2), (0.1, 10)
     assert stored.from_plain(json.loads(export.as_json(picture))).ranges() == ((1, 2), (-1, 1))
 
@@ -267,53 +260,27 @@ def test_a_zoom_is_kept_in_an_exported_picture():
         'method = "standard"\nalpha = [0.1, 0.2, 0.30000000000001, 0.4, 0.5]\nquantities = "minimum_coverage"',
     ],
 )
-def test_the_page_resumes_the_commands_journal(settings):
-    text, user = f"version = 1\ndim = [5, 3]\n{settings}", User("sweeps")
+def test_the_page_resumes_the_commands_journal(arrive, settings):
+    text, user = f"version = 1\ndim = [5, 3]\n{settings}", arrive("sweeps")
     journal = Journal(Spec.parse(text.encode()))
     user.open(text, "open")
-    assert user.page._sweep.journal.path == User(user.visit.link()[2:-4]).page._sweep.journal.path == journal.path
+    assert user.page._sweep.journal.path == arrive(user.visit.link()[2:-4]).page._sweep.journal.path == journal.path
 
 
-def test_a_range_is_not_silently_one_value():
-    user = User("sweeps")
+def test_a_range_is_not_silently_one_value(arrive):
+    user = arrive("sweeps")
     user.set(alpha="0.01..0.1")
     assert "one value only" in user.said("error")
 
 
-def test_an_opened_sample_serves_the_papers_and_explore(monkeypatch, empty_cache):
+def test_an_opened_sample_serves_the_papers_and_explore(arrive, monkeypatch, empty_cache):
     rows = np.column_stack(supernovae.simulated_survey())[-30:]
     text = "z,mu,sigma,quality\n" + "".join(f"{z},{mu},{sigma},Gold\n" for z, mu, sigma in rows)
     invented = published.SAMPLES["riess-2007"]._replace(sha256=hashlib.sha256(text.encode()).hexdigest(), url="")
     monkeypatch.setitem(published.SAMPLES, "riess-2007", invented)
-    user = User("minimax~sample:file~methods:")
+    user = arrive("minimax~sample:file~methods:")
     user.open(text.replace("\n", "\r\n"))
     user.visit.go("papers", {"item": "ss-figure-2"})
     assert user.visit.scene().pictures["data-0"].title.endswith("Gold: 30 supernovae")
     assert user.send(press="explore").pictures["data"].title.endswith("Gold: 30 supernovae")
     assert user.visit.jumps == 1
-
-
-def test_a_game_starts_once_the_quick_methods_are_shown_and_not_after_cancel():
-    queue = []
-
-    def submit(task, *arguments, visitor):
-        queue.append((task, arguments, Future()))
-        return SimpleNamespace(future=queue[-1][2], cancel=lambda: None, status=lambda: Status(0.0, ""))
-
-    visit = Visit(SimpleNamespace(submit=submit))
-    visit.go("minimax", {"model": "bounded-normal-mean", "methods": ["mes", "scr"]})
-    visit.scene()
-    task, arguments, future = queue.pop()
-    future.set_result(task(*arguments))
-    visit.scene()
-    visit.jobs.stop()
-    queue.clear()
-    assert [row[-1] for row in visit.scene().table.rows] == ["Stopped.", "Stopped."]
-    assert queue == []
-    visit.jobs.resume()
-    scene = visit.scene()
-    while "mes" not in queue[0][1]:
-        task, arguments, future = queue.pop(0)
-        future.set_result(task(*arguments))
-        scene = visit.scene()
-    assert [row[1] is not None for row in scene.table.rows] == [True, False]
