@@ -149,7 +149,7 @@ function makeStatus(model, line) {
 // The plots fill the screen, but for what stands above them and the first rows of the table, which is their legend.
 // They take no room back from the table, and so do not jump.
 function keepRoom(root, above, table) {
-  const LEAST = 80, MOST = 215, MOST_ABOVE = 220  // pixels
+  const LEAST = 80, MOST = 215, MOST_ABOVE = 260  // pixels
   let room
   const measure = () => {
     room = Math.min(Math.max(room, table.offsetHeight), MOST)

@@ -141,7 +141,8 @@ def draw_sampling(page: Page, scene: Scene, request: Request, fitted: Fitted, in
     picture.add("The truth", fitted.drawing.curve[0], fitted.drawing.curve[1], GUIDE)
     if latest and row:
         scene.pictures["intervals"] = plots.intervals(latest[1], row.calibrated.estimate, request)
-    scene.table, error = Table(list(_OF_SAMPLING)), math.sqrt(level * request.alpha / max(len(covered), 1))
+    scene.table = Table(list(_OF_SAMPLING), about={"Quantity": interest, "Level": _level(request)})
+    error = math.sqrt(level * request.alpha / max(len(covered), 1))
     for run in runs:
         share = float(run.covered.mean()) if len(covered) else None
         short = share is not None and len(covered) >= tasks.BATCH and share < level - 3 * error

@@ -190,9 +190,11 @@ def _draw_intervals(page: Page, scene: Scene, context: Context, listed: Sequence
     interest = page.jobs.result("The interest", tasks.describe_interest, context.problem)
     if interest:
         axes = plots.Axes(interest, (0,), (context.problem, page["methods"], page["usual"]))
-        scene.pictures["regions"] = plots.outlines(
-            axes, "Intervals for {Quantity} ({Level})".format(**context.about), listed
-        )
+        title = "Intervals for {Quantity} ({Level})".format(**context.about)
+        picture = scene.pictures["regions"] = plots.outlines(axes, title, listed)
+        compared = context.problem.interest or ""
+        if context.problem.source.name == "two-proportions" and compared in _OF_TWO_PROPORTIONS and picture.y_range:
+            picture.add("No difference", float(compared != "difference"), picture.y_range, GUIDE, size=1.5)
 
 
 def _draw_coverage(page: Page, scene: Scene, context: Context, drawn: Sequence[Rival], through: Data) -> None:

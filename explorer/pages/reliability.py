@@ -1,5 +1,6 @@
 """Belyaev's bounds on the reliability of a system."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -325,13 +326,19 @@ def _with_digits(columns: Iterable[Column], values: Iterable[float]) -> list[Col
     return [column._replace(format=form) if column.format == _RELIABILITY else column for column in columns]
 
 
+def _with_error(shortfall: simulation.Shortfall) -> str:
+    """Both to the same place: the error's first digit, but no more than the gap's fourth."""
+    places = -math.floor(math.log10(max(shortfall.error, shortfall.mean / 1000)))
+    return f"{shortfall.mean:.{places}f} ± {max(shortfall.error, 10.0**-places):.{places}f}"
+
+
 def _advice(result: simulation.Simulation) -> str:
     """Which family to use, and why."""
     behind = simulation.shortfalls(result)
     best, *others = behind
     tied = [FAMILIES[family] for family in others if behind[family].ties]
     beaten = ", and ".join(
-        f"{behind[family].mean:.2g} ± {behind[family].error:.1g} above that of {FAMILIES[family]}"
+        f"{_with_error(behind[family])} above that of {FAMILIES[family]}"
         for family in others
         if not behind[family].ties
     )

@@ -84,6 +84,9 @@ def _add_set(picture: Picture, each: Shown, rings: list[Array], row: int) -> Non
 
 def _add_bound(picture: Picture, shown: Sequence[Shown]) -> None:
     if shown and (bound := shown[0].curves.made.bound):
+        if shown[0].curves.made.dim == 1:
+            picture.add_segments("The bound", [-bound, bound], -1.5, [-bound, bound], 1.5, GUIDE, size=1)
+            return
         turn = np.linspace(0, 2 * np.pi, 129)
         picture.add("The bound", bound * np.cos(turn), bound * np.sin(turn), GUIDE, size=1)
 
@@ -179,6 +182,7 @@ def inclusion(shown: Sequence[Shown], gamma: float, frame: Hashable) -> Picture:
         picture.add("Density of the norm", np.pad(norms, 1, mode="edge"), density, INK, "area", 0.5)
         for each in shown:
             picture.add(each.title, norms, each.curves.made.inclusion(gamma, norms), each.style)
+        picture.add("γ", gamma, [0, 1], GUIDE, size=1)
     return picture
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import holoviews as hv
 import numpy as np
 import shapely
+from bokeh.models import CustomJSTicker, LogTicker
 from holoviews.plotting.plot import DimensionedPlot
 
 from compute._array import Array
@@ -36,6 +37,17 @@ _WIDTH, _HEIGHT = 560, 380  # of the axes, in pixels
 _INCHES = 7
 _GAP = 0.95  # between the plots of a layout, in widths of one: room for a legend and the next one's labels
 _LONGEST_NAME = 40
+# Over less than two powers of ten Bokeh spaces its ticks evenly, which leaves the lower half of a log axis bare.
+_LOG_TICKS = """
+const {start, end} = cb_data, low = Math.log10(start), span = Math.log10(end) - low
+if (!(span > 0 && span < 1000)) return []
+const multiples = (from, step) => Array.from({length: 8}, (_, i) => step * (Math.floor(from / step) + i))
+const unit = 10 ** Math.floor(Math.log10((end - start) / 6))
+const ticks = span > 3 ? multiples(low, Math.ceil(span / 6)).map((power) => 10 ** power)
+  : span > 0.8 ? multiples(low, 1).flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power))
+  : multiples(start, unit * [1, 2, 5, 10].find((digit) => digit * unit >= (end - start) / 6))
+return ticks.filter((tick) => start <= tick && tick <= end)
+"""
 _JOINER = "\u200b"  # a space of no width
 
 
@@ -241,6 +253,9 @@ def _finish_bokeh(plot: DimensionedPlot, _: hv.Element) -> None:
         figure.sizing_mode = None  # the frame has the size, and Bokeh warns of a fixed plot with none
     for legend in figure.legend:
         legend.click_policy = "hide"
+    for axis in figure.axis:
+        if isinstance(axis.ticker, LogTicker):
+            axis.ticker = CustomJSTicker(major_code=_LOG_TICKS)
     for tool in figure.hover:
         tool.line_policy = "nearest"
 

@@ -72,10 +72,8 @@ def two_components(plane: Plane, bounds: dict[str, SystemBound], frame: Hashable
 
 def simulated_bounds(simulation: Simulation) -> Picture:
     """The distribution of each family's bound."""
-    picture = Picture(
-        "Simulated bounds; coverage is the share left of the truth", "bound", "share at or below", object()
-    )
-    picture.help = "The better family lies further right, while crossing the truth above the confidence level."
+    picture = Picture("Simulated bounds", "bound", "share at or below", object())
+    picture.help = "The better family lies further right. Its coverage is the share that is left of the truth."
     for family, values in simulation.bounds.items():
         picture.add(FAMILIES[family], np.sort(values), np.arange(1, len(values) + 1) / len(values), STYLES[family])
     picture.add("True reliability", simulation.reliability, [0, 1], GUIDE, size=1.5)

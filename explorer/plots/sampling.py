@@ -10,6 +10,7 @@ from compute._array import Array
 from explorer.plots.picture import ALARM, GUIDE, Picture, Style
 
 PROMPT = "Draw a data set, or press Play."
+_AXIS_ENDS = (100, 200, 500, 1000, 2000, 5000, 10_000)  # draws, so that the axis seldom moves
 _SETTLED = 50  # draws, from which the running coverage leaves out its start
 
 
@@ -28,7 +29,7 @@ def running_coverage(runs: Sequence[Run], frame: Hashable, shared: bool = False)
     picture = Picture("Running coverage, and its 95% band", "data sets drawn", "share covered")
     picture.help = "The share of sets that held the truth so far. Chance alone keeps it in the band 95% of the time."
     count = len(runs[0].covered) if runs else 0
-    end = max(10 ** int(np.ceil(np.log10(max(count, 2)))), 100)
+    end = next((each for each in _AXIS_ENDS if each >= count), count)
     picture.x_range = (0, end)
     picture.message = "" if count else PROMPT
     # The first few draws swing from 0 to 1, and would flatten all the rest.

@@ -1,5 +1,6 @@
 """One picture at full size, in a HoloViews pane that follows the sliders and keeps the user's zoom."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
@@ -27,6 +28,8 @@ from explorer.plots.picture import Picture, Range, Series
 
 Ranges = tuple[Range, Range]
 _MOST_BLANKS = 6  # each costs as much to update as a series that is drawn
+_TITLE_LETTERS = {False: 56, True: 30}  # in a line, by whether the screen is narrow
+_LARGEST_TITLE = 15  # points
 _EVENTS = ("tap", "panstart", "pan", "panend", "rangesupdate", "reset")
 # assets/enlarged.js takes it from here, so that these reach the server in order with all other messages.
 _RELAY = 'window.dispatchEvent(new CustomEvent("enlarged-plot", {detail: cb_obj}))'
@@ -49,6 +52,13 @@ def _slots(picture: Picture) -> dict[Hashable, Series]:
         seen[like] += 1
         slots[like, seen[like]] = series
     return slots
+
+
+def _wrapped(picture: Picture, look: Look) -> Picture:
+    """Bokeh cuts a title off at the edge, and its end may say that the plot is provisional."""
+    width = _TITLE_LETTERS[look.narrow]
+    lines = [textwrap.fill(line, width) for line in (picture.title, *picture.caption.splitlines())]
+    return replace(picture, title="\n".join(lines), message="", cut_off="")
 
 
 def _blank(series: Series) -> Series:
@@ -77,7 +87,7 @@ class Enlarged:
 
         While the axes are `held`, as under a drag, they keep the ranges that they have.
         """
-        picture = drawable(picture)
+        picture = _wrapped(drawable(picture), look)
         same = subject == self.subject
         corners = dict(self._box.data) if held and same else {"x": list(ranges[0]), "y": list(ranges[1])}
         self._hidden = self._hidden_entries() if same else set()
@@ -100,7 +110,8 @@ class Enlarged:
         def draw(data: Picture) -> hv.Overlay:
             made = overlay(data, ["bokeh"], look)
             hooks = [*made.opts.get("plot", backend="bokeh").kwargs["hooks"], finish]
-            return made.opts(hooks=hooks, backend="bokeh")
+            # By default every update turns on the pan tool, which would take the next drag from x.
+            return made.opts(hooks=hooks, active_tools=["wheel_zoom"], backend="bokeh")
 
         def finish(plot: ElementPlot, _: hv.Overlay) -> None:
             if plot.state is not self._figure:
@@ -155,10 +166,10 @@ class Enlarged:
 
 
 def _recolor(figure: Plot, look: Look) -> None:
-    """The plot takes the window's background, and its theme's ink."""
+    """The plot takes the window's background and its theme's ink, and a title that leaves room for the tools."""
     ink = look.ink
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
-    figure.title.text_color = ink
+    figure.title.update(text_color=ink, text_font_size=f"{min(12 * look.zoom, _LARGEST_TITLE):g}pt")
     for grid in figure.grid:
         grid.update(grid_line_color=ink, grid_line_alpha=0.08)
     for axis in figure.axis:

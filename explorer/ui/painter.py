@@ -78,6 +78,7 @@ class Painter:
         brief = alone and visit["present"] and "notes" not in needs
         notes = [note for note in scene.notes if not brief or note.level not in ("info", "detail")]
         beside = {name: each for name, each in pictures.items() if not alone or (name in needs and name != focus)}
+        edited = not alone or ("editor" in needs if visit.in_lesson else visit["present"])
         self.frame.intro.object = markup.markdown(self._lesson_text() or ("" if alone else scene.intro))
         self.frame.prose.object = markup.markdown(scene.prose)
         self._enlarge(focus, pictures[focus] if alone else None)
@@ -94,7 +95,7 @@ class Painter:
             form=form.rows(page),
             lesson=self._lesson_controls(),
             tools=self._tools(scene, pictures.get(focus), alone, focus in framed),
-            cells=scene.editor._asdict() if scene.editor and (visit["present"] or not alone) else {},
+            cells=scene.editor._asdict() if scene.editor and edited else {},
             reading=form.reading(page, scene.reading) if scene.reading and not alone else {},
         )
         if pictures:
@@ -162,7 +163,8 @@ class Painter:
         visit, step = self._visit, self._visit.step
         if step is None or not visit.in_lesson:
             return ""
-        return f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {step.title}.** {step.text}"
+        title = step.title if step.title.endswith(tuple(".?!")) else f"{step.title}."
+        return f"**{visit.steps.index(step) + 1} of {len(visit.steps)}. {title}** {step.text}"
 
     def _lesson_controls(self) -> Rows:
         visit = self._visit

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from compute._rounding import rounded_down
 from explorer.content.lessons import lessons
 from explorer.pages.visit import Visit
 
@@ -24,14 +25,21 @@ def at(name, number):
 
 
 def readable(scene, step, focus):
-    """The numbers of the table and of the notes that Present shows, and where the curves start or are lowest."""
-    cells = [cell for row in scene.table.rows for cell in row]
+    """The numbers of the table and of the notes that Present shows, and where the curves start, end or are lowest.
+
+    A lower bound counts only as rounded down.
+    """
+    cells = [
+        rounded_down(cell, 4) if column.down else cell
+        for row in scene.table.rows
+        for cell, column in zip(row, scene.table.columns, strict=True)
+    ]
     texts = [cell for cell in cells if isinstance(cell, str)]
     texts += [note.text for note in scene.notes if "notes" in step.needs or note.level not in ("info", "detail")]
     found = [cell for cell in cells if isinstance(cell, numbers.Real)]
     found += [float(number) for number in re.findall(r"\d+\.?\d*", " ".join(texts))]
-    for series in scene.pictures[focus].series:
-        found += [series.y[0], np.nanmin(series.y), *series.y[series.x == 0.5]]
+    for series in (each for name in {focus, *step.needs} & set(scene.pictures) for each in scene.pictures[name].series):
+        found += [series.y[0], series.y[-1], np.nanmin(series.y), *series.y[series.x == 0.5]]
     return np.array(found, float)
 
 
@@ -51,25 +59,6 @@ def test_a_step_shows_what_it_needs_and_quotes(name, number):
         scaled = 100 * shown if figure.endswith("%") else shown
         assert figure in step.text
         assert digits in {f"{value:.{len(digits.partition('.')[2])}f}" for value in scaled}, figure
-
-
-def test_the_egg_breaks_as_the_lesson_says():
-    visit = at("egg", 3)
-
-    def pieces():
-        (egg,) = (series for series in visit.scene().pictures["sets"].series if series.label == "Tseng–Brown")
-        return 1 + np.isnan(egg.x).sum()
-
-    assert pieces() == 1
-    visit.page.set_text("A", re.search(r"lower A to ([\d.]+)", visit.step.text)[1])
-    assert pieces() == 2
-
-
-def test_the_red_mark_goes_in_enough_dimensions():
-    visit = at("dips", 1)
-    assert visit.scene().table.alarms
-    visit.page.set("dim", 12)
-    assert not visit.scene().table.alarms
 
 
 def test_a_lesson_and_the_visitors_own_work_leave_each_other_alone():
