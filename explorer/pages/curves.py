@@ -154,6 +154,12 @@ class CurvesPage(SamplingPage):
         if self["view"] == "cards":
             scene.prose = cards.with_bibliography([cards.card("curves", "Intervals for a fitted curve")])
             return
+        last, self._parameters = self._parameters, 0
+        self._draw_curve(scene)
+        if self.jobs.waiting and not self._parameters:  # the last fit's controls stay while the next is found
+            self._parameters = last
+
+    def _draw_curve(self, scene: Scene) -> None:
         start, bounds = starts_from(self["start"]), bounds_from(str(self.displayed("bounds")))
         numbers = {name: value for name in self._noise_box() if (value := self._own.number(name)) is not None}
         if (table := self._read(scene, (*start, *bounds), tuple(numbers))) is None:

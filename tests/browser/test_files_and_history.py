@@ -60,6 +60,15 @@ def test_leaving_the_paste_box_sends_nothing(tab):
     assert not any("upload" in text for text in sent)
 
 
+@pytest.mark.slow
+def test_a_component_that_was_found_and_sorted_is_edited_in_its_own_row(tab):
+    tab.open("reliability").type("Find", "Block 2; Block 7").press("Name").press("Name")
+    names = tab.page.locator(".editor td:nth-child(2) input")
+    assert [each.input_value() for each in names.all()] == ["Block 20", "Block 7", "Block 2"]
+    tab.type("Failures, row 7", "9").type("Find", "")
+    assert [tab.page.get_by_label(f"Failures, row {row}", exact=True).input_value() for row in (2, 7)] == ["0", "9"]
+
+
 @pytest.fixture
 def mirrored(tmp_path, shared_cache):
     """An explorer whose Riess sample is 30 invented supernovae, on a loopback host."""

@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 from benchmarks import served
 from compute.normal_mean import confidence_set
+from explorer.content.lessons import lessons
 
 PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 RANGES = "({model: {x_range: x, y_range: y}}) => [x.start, x.end, y.start, y.end]"
@@ -97,13 +98,36 @@ def test_present_has_the_warning_the_table_to_edit_and_the_plot_to_drag(tab):
     tab.choose("Lesson", "shadows").press("Next step").shows("Do not report it")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", lessons())
+def test_a_projector_shows_the_plot_and_the_rows_that_a_step_quotes(tab, name):
+    tab.open().press("Lessons").press("Present").choose("Lesson", name)
+    for number, step in enumerate(lessons()[name].steps):
+        if number:
+            tab.press("Next step")
+        if step.quotes and step.settings.get("view") != "intervals":  # there the figures are in the notes
+            tab.page.wait_for_timeout(500)
+            for part in (tab.settle().page.locator(".enlarged"), tab.page.locator(".results tr").last):
+                box = part.bounding_box()
+                assert box["y"] + box["height"] <= 768, step.title
+
+
+@pytest.mark.slow
+def test_an_enlarged_log_axis_has_ticks_all_along(tab):
+    tab.open("normal~dim:10~methods:casella-hwang~log_volume:true~focus:volume~enlarged:true")
+    ticks = "view => view.axis_views.find(axis => axis.dimension == 1).tick_coords.major[1]"
+    assert tab.enlarged("volume").evaluate(ticks) == pytest.approx([0.05, 0.1, 0.2, 0.5, 1])
+
+
 def test_present_mode_keeps_an_equal_scale_and_drags_x(tab):
     tab.open("normal~present:true").enlarged("sets")
-    tab.page.mouse.move(*tab.place("sets", 1.5, 0))
-    tab.page.mouse.down()
-    tab.page.mouse.move(*tab.place("sets", 3, 0), steps=6)
-    tab.settle().page.mouse.up()
-    assert float(tab.settle().page.get_by_label("Data |x|", exact=True).input_value()) == pytest.approx(3, abs=0.1)
+    for start, end in ((1.5, 3), (3, 2)):  # the update after the first drag must not turn on the pan tool
+        tab.page.mouse.move(*tab.place("sets", start, 0))
+        tab.page.mouse.down()
+        tab.page.mouse.move(*tab.place("sets", end, 0), steps=6)
+        tab.settle().page.mouse.up()
+        norm = tab.settle().page.get_by_label("Data |x|", exact=True).input_value()
+        assert float(norm) == pytest.approx(end, abs=0.1)
     (x0, y0), (x1, y1) = tab.place("sets", 0, 0), tab.place("sets", 1, 1)
     assert x1 - x0 == pytest.approx(y0 - y1, rel=0.02)
 

@@ -37,6 +37,10 @@ class Case(NamedTuple):
     pictures: tuple[str, ...] = ()
 
 
+MANY_PARTS = b"name,failures,trials\n" + b"".join(b"%c%d,%d,900\n" % (97 + i % 3, i, i % 2) for i in range(8))
+SMALL = {"n1": "2", "n2": "3", "x1": "0", "x2": "3", "upper_signal": "2", "upper_background": "1", "on": "3"}
+SMALL |= {"off": "1", "tau": "1", "alpha": "0.05", "seed": "0"}
+AS_LINK = "~".join(f"{name}:{text}" for name, text in SMALL.items())
 CASES = {
     "normal": Case(
         ["methods:standard", "data:file~view:intervals~intervals:auto~question:auto~methods:standard"],
@@ -50,7 +54,7 @@ CASES = {
             "compare": ["a - b", "nobody"],
             "terms": ["a, b", ""],
             "intervals": ["auto", "each", "sidak", "tukey", "projection"],
-            "question": ["auto", "each", "together", "pairs", "average", "compare", "other"],
+            "question": ["auto", "each", "together", "pairs", "average", "compare", "pooled", "other"],
             "bound": ["3", "x"],
         },
         (
@@ -72,6 +76,40 @@ CASES = {
         },
         pictures=("size", "draw"),
     ),
+    "minimax, games": Case(
+        ["model:bounded-normal-mean~methods:mes,scr", "model:binomial~trials:4~successes:1~methods:mr~view:coverage"],
+        {
+            "model": ["bounded-normal-mean", "binomial"],
+            "methods": ["mes", "mr,scr", "average"],
+            "usual": ["wald", "wilson,blaker", ""],
+            "alpha": ["0.05", "x"],
+            "seed": ["0"],
+            "lower": ["-3", "99"],
+            "mean_upper": ["15", "1"],
+            "trials": ["4", "x"],
+            "successes": ["0", "4"],
+            "truth": ["0.5", "x", ""],
+        },
+        pictures=("size", "draw"),
+    ),
+    "minimax, one quantity": Case(
+        [
+            f"{AS_LINK}~model:two-proportions~methods:lr~interest:difference",
+            f"{AS_LINK}~model:two-proportions~methods:~interest:ratio~view:coverage~usual:wald",
+            f"{AS_LINK}~model:on-off~methods:~interest:signal~usual:wald",
+        ],
+        {
+            "model": ["two-proportions", "on-off"],
+            "methods": ["lr", "scr", ""],
+            "usual": ["wald", "approximate", ""],
+            "view": ["regions", "coverage", "sampling", "cards"],
+            "interest": ["", "difference", "signal", "p1"],
+            "truth": ["0.5 0.25", "0.5", ""],
+            "across": ["1", "2", "3"],
+            **{name: ["x", usual] for name, usual in SMALL.items()},
+        },
+        pictures=("draw",),
+    ),
     "minimax, supernovae": Case(
         ["sample:file~methods:"],
         {
@@ -80,7 +118,7 @@ CASES = {
             "view": ["regions", "cards"],
             "interest": [""],
             "sample": ["simulated", "file", "file"],
-            "offset": ["0.2", "x"],
+            "offset": ["0.2", "-1", "x"],
             "min_z": ["0.1"],
             "where": ["a=b", ""],
         },
@@ -107,7 +145,7 @@ CASES = {
             "rates": ["0.02", "x"],
             "mission_time": ["5", "x", ""],
         },
-        (b"name,failures,trials\na,1,50\nb,0,80\n", b"name,failures,hours\na,2,5000\nb,1,9000\nc,0,700\n"),
+        (b"name,failures,trials\na,1,50\nb,0,80\n", b"name,failures,hours\na,2,5000\nb,1,9000\nc,0,700\n", MANY_PARTS),
     ),
     "sweeps": Case(["dim:3"], {"dim": ["3..5", "x", "4"], "upper": ["2", ""], "gammas": ["1", "x"], "plotted": [""]}),
     "papers": Case(["item:belyaev-example"], {"item": ["belyaev-example", "tb-figure-1", "tb-section-4"]}),
@@ -125,7 +163,7 @@ def entries(case, field):
     if isinstance(field, Number):
         usual = field.default_for(3)
         return ["x", str(usual), str(usual + 1 if field.whole else 1.5 * usual)]
-    return {"find": ["a", ""], "sort": ["Estimate", ""]}.get(field.name, ["", "x"])
+    return {"find": ["a", ""], "sort": ["Estimate", "Failures", ""]}.get(field.name, ["", "x"])
 
 
 def send_file(messages, name, content):
@@ -196,6 +234,16 @@ def machine(name, case):
                 self.send({"point": picture, "x": x, "y": 1.0})
             if self.scene.editor:
                 self.send({"row": row, "column": column, "text": text})
+
+        @rule(way=st.sampled_from([({"press": "lessons"},) * 2, ({"go": "reliability"}, {"go": name})]))
+        def look_elsewhere(self, way):
+            self.draw()
+            before = seen(self.page, self.scene)
+            for message in way:
+                self.messages.handle(message)
+                self.visit.scene()
+            self.draw()
+            assert seen(self.visit.page, self.scene) == before
 
         @invariant()
         def only_what_is_shown_has_errors(self):
