@@ -105,7 +105,7 @@ def test_a_projector_shows_the_plot_and_the_rows_that_a_step_quotes(tab, name):
     for number, step in enumerate(lessons()[name].steps):
         if number:
             tab.press("Next step")
-        if step.quotes and step.settings.get("view") != "intervals":  # there the figures are in the notes
+        if step.quotes and "notes" not in step.needs and step.settings.get("view") != "intervals":
             tab.page.wait_for_timeout(500)
             for part in (tab.settle().page.locator(".enlarged"), tab.page.locator(".results tr").last):
                 box = part.bounding_box()
