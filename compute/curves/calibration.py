@@ -18,12 +18,11 @@ from compute.curves.least_squares import Minima, Null
 from compute.curves.observations import Family
 from compute.curves.statistic import BestFit
 from compute.minimax.calibration.base import CONDITIONAL, PROVED, SIMULATED, Guarantee
-from compute.minimax.calibration.margins import IMPLAUSIBLE, RANDOM_PROFILE, rarer
+from compute.minimax.calibration.margins import IMPLAUSIBLE, RANDOM_PROFILE, SMALLEST_P, rarer
 
 _PILOT_DRAWS, _MOST_DRAWS, _MOST_VALUES = 256, 2**14, 5e5
 _ERROR = 0.001  # of a tail of 0.05, at which the draws are enough
 _STEPS_OUT = np.array([1.0, 2.0, 3.0, 4.0, 6.0, 12.0])  # standard errors of a nuisance
-_SMALLEST_P = 1e-4
 
 
 def nuisances(best: BestFit, null: Null) -> BoolArray:
@@ -145,7 +144,7 @@ class NullDistribution:
         """Raised by its Monte Carlo error."""
         tails = [(each.tail(statistic)[0], self._error(each)) for each in self._full]
         p = max(tail + RANDOM_PROFILE * error * math.sqrt(min(tail / self._alpha, 1)) for tail, error in tails)
-        return min(max(p + self._added, _SMALLEST_P), 1.0)
+        return min(max(p + self._added, SMALLEST_P), 1.0)
 
     def verdict(self, statistic: float) -> float:
         """A p-value that is on the right side of alpha, from the pilots alone where they leave no doubt."""
@@ -153,12 +152,12 @@ class NullDistribution:
         # Where the tangent plane is a poor guide, another value of a nuisance may give a far greater tail.
         curved = self._nuisances.any() and self._error(self._at_the_fit) > 0.1 * self._alpha
         if tail > 1.7 * self._alpha or tail < self._alpha / (20 if curved else 5):
-            return max(tail, _SMALLEST_P)
+            return max(tail, SMALLEST_P)
         for found in chain([self._pilots[1]], self._stages()):
             tail, error = max(each.tail(statistic) for each in found)
             error = max(error, self._error(found[0]))
             if tail + self._added + 3.5 * error < self._alpha or tail - 1.5 * error > self._alpha:
-                return max(tail + self._added, _SMALLEST_P)
+                return max(tail + self._added, SMALLEST_P)
         return self.p_value(statistic)
 
     def critical(self) -> float:

@@ -6,12 +6,11 @@ import numpy as np
 
 from compute._array import Array, IntArray
 from compute.minimax.calibration.base import SIMULATED, SUMMED, PointCalibration
+from compute.minimax.calibration.margins import SMALLEST_P
 from compute.minimax.calibration.null_distributions import NullDistributions
 from compute.minimax.calibration.tables import Tables
 from compute.minimax.statistics.base import AtTheta
 from compute.minimax.statistics.likelihood_ratios import LikelihoodRatio
-
-_SMALLEST_P = 1e-4
 
 
 class FiniteSample(PointCalibration):
@@ -56,8 +55,8 @@ class FiniteSample(PointCalibration):
         return margins - lowered[which]
 
     def p_values(self, theta: Array, which: IntArray, statistics: Array) -> Array:
-        unit, out = self.likelihood.space.unit(theta), np.full(len(which), _SMALLEST_P)
-        pairs = np.flatnonzero(self.likelihood.exact | (statistics <= self.statistic.ceiling(_SMALLEST_P)))
+        unit, out = self.likelihood.space.unit(theta), np.full(len(which), SMALLEST_P)
+        pairs = np.flatnonzero(self.likelihood.exact | (statistics <= self.statistic.ceiling(SMALLEST_P)))
         pairs = pairs[np.argsort(which[pairs], kind="stable")]
         needed, starts = np.unique(which[pairs], return_index=True)
         groups = np.split(pairs, starts[1:])

@@ -25,6 +25,7 @@ QUASI_RANDOM_MIXTURE = 0.3
 # Of alpha: the chance that the data rule out the true nuisance, which an `lr` interval adds to its p-values
 # (Berger and Boos 1994). At 95% it lengthens a normal interval by 0.1%.
 IMPLAUSIBLE = 1 / 200
+SMALLEST_P = 1e-4  # no simulation resolves a smaller p-value, so this is given in its place
 TIE = 1e-7  # statistics this close are one value of a discrete distribution, told apart only by rounding
 
 
