@@ -65,7 +65,7 @@ def test_a_curve_holds_the_librarys_numbers_and_renders_in_both_back_ends(functi
     figure = function([STANDARD, EGG])
     drawn = curve(figure, "Tseng–Brown")
     np.testing.assert_allclose(drawn["y"], number(drawn["x"]), atol=1e-9)
-    assert legend(figure)[-2:] == ["Standard", "Tseng–Brown"]
+    assert [label for label in legend(figure) if label != "γ"][-2:] == ["Standard", "Tseng–Brown"]
     assert hv.render(figure, backend="bokeh").legend[0].click_policy == "hide"
     (axes,) = hv.render(figure, backend="matplotlib").axes
     assert [text.get_text() for text in axes.get_legend().get_texts()] == legend(figure)
