@@ -10,6 +10,11 @@ def rounded_down(value: float, digits: int) -> float:
     return float(Context(prec=digits, rounding=ROUND_FLOOR).plus(Decimal(repr(value))))
 
 
+def rounded_up(value: float, digits: int) -> float:
+    """The least that is not below it."""
+    return 0.0 - rounded_down(-value, digits)
+
+
 def digits_near_one(values: Iterable[float], least: int = 6) -> int:
     """Enough significant digits to show three of each value's distance from 1."""
     needed = [2 - math.floor(math.log10(1 - value)) for value in values if 0 < value < 1]

@@ -1,6 +1,7 @@
 """The usual intervals for one quantity, by profile likelihood or projection, and their coverage over the nuisance."""
 
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -37,19 +38,39 @@ def between(name: str, pair: Array | tuple[float, float], alpha: float, log: boo
 
 
 def projected(likelihood: Likelihood, quantity: Quantity, region: Region, alpha: float) -> Region:
-    """The range of the interest over a region for the whole of theta."""
+    """The range of the interest over a region for the whole of theta. What shapes the region shapes this too."""
     if region.extent is None:
         empty = Intervals(np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool), np.empty(0))
         return Region(empty, [quantity.name], alpha, reason=region.reason)
-    if quantity.name in likelihood.model.names:
-        return between(quantity.name, region.extent[likelihood.model.names.index(quantity.name)], alpha, quantity.log)
+    names, natural = likelihood.model.names, set(likelihood.model.natural_limits)
+    if quantity.name in names:
+        ends = region.extent[names.index(quantity.name)]
+    else:
+        ends = quantity.plain(_scaled_range(quantity, region))
+    scaled, own = quantity.scaled(ends), [(quantity.name, "low"), (quantity.name, "high")]
+    met = np.abs(scaled - [quantity.low, quantity.high]) <= 1e-9 * (quantity.high - quantity.low)
+    if quantity.name not in names and not quantity.clipped:  # the ends of its own range are real
+        natural |= set(own)
+    return Region(
+        Intervals(ends[None], scaled[None], met.any(keepdims=True), np.empty((0, 1))),
+        [quantity.name],
+        alpha,
+        list(dict.fromkeys([*compress(own, met), *region.limited_by])),
+        natural=natural,
+        pressed_against=region.pressed_against,
+        caution=region.caution,
+    )
+
+
+def _scaled_range(quantity: Quantity, region: Region) -> Array:
+    assert region.extent is not None
     low, high = region.extent.T
     inner = low + (high - low) * np.random.default_rng(0).random((100_000, len(low)))
     edges = [ring for piece in region.pieces for ring in piece.outlines]
     edges += [piece.extent.T for piece in region.pieces if len(low) == 1]
     theta = np.vstack([inner[np.asarray(region.contains(inner))], *edges])
     values = quantity.scaled(quantity.of(theta)).clip(quantity.low, quantity.high)
-    return between(quantity.name, quantity.plain(np.array([values.min(), values.max()])), alpha, quantity.log)
+    return np.array([values.min(), values.max()])
 
 
 def title_of(rule: Rule) -> str:
@@ -83,7 +104,7 @@ class RuleProcedure:
 
     def __call__(self, x: ArrayLike, alpha: float, progress: Progress = silent) -> Region:
         rule = self._rule
-        region = rule._region(rule._model.one_data_set(x), ALPHA.check(alpha), progress)
+        region = rule._checked_region(rule._model.one_data_set(x), ALPHA.check(alpha), progress)
         return region if self._quantity is None else projected(rule._likelihood, self._quantity, region, alpha)
 
 

@@ -179,18 +179,18 @@ def ends_text(low: float, high: float) -> str:
     return f"{rounded(low, np.floor)} to {rounded(high, np.ceil)}"
 
 
-def limits_advice(region: Region, symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT) -> str:
-    """What is said of the edges that shape a region."""
+def limits_advice(
+    region: Region, symbol: Callable[[str], str] = str, constraint: str = CONSTRAINT, editable: bool = True
+) -> str:
+    """What is said of the edges that shape a region, to someone who can move them or who cannot."""
     natural = region.natural_limits
     others = [limit for limit in region.limited_by if limit not in natural]
     kind = "a natural limit" if len(natural) == 1 else "natural limits"
     parts = [f"{limits_text(natural, symbol, constraint)} ({kind})"] if natural else []
     if not others:
         return f"shaped by {parts[0]}."
-    return (
-        f"shaped by {', and by '.join([*parts, limits_text(others, symbol, constraint)])}. "
-        "Widen any bound that is not a real limit: the answer may change."
-    )
+    advice = "Widen any bound that is not a real limit: the answer may change." if editable else "An end there is open."
+    return f"shaped by {', and by '.join([*parts, limits_text(others, symbol, constraint)])}. {advice}"
 
 
 def pressed_warning(limits: Sequence[Limit], symbol: Callable[[str], str] = str, editable: bool = True) -> str:

@@ -23,6 +23,10 @@ DRAWS = Number("draws", "Draws", 2, 10**7, whole=True)
 # From distinct thetas, the theta of each pair, summarised data sets and the data set of each pair.
 Pairs = Callable[[Array, IntArray, Array, IntArray], Array | BoolArray]
 
+_OUTSIDE_SUPPORT = (
+    "These data are not in the model's support, so no guarantee holds for them: check them, and the model."
+)
+
 
 class Rule(ABC):
     """Turns a data set into a confidence region. Make one with `solve`.
@@ -165,8 +169,9 @@ class Rule(ABC):
         Warns
         -----
         ResultWarning
-            If the best fit is pressed against a bound that is not one of the model's `natural_limits`, or if a
-            one-sided limit excludes values that the experiment has little power to detect.
+            If the best fit is pressed against a bound that is not one of the model's `natural_limits`, if a
+            one-sided limit excludes values that the experiment has little power to detect, or if x is not in the
+            model's support.
 
         Examples
         --------
@@ -177,10 +182,19 @@ class Rule(ABC):
         """
         x, alpha = self._model.one_data_set(x), self.alpha if alpha is None else ALPHA.check(alpha)
         with reporting(self._progress, "Region") as progress:
-            region = self._region(x, alpha, progress)
+            region = self._checked_region(x, alpha, progress)
         region.guarantee = self.guarantee
         for text in region.warnings:
             warnings.warn(text, ResultWarning, stacklevel=2)
+        return region
+
+    def _checked_region(self, x: Array, alpha: float, progress: Progress) -> Region:
+        """A log density gives a number for data that cannot occur, such as a count of 2.5, so the support is asked."""
+        region, support = self._region(x, alpha, progress), self._likelihood.support
+        if support is None or region.empty or region.pressed_against:  # which has a warning of its own
+            return region
+        if not (support == x).all(axis=1).any() and not np.isclose(support, x, rtol=1e-9).all(axis=1).any():
+            region.caution = " ".join(filter(None, [_OUTSIDE_SUPPORT, region.caution]))
         return region
 
     def expected_size(self, theta: ArrayLike, *, draws: int = 2048, seed: int = 0) -> float | Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from benchmarks.models import Binomials, UniformMaximum
 from compute import minimax
@@ -186,3 +186,28 @@ def test_very_wide_bounds_that_can_be_resolved_give_the_usual_interval():
 
 def test_impossible_data_are_called_so():
     assert "impossible at every theta" in minimax.solve(UniformMaximum(5), "lr").region([7]).reason
+
+
+class ListedCounts(minimax.Model):
+    """Poisson, with a log density that gives a number for any x."""
+
+    def __init__(self):
+        self.parameters, self.natural_limits = {"rate": (0.1, 10)}, [("rate", "low"), ("rate", "high")]
+
+    def log_density(self, theta, x):
+        return x[:, 0] * np.log(theta[0]) - theta[0] - special.gammaln(x[:, 0] + 1)
+
+    def simulate(self, theta, count, rng):
+        return rng.poisson(theta[0], (count, 1))
+
+    def support(self):
+        return np.arange(50)[:, None]
+
+
+@pytest.mark.parametrize("options", [{}, {"interest": "rate", "side": "upper"}])
+def test_data_outside_the_support_get_a_warning(options):
+    rule = minimax.solve(ListedCounts(), "lr", **options)
+    assert rule.region([3]).warnings == []
+    for x in (2.5, 500):
+        with pytest.warns(ResultWarning, match="not in the model's support"):
+            rule.region([x])
