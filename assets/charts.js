@@ -100,6 +100,7 @@ class Chart {
     })]))
     const ticker = () => make("BasicTicker", {desired_num_ticks: 5, num_minor_ticks: 0})
     this.axes = [0, 1].map(() => make("LinearAxis", {ticker: ticker(), axis_label_text_font_style: "normal", axis_label_standoff: 2}))
+    this.axes[0].major_label_policy = make("NoOverlap", {min_distance: 8})
     this.plainTicks = this.axes.map(({ticker, formatter}) => ({ticker, formatter}))
     this.grids = this.axes.map((axis, dimension) => make("Grid", {axis, dimension, grid_line_alpha: 0.08}))
     this.bar = make("ColorBar", {color_mapper: this.colors, width: 10, background_fill_color: null})

@@ -61,6 +61,7 @@ class Look(NamedTuple):
     zoom: float = 1.0
     narrow: bool = False
     fill: bool = False
+    toolbar: str = "above"
 
 
 class _Layer(NamedTuple):
@@ -261,7 +262,7 @@ def _finish_bokeh(plot: DimensionedPlot, _: hv.Element) -> None:
 
 
 def _bokeh_axes(picture: Picture, look: Look) -> Options:
-    options = _axes(picture, _for_bokeh) | {"fontscale": look.zoom, "toolbar": "above", "hooks": [_finish_bokeh]}
+    options = _axes(picture, _for_bokeh) | {"fontscale": look.zoom, "toolbar": look.toolbar, "hooks": [_finish_bokeh]}
     if look.fill:
         return options | {"responsive": True}
     shape = {"data_aspect": 1} if picture.equal else {"frame_width": _WIDTH}

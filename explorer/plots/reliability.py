@@ -46,6 +46,7 @@ def drivers(bars: Bars, bounds: dict[str, SystemBound]) -> Picture:
     if len(order) < len(names):
         title += f" ({'the first ' * (len(order) < len(bars.rows))}{len(order)} of {len(names):,})"
     picture = Picture(title, "share of −ln(reliability)", frame=object(), y_ticks=[names[i] for i in order])
+    picture.y_range = (0.5 - len(order), 0.5)
     picture.help = "Each component's share of the unreliability at the bound: more tests help most where it is largest."
     for i, (family, bound) in enumerate(bounds.items()):
         y = 0.25 * (1 - i) - np.arange(len(order))

@@ -15,6 +15,7 @@ from bokeh.models import (
     CustomJS,
     DataRange1d,
     LegendItem,
+    NoOverlap,
     PanTool,
     Plot,
     SaveTool,
@@ -144,6 +145,7 @@ class Enlarged:
         box = figure.scatter("x", "y", source=self._box, size=0, fill_color=None, line_color=None)
         figure.x_range, figure.y_range = (DataRange1d(renderers=[box], range_padding=0) for _ in "xy")
         figure.update(name=name, tags=["enlarged"])
+        figure.xaxis.major_label_policy = NoOverlap(min_distance=8)
         tools = {type(tool): tool for tool in figure.tools}
         wheel = tools[WheelZoomTool]
         wheel.zoom_on_axis = not picture.equal

@@ -34,6 +34,7 @@ _EXPORTS = {
 _INK = {False: "#222222", True: "#e6e6e6"}  # by whether the theme is dark
 _PRESENT_ZOOM = 1.6
 _ENLARGED_ZOOM = 1.15
+_PRESENT_ROW = 23  # pixels: a label in the larger type, and eight rows still fit under a step's text
 _QUIET = 3.0  # seconds, after the server's first plots, by which a browser has drawn them
 
 
@@ -81,7 +82,7 @@ class Painter:
         edited = not alone or ("editor" in needs if visit.in_lesson else visit["present"])
         self.frame.intro.object = markup.markdown(self._lesson_text() or ("" if alone else scene.intro))
         self.frame.prose.object = markup.markdown(scene.prose)
-        self._enlarge(focus, pictures[focus] if alone else None)
+        self._enlarge(focus, pictures[focus] if alone else None, len(beside) + bool(scene.editor and edited))
         plots = {
             "charts": self._charts.describe(beside, focus if alone else ""),
             "enlarged": self._about(focus, pictures[focus]) if alone else None,
@@ -110,10 +111,12 @@ class Painter:
         )
 
     def _about(self, name: str, picture: Picture) -> dict[str, object]:
-        rows = picture.row_height * len(picture.y_ticks or ())
+        projected = self._visit["present"] and not self._messages.narrow
+        rows = (_PRESENT_ROW if projected else picture.row_height) * len(picture.y_ticks or ())
         return {"name": name, "title": picture.title, "draggable": picture.draggable, "rows": rows}
 
-    def _enlarge(self, name: str, picture: Picture | None) -> None:
+    def _enlarge(self, name: str, picture: Picture | None, neighbours: int) -> None:
+        """Its `neighbours`, other plots or the editor, take a share of the width."""
         visit, messages = self._visit, self._messages
         if picture is None:
             messages.zoom = None
@@ -130,8 +133,10 @@ class Painter:
         subject = visit.starts, visit.page.name, name, axes, visit.page["find"]
         if subject != self._enlarged.subject:
             messages.zoom = None
-        zoom = 1.0 if messages.narrow else _PRESENT_ZOOM if visit["present"] else _ENLARGED_ZOOM
-        look = enlarged.Look(_INK[visit["dark"]], zoom, messages.narrow, fill=True)
+        narrow = messages.narrow or neighbours > 1
+        zoom = 1.0 if narrow else _PRESENT_ZOOM if visit["present"] else _ENLARGED_ZOOM
+        toolbar = "right" if neighbours and not messages.narrow else "above"  # where a title would leave it no room
+        look = enlarged.Look(_INK[visit["dark"]], zoom, narrow, fill=True, toolbar=toolbar)
         self._enlarged.show(name, subject, picture, messages.zoom or ranges, look, messages.dragging)
 
     def _as_seen(self, picture: Picture) -> Picture:
@@ -157,6 +162,7 @@ class Painter:
                 "dark": visit["dark"],
             },
             "limit": MAX_BYTES,
+            "starts": visit.starts,  # so that the plots take back the room that the last setting's table had
         }
 
     def _lesson_text(self) -> str:

@@ -105,9 +105,10 @@ def test_a_projector_shows_the_plot_and_the_rows_that_a_step_quotes(tab, name):
     for number, step in enumerate(lessons()[name].steps):
         if number:
             tab.press("Next step")
-        if step.quotes and "notes" not in step.needs and step.settings.get("view") != "intervals":
+        if step.quotes:
             tab.page.wait_for_timeout(500)
-            for part in (tab.settle().page.locator(".enlarged"), tab.page.locator(".results tr").last):
+            in_table = "notes" not in step.needs and step.settings.get("view") != "intervals"
+            for part in (tab.settle().page.locator(".enlarged"), *[tab.page.locator(".results tr").last] * in_table):
                 box = part.bounding_box()
                 assert box["y"] + box["height"] <= 768, step.title
 

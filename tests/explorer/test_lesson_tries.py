@@ -360,9 +360,9 @@ def wald_3(user):
 def wald_4(user):
     longer = [cell(user, name, "Mean length") / cell(user, "Wilson", "Mean length") for name in ("Likeli", "Clopper")]
     assert cell(user, "Likelihood", "Lowest coverage") >= 0.95
-    user.set(usual="wald,wilson,clopper-pearson", from_zero="true")
+    user.set(usual="wald,wilson,clopper-pearson")
     assert height(user, "length", "Wald", 0.01) < height(user, "length", "Floor", 0.01)
-    assert height(user, "coverage", "Wald", 0.01) < 0.7
+    assert cell(user, "Wald", "Lowest coverage") < 1e-9
     return [f"{each - 1:.0%}" for each in longer]
 
 
