@@ -92,7 +92,7 @@ const MAKERS = {
   action: (spec, line) => [element("button", {disabled: !!spec.disabled, onclick: () => line.send({press: spec.name})}, spec.label)],
   download: (spec, line) => [element("button", {className: "download", onclick: () => line.send({press: spec.name})}, spec.label)],
   upload(spec, line) {
-    const input = element("input", {type: "file", name: spec.name})
+    const input = element("input", {type: "file", name: spec.name, suffix: spec.suffix})
     input.take = (file) => {
       const pasted = spec.name == "file" && input.closest("aside").querySelector("textarea")
       if (pasted) pasted.value = pasted.sent = ""
@@ -108,19 +108,25 @@ const MAKERS = {
   },
 }
 
-// A file may be dropped anywhere. Off the controls for files it goes to the first, and never replaces the page.
-function takeDrops(root) {
+// A file may be dropped anywhere. Off the controls for files it goes to the first that suits it, or else to the
+// page as the user's own table. It never replaces the page.
+function takeDrops(root, line) {
   const hasFiles = (event) => event.dataTransfer?.types.includes("Files")
-  const inputFor = ({target}) => target.closest(".is-upload")?.querySelector("input") ?? root.querySelector("input[type=file]")
   root.ondragover = (event) => {
     if (!hasFiles(event)) return
     event.preventDefault()
-    event.dataTransfer.dropEffect = inputFor(event) ? "copy" : "none"
+    event.dataTransfer.dropEffect = "copy"
   }
   root.ondrop = (event) => {
     if (!hasFiles(event)) return
     event.preventDefault()
-    if (event.dataTransfer.files.length) inputFor(event)?.take(event.dataTransfer.files[0])
+    const [file] = event.dataTransfer.files
+    if (!file) return
+    root.querySelector(":focus")?.blur()  // what was being typed is for the last table
+    const suits = (input) => file.name.toLowerCase().endsWith(input.suffix)
+    const input = event.target.closest(".is-upload")?.querySelector("input") ?? [...root.querySelectorAll("input[type=file]")].find(suits)
+    if (input) input.take(file)
+    else upload({name: "file"}, line, file)
   }
 }
 

@@ -129,7 +129,11 @@ function makeEditor(model, line) {
       const body = inputs.map((row, r) => element("tr", {}, ...[String(positions[r] + 1), ...row].map((cell) => element("td", {}, cell))))
       el.replaceChildren(element("table", {}, head, ...body))
     }
-    inputs.forEach((row, r) => row.forEach((input, c) => { if (!input.matches(":focus")) input.value = rows[r][c] }))
+    inputs.forEach((row, r) => row.forEach((input, c) => {
+      // What is being typed stays, unless the cell itself has changed.
+      if (input.shown != rows[r][c] || !input.matches(":focus")) input.value = rows[r][c]
+      input.shown = rows[r][c]
+    }))
   }
   return [el, show]
 }
@@ -149,11 +153,11 @@ function makeStatus(model, line) {
 // The plots fill the screen, but for what stands above them and the first rows of the table, which is their legend.
 // They take no room back from the table, and so do not jump.
 function keepRoom(root, above, table) {
-  const LEAST = 80, MOST = 215, MOST_ABOVE = 260  // pixels
+  const LEAST = 80, MOST = 215, MOST_ABOVE = 260, MOST_IN_LESSON = 420  // pixels
   let room
   const measure = () => {
     room = Math.min(Math.max(room, table.offsetHeight), MOST)
-    const taken = Math.min(above.reduce((sum, part) => sum + part.offsetHeight, 0), MOST_ABOVE)
+    const taken = Math.min(above.reduce((sum, part) => sum + part.offsetHeight, 0), root.classList.contains("lessons") ? MOST_IN_LESSON : MOST_ABOVE)
     root.style.setProperty("--table", `${room}px`)
     root.style.setProperty("--above", `${taken}px`)
   }
@@ -234,7 +238,7 @@ export function render({model: component}) {
     if (line.settled()) for (const form of [...Object.values(forms), reading.settings]) form.show(model.values)
   }
   table.onclick = ({target}) => target.dataset.sort && line.send({sort: target.dataset.sort})
-  takeDrops(root)
+  takeDrops(root, line)
   const showTyped = keepTyped(model, line)
   let unfolded = false
   const parts = {

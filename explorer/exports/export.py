@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import pprint
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -49,8 +49,11 @@ def table_csv(table: Table) -> bytes:
     return _csv([headings, *([*row, *table.about.values()] for row in table.rows)])
 
 
-def picture_csv(picture: Picture) -> bytes:
-    """A row for each point. `part` counts a series' separate pieces. Columns that would be blank are left out."""
+def picture_csv(picture: Picture, about: Mapping[str, str] = {}) -> bytes:
+    """A row for each point, which ends with the table's caption, `about`.
+
+    `part` counts a series' separate pieces. Columns that would be blank are left out.
+    """
     names = dict(enumerate(picture.y_ticks or ()))
     rows: list[list[object]] = [["series", "x", "y", "part", "label", "value"]]
     for series in picture.series:
@@ -63,7 +66,8 @@ def picture_csv(picture: Picture) -> bytes:
         for x, y, value in zip(heat.x[drawn], heat.y[drawn], heat.values[drawn], strict=True):
             rows.append([heat.label, x, y, None, None, value])
     used = [i for i in range(6) if i < 3 or any(row[i] is not None for row in rows[1:])]
-    return _csv([row[i] for i in used] for row in rows)
+    headings, *points = ([row[i] for i in used] for row in rows)
+    return _csv([[*headings, *about], *([*point, *about.values()] for point in points)])
 
 
 @on_this_machine
@@ -95,7 +99,7 @@ def files(scene: Scene, picture: Picture | None, as_seen: Callable[[Picture], Pi
     """The text files of a scene and of one of its pictures, by name. `as_seen` is asked when a file is made."""
     makers: Makers = {}
     if picture is not None:
-        makers["plot.csv"] = lambda: picture_csv(as_seen(picture))
+        makers["plot.csv"] = lambda: picture_csv(as_seen(picture), scene.table.about if scene.table else {})
         makers["plot.py"] = lambda: picture_script(as_seen(picture))
     if scene.table is not None:
         makers["table.csv"] = partial(table_csv, scene.table)

@@ -26,7 +26,7 @@ NAMES = tuple(field.name for field in FIELDS)
 
 def menu(table: Table) -> Option:
     """The control for "sort", whose setting stays text: the next table may have other columns."""
-    titles = {column.title: column.title for column in table.columns}
+    titles = {column.title: column.title for column in table.shown_columns}
     return Option("sort", FIELDS[1].label, {"": "as given"} | titles, private=True, help=FIELDS[1].help)
 
 
@@ -45,7 +45,7 @@ def is_asked(settings: Mapping[str, Any], table: Table) -> bool:
 
 def sorts(settings: Mapping[str, Any], table: Table) -> bool:
     """Whether the chosen column is one of this table's."""
-    return any(column.title == settings["sort"] for column in table.columns)
+    return any(column.title == settings["sort"] for column in table.shown_columns)
 
 
 def order(settings: Mapping[str, Any], table: Table, among: Sequence[int], searched: int | None = None) -> list[int]:

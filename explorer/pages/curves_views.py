@@ -57,7 +57,13 @@ def _table(page: Page, scene: Scene, request: Request, labels: list[str]) -> dic
     rows = {label: outcome.value for label, outcome in outcomes.items() if outcome.done}
     form, level = f".{_digits(list(rows.values()))}g", _level(request)
     ends = [
-        Column(f"{end} ({level})", form, f"The {end.lower()} end of the interval that keeps its level.")
+        Column(
+            f"{end} ({level})",
+            form,
+            f"The {end.lower()} end of the interval that keeps its level.",
+            down=end == "Lower",
+            up=end == "Upper",
+        )
         for end in ("Lower", "Upper")
     ]
     scene.table = Table(

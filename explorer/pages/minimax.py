@@ -120,10 +120,16 @@ class MinimaxPage(SamplingPage):
     def set_text(self, name: str, text: str) -> None:
         super().set_text(name, self._rivals.with_hidden(name, text))
 
+    def choose_own_table(self) -> None:
+        if self["model"] != "supernovae":
+            raise InputError("this model reads no file: type its data among the controls")
+        self.set_text("sample", "file")
+
     def _suit_coverage(self, changed: str) -> None:
         """That view needs one quantity, and is best begun with the textbook's intervals."""
         if changed == "view" and self["usual"] == USUAL_FIELD.default:
             self.set("usual", TEXTBOOK)
+            self.notify("The usual intervals that are ticked are now the textbook's, here and under Regions.")
         if changed == "view" and self["model"] == "supernovae" and not self["interest"]:
             self.update({"methods": ["lr"], "model": "binomial"})
             self.notify("This view is of intervals, so the model is now One proportion.")

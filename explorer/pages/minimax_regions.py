@@ -155,6 +155,10 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str
     return pressed or (not chosen.survey and any(_scanned_limits(each.region) for each in listed))
 
 
+def _titles_of_ends(context: Context) -> list[str]:
+    return [f"{name}: {end}" for name in context.names for end in _ENDS]
+
+
 def _code(context: Context, x: Data, rivals: Mapping[Rival, Region]) -> str:
     """Python that prints the table. The library does not offer a projection or an approximation by itself."""
     audited = [each for each in rivals if each.key not in plots.RIVAL_TITLES]
@@ -164,17 +168,20 @@ def _code(context: Context, x: Data, rivals: Mapping[Rival, Region]) -> str:
             rows.append(f"write_region({each.title!r}, {each.audit_code(context.problem)}.region(x))")
         else:
             extent = [None, None] if region.extent is None else region.extent.ravel().tolist()
-            cells = [each.title, float(region.size), len(region.pieces), *extent, *context.about.values()]
+            cut = _scanned_limits(region) or None
+            cells = [each.title, float(region.size), len(region.pieces), *extent, cut, *context.about.values()]
             rows.append(f"write({cells!r})  # as the page found it")
-    ends = [f"{name}: {end}" for name in context.names for end in _ENDS]
+    ends = _titles_of_ends(context)
     return context.code(
         *(audit_imports(audited) if audited else ()),
         f"x = {list(x)!r}",
         f"about = {context.about!r}",
         "\n\ndef write_region(name, region):",
         f"    ends = [None] * {len(ends)} if region.empty else region.extent.ravel()",
-        "    write([name, region.size, len(region.pieces), *ends, *about.values()])\n\n",
-        f"write([*{['Method', 'Size', 'Pieces', *ends]!r}, *about])",
+        "    # Bounds that are only ranges to scan. An end that lies on one is open.",
+        "    cut = [limit for limit in region.limited_by if limit not in region.natural_limits] or None",
+        "    write([name, region.size, len(region.pieces), *ends, cut, *about.values()])\n\n",
+        f"write([*{['Method', 'Size', 'Pieces', *ends, 'Shaped by']!r}, *about])",
         "for name, rule in rules.items():",
         "    write_region(name, rule.region(x))",
         *rows,
@@ -260,18 +267,21 @@ def _extent(region: Region, names: Sequence[str], model: Description) -> str:
 
 
 def _tabulate(scene: Scene, context: Context, listed: Sequence[Outlined], guarantees: Sequence[str]) -> None:
-    scene.table = Table([METHOD, *_COLUMNS, GUARANTEE], about=context.about)
+    ends = [Column(title, on_screen=False) for title in _titles_of_ends(context)]
+    scene.table = Table([METHOD, *_COLUMNS, GUARANTEE, *ends], about=context.about)
+    editable = context.problem.source.name != "two-proportions"  # whose only bounds to scan are those of the ratios
     constraint = "the range of Ωₘ H₀²" if context.chosen.survey else CONSTRAINT
     shaped: dict[str, list[str]] = {}
     for (title, style, region, _), guarantee in zip(listed, guarantees, strict=True):
         extent = _extent(region, context.names, context.axes.model)
-        scene.table.add(title, region.size, len(region.pieces), extent, guarantee, style=style)
+        numbers = [] if region.extent is None else region.extent.ravel().tolist()
+        scene.table.add(title, region.size, len(region.pieces), extent, guarantee, *numbers, style=style)
         if region.reason:
             scene.note(f"{title}: {region.reason}", "warning")
         if region.caution:
             scene.note(f"{title}: {region.caution}", "warning")
         if region.limited_by:
-            shaped.setdefault(limits_advice(region, plots.symbol, constraint), []).append(title)
+            shaped.setdefault(limits_advice(region, plots.symbol, constraint, editable), []).append(title)
     pressed = next((each.region.pressed_against for each in listed if each.region.pressed_against), ())
     if pressed and not context.chosen.survey:  # a survey's best fit has advice of its own
         scene.note(pressed_warning(pressed, plots.symbol, context.chosen.source.file is not None), "warning")

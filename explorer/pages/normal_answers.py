@@ -1,6 +1,7 @@
 """The one sentence with which the Intervals view answers its question."""
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal, localcontext
 
 import numpy as np
 
@@ -15,24 +16,29 @@ _NAMED = 3  # differences, of those that leave out 0
 
 
 def with_ends(estimate: float, lower: float, upper: float) -> str:
-    """To two digits of the interval's nearer reach, as in "4.5 (2.0 to 7.0)"."""
+    """To two digits of the interval's nearer reach, as in "4.5 (2.0 to 7.0)". The ends are rounded outward."""
     reaches = [each for each in (estimate - lower, upper - estimate) if 0 < each < math.inf]
     step = min(reaches, default=1.0)
-    if 0 < (nearest := min(abs(lower), abs(upper))) < step / 20:  # an end must not be rounded to 0
+    if 0 < (nearest := min(abs(lower), abs(upper))) < step / 10:  # an end must not be rounded to 0
         step = max(10 * nearest, step / 1000)
-    estimate_, lower_, upper_ = (_rounded(each, step) for each in (estimate, lower, upper))
-    return f"{estimate_} ({lower_} to {upper_})"
+    return f"{_rounded(estimate, step)} ({_outward(lower, upper, step)})"
 
 
-def _rounded(value: float, step: float) -> str:
+def _outward(lower: float, upper: float, step: float) -> str:
+    return f"{_rounded(lower, step, ROUND_FLOOR)} to {_rounded(upper, step, ROUND_CEILING)}"
+
+
+def _rounded(value: float, step: float, rounding: str = ROUND_HALF_EVEN) -> str:
     """To two digits of `step`."""
     if math.isinf(value):
         return "∞"
     decimals = 1 - math.floor(math.log10(step))
+    exact = Decimal(repr(float(value)))
     if -6 < decimals < 8:
-        return f"{value:,.{max(decimals, 0)}f}".replace("-", "−")
-    digits = decimals + math.floor(math.log10(max(abs(value), step))) + 1
-    return f"{value:.{min(digits, 17)}g}".replace("-", "−")
+        with localcontext(rounding=rounding):
+            return f"{exact:,.{max(decimals, 0)}f}".replace("-", "−")
+    digits = min(decimals + math.floor(math.log10(max(abs(value), step))) + 1, 17)
+    return f"{float(Context(digits, rounding).plus(exact)):.{digits}g}".replace("-", "−")
 
 
 def method_name(posed: Posed, comparison: Comparison) -> str:
@@ -82,7 +88,7 @@ def answer(posed: Posed, comparison: Comparison, found: Intervals, method: str, 
     spread = f"The {count:,} estimates run from {_span(estimates, step)}"
     if scale.back is PLAIN.back:
         return f"{spread}, each give or take {_span(margins, step)}, {confidence}."
-    return f"{spread}, and their intervals from {_span(np.append(lower, upper), step)}, {confidence}."
+    return f"{spread}, and their intervals from {_outward(lower.min(), upper.max(), step)}, {confidence}."
 
 
 def _span(values: np.ndarray, step: float) -> str:

@@ -31,8 +31,8 @@ _COLUMNS = (
     Column("Label", help="The mean, or the pair of means, that the row is for."),
     Column("Estimate", ".5g", "As the data give it, with no shrinking."),
     Column("Centre", ".5g", "The middle of the set or the interval, which may be pulled toward the guess."),
-    Column("Lower", ".5g", "The lower end of the interval."),
-    Column("Upper", ".5g", "The upper end of the interval."),
+    Column("Lower", ".5g", "The lower end of the interval, rounded down.", down=True),
+    Column("Upper", ".5g", "The upper end of the interval, rounded up.", up=True),
 )
 _DIFFERS = Column("Differs", help="Yes where the interval leaves out 0, or for ratios 1.")
 
@@ -165,7 +165,10 @@ def _table(data: Loaded, labels: list[str], drawn: list[Drawn], comparison: Comp
     if comparison.textbook and comparison.textbook_kind:
         title = KINDS[comparison.textbook_kind].title
         columns += [
-            Column(f"{title}: {end}", ".5g", f"The textbook interval's {end} end.") for end in ("lower", "upper")
+            Column(
+                f"{title}: {end}", ".5g", f"The textbook interval's {end} end.", down=end == "lower", up=end == "upper"
+            )
+            for end in ("lower", "upper")
         ]
         beside = [comparison.textbook.lower, comparison.textbook.upper]
     precise = f".{max(5, kinds.digits_needed([each.intervals for each in drawn], data.scale))}g"

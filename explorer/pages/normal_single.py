@@ -23,8 +23,8 @@ from explorer.plots.scene import GUARANTEE, METHOD, Column, Scene, Table
 _STYLES = dict(zip(TITLES, (style_at(4), style_at(2), style_at(3)), strict=True))
 _ENDS = (
     Column("Estimate", ".5g", "From the data, by this method."),
-    Column("Lower", ".5g", "The lower end of the interval."),
-    Column("Upper", ".5g", "The upper end of the interval."),
+    Column("Lower", ".5g", "The lower end of the interval, rounded down.", down=True),
+    Column("Upper", ".5g", "The upper end of the interval, rounded up.", up=True),
 )
 _LOWEST = Column("Lowest coverage", ".3f", "Over the between-study variance, for these errors; good to about 0.001.")
 _SHORT = 0.002  # under the level, beyond the error of a simulated coverage
@@ -65,6 +65,7 @@ def draw_pooled(page: Page, scene: Scene, posed: Posed, from_rank: int | None) -
     summaries = [Drawn(TITLES[name], _STYLES[name], interval) for name, interval in ends.items()]
     order = arrangement.of_listed(page.values, scene, _studies(posed, each), "The pooled effect is of them all.")
     picture = forest.forest(posed.analysis, posed.labels, [each], None, scale, from_rank, summaries, order)
+    picture.title += f" ({kinds.percent(alpha)})"
     scene.pictures = {"intervals": picture, "coverage": _coverage(found, taus, curves, scale.code != "v")}
 
     precise = f".{max(5, kinds.digits_needed(list(ends.values()), scale))}g"

@@ -12,7 +12,7 @@ from compute.readers import source
 from compute.readers.report import AmbiguityError, Choice, Settings, count_of
 from compute.readers.table import Dialect, Report
 from explorer.pages import arrangement
-from explorer.pages.page import Layout, Page
+from explorer.pages.page import FILE, Layout, Page
 from explorer.plots.scene import ReadColumn, Reading, Scene
 from explorer.settings.fields import Action, Flag, Option, Text, Upload, default_of, number_from
 
@@ -58,6 +58,7 @@ class OwnData:
     """`roles` gives the menu's words for each X of a flag --X-column, and `settings` the reader's other fields.
 
     `described` names the page's own settings that describe the table, and so do not pass to the next.
+    `is_typed` says whether the user has typed a table in place of a file.
     """
 
     def __init__(
@@ -67,8 +68,9 @@ class OwnData:
         settings: Sequence[Option | Text | Flag] = (),
         described: Sequence[str] = (),
         on_change: Callable[[], object] = lambda: None,
+        is_typed: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._page, self._described, self._on_change = page, described, on_change
+        self._page, self._described, self._on_change, self._is_typed = page, described, on_change, is_typed
         self._menu = {**roles, _UNUSED: "Not used"}
         self._chosen: dict[str, tuple[str, ...]] = {}  # the columns in each role, as a flag would name them
         self._columns: list[str] = []  # those that were last shown, named likewise
@@ -77,7 +79,7 @@ class OwnData:
         self.content: bytes | None = None
         self.report = Report()
         page.declare([_PASTED, *self._settings])
-        page.tools["file"] = Upload(
+        page.tools[FILE] = Upload(
             "Open or drop a file", self.receive, "CSV, TSV, aligned columns or xlsx.", lambda: self._replace(None)
         )
         page.tools["read_afresh"] = Action("Undo my choices", self._forget, "Read the table as it was first read.")
@@ -89,16 +91,19 @@ class OwnData:
 
     def _replace(self, content: bytes | None) -> None:
         """What was set before there was any table, as by a link, is meant for the first."""
-        page, replaced = self._page, self.content is not None
+        page, replaced = self._page, self.content is not None or self._is_typed()
         self.content, self._shown, self.report = content, None, Report()
         page.jobs.forget()
         self._forget()
-        if replaced:
-            fields = [page.fields[name] for name in self._described]
-            if changed := [f"“{field.label}”" for field in fields if page[field.name] != default_of(field)]:
-                page.notify(f"A new table starts afresh, so {', '.join(changed)} went back to the default.")
-            page.clear([*self._described, *arrangement.NAMES])
         self._on_change()
+        fields = [page.fields[name] for name in self._described]
+        changed = ", ".join(f"“{field.label}”" for field in fields if page[field.name] != default_of(field))
+        if replaced:
+            page.clear([*self._described, *arrangement.NAMES])
+        if changed and replaced:
+            page.notify(f"A new table starts afresh, so {changed} went back to the default.")
+        elif changed and content is not None:
+            page.notify(f"Check {changed}: what was set before this table was opened now applies to it.")
 
     def _forget(self) -> None:
         self._chosen = {}
@@ -106,7 +111,7 @@ class OwnData:
 
     def controls(self) -> Layout:
         """Those of the side bar. The rest stand by the table, in the scene's `reading`."""
-        return ["file", "pasted"]
+        return [FILE, "pasted"]
 
     def column(self, role: str) -> str | None:
         """The user's choice, if any."""

@@ -17,6 +17,7 @@ from explorer.settings.fields import Action, Download, Field, Upload, Value
 from explorer.work.jobs import Jobs
 
 VIEW = "view"
+FILE = "file"  # the tool that takes the user's own table
 MAX_DRAWS = 10_000
 DRAWS = Number("draws", "Data sets drawn", 0, MAX_DRAWS, 0, whole=True, log=True, help="How many so far.")
 Layout = list[str | tuple[str, ...]]  # names of fields and tools; a tuple shares a line
@@ -190,6 +191,12 @@ class Page(Settings, ABC):
         if scene.reading:
             names += [*scene.reading.offers, *scene.reading.settings]
         return [*names, *arrangement.NAMES] if scene.searchable else names
+
+    def choose_own_table(self) -> None:
+        """A file has come, which may have been dropped while an example is in view."""
+        if FILE not in self.tools:
+            raise InputError("this page reads no table: drop it on Normal mean, Fit a curve or Reliability")
+        self.set_text("data", "file")
 
     def typed(self) -> str:
         """What the user has typed into the scene's `editor`, for their browser to hold over a reload."""

@@ -21,10 +21,10 @@ from explorer.exports import snippets
 from explorer.pages import arrangement, reliability_table
 from explorer.pages.own_data import OwnData
 from explorer.pages.page import Layout, Page
-from explorer.pages.reliability_table import EDITED_ROWS, Grid
+from explorer.pages.reliability_table import EDITED_ROWS, Grid, Typed
 from explorer.plots import reliability as plots
 from explorer.plots.scene import Column, Scene, Table
-from explorer.settings.fields import Action, Field, Option, Text, Value, number_from, numbers_from
+from explorer.settings.fields import Action, Field, Option, Text, Value, number_from, numbers_from, to_text
 from explorer.work.jobs import Jobs
 
 _INTRO = (
@@ -110,6 +110,7 @@ class ReliabilityPage(Page):
             },
             described=_OF_THE_TABLE,
             on_change=self._new_file,
+            is_typed=lambda: "file" in self._grids and bool(self._grids["file"].filled),
         )
         self._grids: dict[str, Grid] = {}  # by the choice of data
         self._grid: Grid | None = None  # the one in view
@@ -119,7 +120,7 @@ class ReliabilityPage(Page):
             "Add a row", partial(self._at_end, Grid.add_row), "Another component in series, at the end of the table."
         )
         self.tools["remove_row"] = Action(
-            "Remove the last", partial(self._at_end, Grid.remove_row), "Take away the last component; one always stays."
+            "Remove the last", self._remove_row, "Take away the last component; one always stays."
         )
         self.tools["undo_edits"] = Action(
             "Undo my edits", lambda: self._grids.pop(self["data"], None), "Go back to the table as it was given."
@@ -132,6 +133,11 @@ class ReliabilityPage(Page):
             self.clear([*arrangement.NAMES, "first_row"])
             if len(self._grid.cells) > EDITED_ROWS:
                 self.set("first_row", str(len(self._grid.cells) - EDITED_ROWS + 1))
+
+    def _remove_row(self) -> None:
+        if self._grid and len(self._grid.cells) > 1:
+            self.notify(f"Removed the last row, {self._grid.cells[-1][0][:60]}.")
+        self._at_end(Grid.remove_row)
 
     def _new_file(self) -> None:
         self._grids.pop("file", None)
@@ -152,13 +158,26 @@ class ReliabilityPage(Page):
             self._grid.edit(row, column, text)
 
     def typed(self) -> str:
-        return reliability_table.as_text(self._grids)
+        """A file is gone after a reload, so what it said of its exposures is held too."""
+        tables = {}
+        for name, grid in self._grids.items():
+            if grid.edited:
+                settings = self.values if name == self["data"] else self._put_aside.get(("data", name), {})
+                kind = settings.get("kind", "auto")
+                if name == "file" and kind == "auto" and grid.origin and grid.origin.kind:
+                    kind = grid.origin.kind
+                tables[name] = Typed(grid.cells, str(kind), to_text(settings.get("mission_time")))
+        return reliability_table.as_text(tables)
 
     def retype(self, text: str) -> None:
-        for name, cells in reliability_table.from_text(text).items():
+        in_view = self["data"]
+        for name, (cells, kind, mission_time) in reliability_table.from_text(text).items():
             if name in _DATA and not (name == "file" and self._own.content is not None):
                 self._grids[name] = Grid(examples.COMPONENTS.get(name))
                 self._grids[name].cells = cells
+                for setting, value in (("data", name), ("kind", kind), ("mission_time", mission_time)):
+                    self.set_text(setting, value)
+        self.set_text("data", in_view)
 
     def controls(self) -> Layout:
         if self["view"] == "cards":
@@ -282,10 +301,11 @@ class ReliabilityPage(Page):
         scene.snippet = snippets.script(
             "reliability",
             f"failures, settings = {list(failures)!r}, {self._arguments(system)!r}",
-            'write(["Family", "Lower bound", "Point estimate"])',
+            f"about = {scene.table.about!r}",
+            'write(["Family", "Lower bound", "Point estimate", *about])',
             f"for family, name in {FAMILIES!r}.items():",
             "    bound = reliability.system_bound(failures, family=family, **settings)",
-            "    write([name, bound.value, bound.estimate])",
+            "    write([name, bound.value, bound.estimate, *about.values()])",
         )
 
     def _draw_simulation(self, scene: Scene, system: System) -> None:
@@ -314,9 +334,11 @@ class ReliabilityPage(Page):
             "reliability",
             "result = "
             + snippets.call("reliability.simulate_families", list(rates), **self._arguments(system), **more),
-            f"write({titles!r})",
+            f"about = {scene.table.about!r}",
+            f"write([*{titles!r}, *about])",
             f"for family, name in {FAMILIES!r}.items():",
-            "    write([name, result.coverage[family], result.mean_bound[family], result.reliability])",
+            "    numbers = result.coverage[family], result.mean_bound[family], result.reliability",
+            "    write([name, *numbers, *about.values()])",
         )
 
 

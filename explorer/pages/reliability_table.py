@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,22 +91,30 @@ class Grid:
         return Editor(list(_HEADINGS), positions, shown, list(_HEADINGS.values()), sortable)
 
 
-def as_text(grids: dict[str, Grid]) -> str:
-    """The edited ones, by name."""
-    edited = {name: grid.cells for name, grid in grids.items() if len(grid.cells) <= _MOST_HELD and grid.edited}
-    return json.dumps(edited) if edited else ""
+class Typed(NamedTuple):
+    """An edited table, with the texts of the settings that say what its exposures mean."""
+
+    cells: Cells
+    kind: str
+    mission_time: str
 
 
-def from_text(text: str) -> dict[str, Cells]:
+def as_text(tables: dict[str, Typed]) -> str:
+    """Those that are short enough for a browser to hold, by name."""
+    held = {name: table for name, table in tables.items() if len(table.cells) <= _MOST_HELD}
+    return json.dumps(held) if held else ""
+
+
+def from_text(text: str) -> dict[str, Typed]:
     """The inverse. Whatever has another form is left out."""
 
     def is_row(row: object) -> bool:
         return isinstance(row, list) and len(row) == len(_HEADINGS) and all(isinstance(cell, str) for cell in row)
 
-    with suppress(ValueError, AttributeError, RecursionError):
+    with suppress(ValueError, TypeError, AttributeError, RecursionError):
         return {
-            name: [[cell[:_LONGEST] for cell in row] for row in rows]
-            for name, rows in json.loads(text).items()
+            name: Typed([[cell[:_LONGEST] for cell in row] for row in rows], str(kind), str(mission_time))
+            for name, (rows, kind, mission_time) in json.loads(text).items()
             if isinstance(rows, list) and 0 < len(rows) <= _MOST_HELD and all(map(is_row, rows))
         }
     return {}

@@ -254,13 +254,15 @@ class SweepsPage(Page):
         scene.table = Table([words.column(name) for name in names])
         for record in records:
             scene.table.add(*map(words.titled(record).get, names))
+        scene.table, order = arrangement.arranged(self.values, scene.table)
+        indices = sorted(self._finished)
+        chosen = "" if order is None else f".iloc[{[indices[i] for i in order]!r}]"
         scene.snippet = snippets.script(
             "sweeps",
             "import tomllib\n",
             f"spec = tomllib.loads({spec.toml()!r})",
-            "sweeps.run(spec).to_csv(sys.stdout, index=False)",
+            f"sweeps.run(spec){chosen}.to_csv(sys.stdout, index=False)",
         )
-        scene.table, order = arrangement.arranged(self.values, scene.table)
         self._draw_plot(scene, spec, records if order is None else [records[i] for i in sorted(order)])
 
     def _draw_plot(self, scene: Scene, spec: Spec, records: list[plots.Record]) -> None:

@@ -54,6 +54,7 @@ class Visit(Settings):
         self._pages: dict[str, Page] = {}
         self._taught: Page | None = None  # a step has a page of its own, so it and the visitor's leave each other alone
         self._before_lesson: tuple[str, dict[str, object]] | None = None  # the page, and the plot that was in focus
+        self._as_taught = ""  # the link of the last step, before the visitor changed anything
         self.starts = 0  # how often a page has taken a whole new setting, after which no zoom is kept
         self.jumps = 0  # how often one page has opened another
         self.notices: list[Note] = []  # shown until the next change
@@ -102,13 +103,18 @@ class Visit(Settings):
                 self.go(page)
 
     def _teach(self, step: Step) -> None:
-        page, settings = self._make(step.page, self.jobs), dict(step.settings)
+        settings = dict(step.settings)
+        self._take_page_of(step)
+        self.update({"focus": settings.pop("focus", ""), "whole": False})
+        self._start_from(settings)
+        self._as_taught = self.link()
+
+    def _take_page_of(self, step: Step) -> None:
+        page = self._make(step.page, self.jobs)
         before = self._before_lesson or (self.page.name, {name: self[name] for name in ("focus", "whole")})
         self._end_lesson()
         self._before_lesson = before
         self.page = self._taught = page
-        self.update({"focus": settings.pop("focus", ""), "whole": False})
-        self._start_from(settings)
 
     def _end_lesson(self) -> None:
         if self._taught and self._taught.playing:
@@ -148,7 +154,14 @@ class Visit(Settings):
     def open_link(self, text: str) -> None:
         """Take what is sound in a link, and leave a notice of the rest."""
         name, texts, problems = links.read(text)
+        for key in {"lesson", "step"} & texts.keys():
+            self.restore(key, to_text(texts[key]))
         try:
+            if self.step is None:
+                self._end_lesson()
+            elif self.step.page == name:
+                self.go(name)
+                self._take_page_of(self.step)
             if name is not None:
                 self.go(name, {})
         except InputError as error:
@@ -175,15 +188,26 @@ class Visit(Settings):
         """The page's scene, under the visit's own notices."""
         if self.page.destination:
             destination, self.page.destination = self.page.destination, None
-            self.go(*destination)
+            self.go(destination[0])
+            opened = dict(self.page.file_names)
+            self._start_from(destination[1])
+            for name in filter(None, (opened[tool] for tool in opened.keys() - self.page.file_names.keys())):
+                self.notices.append(Note(f"{name} was closed, to show this setting alone.", "change"))
             self.jumps += 1
             self.set("enlarged", False)
         scene = self.page.scene()
         self.notices += self.page.notices
         self.page.notices.clear()
-        problem = self["lesson"] != "none" and self.lessons[self["lesson"]].problem
+        problem = self["lesson"] != "none" and (self.lessons[self["lesson"]].problem or self._missing_focus(scene))
         scene.notes[:0] = self.notices + ([Note(problem, "error")] if problem else [])
         return scene
+
+    def _missing_focus(self, scene: Scene) -> str | None:
+        """For the author of a lesson. A plot may be missing only because it is not ready, or the visitor moved on."""
+        unfinished = self.jobs.waiting or self.jobs.cancelled or not scene.pictures
+        if unfinished or self["focus"] in ("", *scene.pictures) or self.link() != self._as_taught:
+            return None
+        return f"This step's focus, {self['focus'][:30]!r}, is none of its plots: {', '.join(scene.pictures)}."
 
     def rest(self) -> None:
         """Stop all work and let go of results, but keep every setting and table."""

@@ -18,13 +18,16 @@ class Note(NamedTuple):
 class Column(NamedTuple):
     """A table's heading, the format of its numbers, and a sentence that says what it holds.
 
-    A lower bound is shown rounded `down`, so that the figure on the screen keeps the bound's guarantee.
+    A lower end is shown rounded `down` and an upper end `up`, so that the figures on the screen keep their guarantee.
+    A column that is not `on_screen` is in the CSV alone, after the others.
     """
 
     title: str
     format: str = ""
     help: str = ""
     down: bool = False
+    up: bool = False
+    on_screen: bool = True
 
 
 METHOD = Column("Method", help="The method, beside the line that it has in the plots.")
@@ -49,6 +52,11 @@ class Table:
     whole: int | None = None  # how many rows there were, if the user has searched or sorted them
 
     @property
+    def shown_columns(self) -> list[Column]:
+        """Those on the screen."""
+        return [column for column in self.columns if column.on_screen]
+
+    @property
     def arrangeable(self) -> bool:
         """Whether it is long enough to be searched and sorted."""
         return (self.whole or len(self.rows)) > _FEW_ROWS
@@ -61,8 +69,8 @@ class Table:
         self.styles.append(style)
 
     def add_message(self, name: str, message: str, style: Style | None = None) -> None:
-        """Add a row that has no numbers, and says why in its last cell."""
-        self.add(name, *[None] * (len(self.columns) - 2), message, style=style)
+        """Add a row that has no numbers, and says why in its last cell on the screen."""
+        self.add(name, *[None] * (len(self.shown_columns) - 2), message, style=style)
 
 
 class Editor(NamedTuple):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from markdown_it import MarkdownIt
 
-from compute._rounding import rounded_down
+from compute._rounding import rounded_down, rounded_up
 from explorer.plots.picture import DASHES, Picture, Style
 from explorer.plots.scene import Column, Note, Table
 
@@ -58,7 +58,9 @@ def _cell(value: object, column: Column) -> str:
     if math.isinf(value):
         return "unbounded"
     form = column.format or ".6g"
-    return format(rounded_down(float(value), int(form[1:-1])) if column.down else value, form)
+    if column.down or column.up:
+        return format((rounded_down if column.down else rounded_up)(float(value), int(form[1:-1])), form)
+    return format(value, form)
 
 
 def _heading(column: Column, kind: str, sortable: bool) -> str:
@@ -72,8 +74,8 @@ def _heading(column: Column, kind: str, sortable: bool) -> str:
 
 def _row(content: Table, number: int, kinds: Sequence[str]) -> str:
     style, cells = content.styles[number], []
-    for i, (value, column, kind) in enumerate(zip(content.rows[number], content.columns, kinds, strict=True)):
-        text = _cell(value, column)
+    for i, (column, kind) in enumerate(zip(content.shown_columns, kinds, strict=True)):
+        text = _cell(content.rows[number][i], column)
         if i == 0 and style:
             text = _swatch(style) + text
         if (number, i) in content.alarms:
@@ -85,9 +87,9 @@ def _row(content: Table, number: int, kinds: Sequence[str]) -> str:
 def table(content: Table) -> str:
     """Its first rows, with numbers set to the right."""
     shown, count = content.rows[:MAX_ROWS], len(content.rows)
-    numeric = [any(isinstance(row[i], numbers.Real) for row in shown) for i in range(len(content.columns))]
+    numeric = [any(isinstance(row[i], numbers.Real) for row in shown) for i in range(len(content.shown_columns))]
     kinds = ["number" if each else "" for each in numeric]
-    head = "".join(map(partial(_heading, sortable=content.arrangeable), content.columns, kinds))
+    head = "".join(map(partial(_heading, sortable=content.arrangeable), content.shown_columns, kinds))
     said = [f"{name}: {text}." for name, text in content.about.items()]
     if content.whole and count < content.whole:
         said.append(f"Found {count:,} of {content.whole:,} rows.")

@@ -10,13 +10,15 @@ from compute.readers import source
 from explorer.content.assets import ROOT
 from explorer.exports import export
 from explorer.pages import arrangement
-from explorer.pages.page import VIEW
+from explorer.pages.page import FILE, VIEW
 from explorer.pages.visit import Visit
 from explorer.plots.picture import Picture, Range
 from explorer.plots.scene import Note
 from explorer.settings.fields import Action, Download, Upload
 from explorer.ui import markup
 from explorer.work.jobs import Outcome
+
+_UNASKED = ("narrow", "typed", "zoom", "hold")  # what a browser says by itself, or of the user's way of looking
 
 
 def _ranges(ends: object) -> tuple[Range, Range] | None:
@@ -45,6 +47,8 @@ class Messages:
     def handle(self, message: object) -> None:
         """A message of any other form is ignored."""
         visit, page = self._visit, self._visit.page
+        if not (isinstance(message, dict) and message.keys() & _UNASKED):
+            visit.notices.clear()
         match message:
             case {"view": str(name)} if VIEW in page.fields:
                 page.set_text(VIEW, name)
@@ -122,6 +126,8 @@ class Messages:
     def _receive(self, name: str, start: int, size: int, data: str, filename: str) -> None:
         """The last file is closed if this one is refused, so that its result is not taken for this one's."""
         page = self._visit.page
+        if name == FILE:
+            page.choose_own_table()
         if not isinstance(tool := page.tools.get(name), Upload):
             return
         try:

@@ -88,7 +88,6 @@ class Shell:
                 self._handle(message)
 
     def _handle(self, message: object) -> None:
-        self._visit.notices.clear()
         self._stay.notice(message)
         try:
             self._messages.handle(message)

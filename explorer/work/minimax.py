@@ -16,7 +16,7 @@ from compute.audit.procedures import Caller, Calls
 from compute.audit.report import Report
 from compute.audit.target import Target
 from compute.catalogue import MODELS, space_of
-from compute.errors import ResultWarning
+from compute.errors import InputError, ResultWarning
 from compute.jobs.progress import Progress, mapped, silent
 from compute.minimax import api, comparisons, descriptions, evaluation
 from compute.minimax.descriptions import Description, Offered, Solved
@@ -25,6 +25,7 @@ from compute.minimax.fitting.fitter import Fitter
 from compute.minimax.game.floor import floor_at
 from compute.minimax.models.protocol import ModelError
 from compute.minimax.models.supernovae import Supernovae
+from compute.minimax.numerics.arrays import IMPOSSIBLE
 from compute.minimax.regions.region import Region
 from compute.minimax.rules.rule import Rule
 from compute.minimax.space.quantity import Quantity, quantity_for
@@ -173,7 +174,11 @@ def solve(problem: Problem, method: str, progress: Progress = silent) -> Solved:
 
 
 def best_fit(source: Source, x: tuple[float, ...], progress: Progress = silent) -> Fit:
-    return fit(_fitter(source), _fitter(source).likelihood.model.data(x))
+    model = _fitter(source).likelihood.model
+    best = fit(_fitter(source), model.data(x))
+    if model.log_density(best.theta, model.data([x]))[0] <= IMPOSSIBLE:
+        raise InputError("these data are impossible at every theta: check them, and the model")
+    return best
 
 
 def regions(

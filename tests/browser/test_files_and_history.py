@@ -105,3 +105,23 @@ def test_the_sample_serves_the_papers_and_explore_and_back_returns(visitors, mir
     tab.page.go_back()
     expect(tab.page.get_by_label("Figure or table", exact=True)).to_have_value("ss-figure-2")
     tab.settle().assert_sound()
+
+
+@pytest.mark.slow
+def test_a_file_dropped_on_an_example_replaces_the_cell_under_the_cursor(tab):
+    parts = "name,failures,trials\nvalve,2,50\n"
+    tab.open("reliability").page.locator("main").evaluate(DROP, parts)
+    tab.shows("Open: parts.csv", "aside")
+    cell = tab.page.get_by_label("Failures, row 1", exact=True)
+    for finish in ("Enter", "End"):
+        cell.fill("9")
+        cell.press(finish)
+        tab.settle().page.locator("main").evaluate(DROP, parts)
+        expect(cell).to_have_value("2")
+
+
+@pytest.mark.slow
+def test_a_phone_keeps_the_message_of_a_damaged_link(visitors):
+    tab = visitors(viewport={"width": 390, "height": 844}).open("normal~dim:500")
+    tab.page.wait_for_timeout(1000)
+    expect(tab.settle().page.locator(".note.error")).to_contain_text("The link is damaged", timeout=1)

@@ -31,7 +31,6 @@ class User:
         self.scene = self.visit.scene()
 
     def send(self, **message):
-        self.visit.notices.clear()
         self.messages.handle(message)
         self.scene = self.visit.scene()
         return self.scene

@@ -190,12 +190,11 @@ def rows_of(text):
 
 
 def assert_same_numbers(printed, exported):
-    """The script may go on to a region's ends, which the table has as text."""
+    """The script names the bounds that shape a region, which the table says in words."""
     assert len(printed) == len(exported) > 1
-    count = next((i for i, heading in enumerate(printed[0]) if heading not in exported[0]), None)
-    assert count is None or printed[0][count].endswith(": lower")
-    for ours, theirs in zip(printed, exported, strict=True):
-        for a, b in zip(ours[:count], theirs, strict=False):
+    for heading in set(printed[0]) - {"Shaped by"}:
+        for ours, theirs in zip(printed[1:], exported[1:], strict=True):
+            a, b = ours[printed[0].index(heading)], theirs[exported[0].index(heading)]
             assert a == b or float(a) == pytest.approx(float(b), rel=1e-9)
 
 

@@ -190,7 +190,7 @@ def test_an_edited_model_file_is_followed_and_its_script_runs_elsewhere(arrive, 
     assert user.set(observations="0").table.rows[0][3].startswith("-1 to 1")
     path.write_text("from compute import minimax\nmodel = minimax.BoundedNormalMean(-1.5, 1.5)\n")
     assert user.set(observations="0").table.rows[0][3].startswith("-1.5 to 1.5")
-    assert printed_by(user.scene.snippet).strip().endswith(",-1.5,1.5,θ,95%")
+    assert printed_by(user.scene.snippet).strip().endswith(",-1.5,1.5,,θ,95%")
     with pytest.raises(ValueError, match="has just been edited"):  # as a worker that never had the old one
         tasks._variables.__wrapped__(old.file)
 
@@ -228,7 +228,7 @@ def test_a_script_does_not_name_the_account_that_serves(arrive, tmp_path, printe
     user = arrive("minimax~methods:~usual:", tasks.Source.from_file(tmp_path / "teacher" / "coin.py"))
     script = user.set(observations="1").snippet
     assert "teacher" not in script
-    assert printed_by(script).splitlines()[1] == "Mine,0.35,1,0.0,0.35,p,95%"
+    assert printed_by(script).splitlines()[1] == "Mine,0.35,1,0.0,0.35,,p,95%"
 
 
 def test_an_opened_designs_script_needs_no_other_file(arrive, printed_by):
@@ -284,3 +284,95 @@ def test_an_opened_sample_serves_the_papers_and_explore(arrive, monkeypatch, emp
     assert user.visit.scene().pictures["data-0"].title.endswith("Gold: 30 supernovae")
     assert user.send(press="explore").pictures["data"].title.endswith("Gold: 30 supernovae")
     assert user.visit.jumps == 1
+
+
+def type_hours(user):
+    user.send(row=0, column=1, text="1")
+    user.send(row=0, column=2, text="5000")
+    return user.set(kind="time", mission_time="24")
+
+
+def test_the_first_file_after_typed_rows_starts_clean(arrive):
+    user, fresh, parts = arrive("reliability~data:file"), arrive("reliability"), "name,failures,trials\nx,1,200\n"
+    type_hours(user)
+    assert user.open(parts).table == fresh.open(parts).table
+    assert "“Exposure is”, “Mission time” went back" in user.said("change")
+    assert (fresh.page["data"], fresh.said("change")) == ("file", "")
+
+
+def test_a_links_hidden_mission_is_pointed_out_when_a_file_takes_it(arrive):
+    user = arrive("reliability~data:file~mission_time:100")
+    assert "mission of 100" in user.open("name,failures,days\nx,1,2000\n").table.about["Quantity"]
+    assert "Check “Mission time”" in user.said("change")
+
+
+def test_typed_components_keep_their_kind_and_mission_over_a_reload(arrive):
+    typing, editing = arrive("reliability~data:file"), arrive("reliability")
+    editing.open("name,failures,hours\nRow 1,0,5000\n")
+    editing.set(mission_time="24")
+    for user, scene in ((typing, type_hours(typing)), (editing, editing.send(row=0, column=1, text="1"))):
+        user.set(data="pumps")
+        again = arrive(user.visit.link()[2:-4])
+        assert again.send(typed=user.visit.typed()).table == user.scene.table
+        assert again.set(data="file").table == scene.table
+
+
+def test_a_file_dropped_on_an_example_is_opened_where_the_page_reads_one(arrive):
+    means = "name,est,se\na,1,1\nb,2,1\n"
+    table = arrive("normal~data:eight-schools~view:intervals~intervals:each").open(means).table
+    assert [row[1] for row in table.rows] == ["a", "b"]
+    for link in ("minimax~model:binomial~methods:", "papers~item:belyaev-example"):
+        with pytest.raises(InputError, match="reads no"):
+            arrive(link).open(means)
+
+
+def test_what_the_browser_says_unasked_leaves_a_notice_standing(arrive):
+    user = arrive("reliability~confidence:7")
+    for message in ({"narrow": True}, {"typed": {}}, {"zoom": None}):
+        user.send(**message)
+        assert "The link is damaged" in user.said("error")
+    user.set(data="two")
+    assert user.said("error") == ""
+
+
+def test_a_reload_in_a_lesson_keeps_the_users_components_out_of_the_step(arrive):
+    user = arrive("reliability~data:two")
+    own = user.send(row=0, column=1, text="7").table
+    taught = user.set(lesson="rates").table
+    again = arrive(user.visit.link()[2:-4])
+    assert again.send(typed=user.visit.typed()).table == taught != own
+    assert again.set(lesson="none", data="two").table == own
+
+
+def test_explore_says_that_it_closed_a_design(arrive):
+    user = arrive("normal~methods:standard")
+    user.open("{}", "open_design")
+    user.page.file_names["open_design"] = "mine.json"
+    user.send(go="papers")
+    user.set(item="tb-figure-1")
+    user.send(press="explore")
+    assert "mine.json was closed" in user.said("change")
+
+
+def test_a_lessons_mistyped_focus_is_named(arrive, tmp_path, monkeypatch):
+    (tmp_path / "mine.md").write_text('# Mine\n## One\n```toml\nmethods = ["standard"]\nfocus = "volumes"\n```\n')
+    monkeypatch.setenv("CONFSET_LESSONS", str(tmp_path))
+    user = arrive("reliability")
+    user.set(lesson="mine")
+    assert "'volumes', is none of its plots: sets" in user.said("error")
+
+
+def test_impossible_data_get_an_error_and_no_best_fit(arrive, tmp_path):
+    (tmp_path / "counts.py").write_text(
+        "import numpy as np\nfrom scipy import stats\n"
+        "class Counts:\n"
+        "    parameters = {'rate': (0.1, 5)}\n"
+        "    def log_density(self, theta, x): return stats.poisson.logpmf(x[:, 0], theta[0])\n"
+        "    def simulate(self, theta, count, rng): return rng.poisson(theta[0], (count, 1))\n"
+        "    def support(self): return np.arange(40)[:, None]\n"
+        "model = Counts()\n"
+    )
+    user = arrive("minimax~methods:lr", tasks.Source.from_file(tmp_path / "counts.py"))
+    user.set(observations="-1")
+    assert ("impossible at every theta" in user.said("error"), "Best fit" in user.said("info")) == (True, False)
+    assert user.set(observations="2").table.rows[0][1] > 0

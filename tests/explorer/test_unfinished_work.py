@@ -58,7 +58,7 @@ def test_a_game_starts_once_the_quick_methods_are_shown_and_not_after_cancel():
     visit.scene()
     visit.jobs.stop()
     queue.clear()
-    assert [row[-1] for row in visit.scene().table.rows] == ["Stopped.", "Stopped."]
+    assert [row[4] for row in visit.scene().table.rows] == ["Stopped.", "Stopped."]
     assert queue == []
     visit.jobs.resume()
     scene = visit.scene()

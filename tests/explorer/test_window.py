@@ -167,10 +167,10 @@ def test_every_setting_and_button_has_help(page):
 def test_every_column_has_help_and_no_text_is_code(link):
     visit = opened(link)
     scene = visit.scene()
-    assert [column.title for column in scene.table.columns if not column.help] == []
+    assert [column.title for column in scene.table.shown_columns if not column.help] == []
     controls = [spec for row in form.rows(visit.page) for spec in row]
     texts = [spec["label"] for spec in controls] + [label for spec in controls for _, label in spec.get("options", [])]
-    texts += [note.text for note in scene.notes] + [column.title for column in scene.table.columns]
+    texts += [note.text for note in scene.notes] + [column.title for column in scene.table.shown_columns]
     texts += [cell for row in scene.table.rows for cell in row if isinstance(cell, str)]
     texts += [f"{each.title} {each.x_label} {each.y_label}" for each in scene.pictures.values()]
     assert [text for text in texts if re.search(r"omega_m|\b(csq|h0|scr|mes)\b", text)] == []
