@@ -17,6 +17,7 @@ from compute.formulas import quoted
 from compute.minimax.numerics.arrays import distinct_rows
 
 _PLAIN = 0.001
+_NEAR_ZERO = 0.1  # of its range: a predictor that comes so near to 0 gains nothing from another origin
 _NO_INTERVAL = "No interval survives that"
 _LEAST_EXPECTED = 2.0  # of a count, for Pearson's statistic to follow chi-square
 
@@ -25,10 +26,13 @@ def described(names: Sequence[str], theta: Array) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, theta, strict=True))
 
 
-def centring(best: BestFit, predictors: Sequence[str]) -> str:
-    """The usual cure for numbers that leave the floats, or that agree in all their digits."""
+def cure(best: BestFit, predictors: Sequence[str]) -> str:
+    """For numbers that leave the floats, or that agree in all their digits. The usual cause is a far origin."""
     x = best.problem.observations.x
-    row = int((np.abs(x).min(axis=1) / (np.ptp(x, axis=1) + 1e-300)).argmax())
+    distances = np.abs(x).min(axis=1) / (np.ptp(x, axis=1) + 1e-300)
+    row = int(distances.argmax())
+    if distances[row] < _NEAR_ZERO:
+        return "these data do not determine this curve, so give it bounds or choose another"
     return f"subtract a constant from the predictor, as in ({quoted(predictors[row])} - {x[row].min():.12g})"
 
 
@@ -36,9 +40,9 @@ def check_precision(best: BestFit, predictors: Sequence[str]) -> None:
     x = best.problem.observations.x
     if is_extreme(best.theta):
         where = described(best.problem.curve.names, best.theta)
-        raise InputError(f"the fit runs to numbers that a float cannot hold ({where}): {centring(best, predictors)}")
+        raise InputError(f"the fit runs to numbers that a float cannot hold ({where}): {cure(best, predictors)}")
     if best.confounded.any() and ((np.abs(x).min(axis=1) > 100 * np.ptp(x, axis=1)) & (np.ptp(x, axis=1) > 0)).any():
-        raise InputError(f"the parameters cannot be told apart, perhaps for lost digits: {centring(best, predictors)}")
+        raise InputError(f"the parameters cannot be told apart, perhaps for lost digits: {cure(best, predictors)}")
 
 
 def _is_a_point(best: BestFit, theta: Array) -> bool:

@@ -136,7 +136,7 @@ class Fit:
         label, said = interval.label, []
         sides = [side for side, end in zip(("lower", "upper"), interval, strict=True) if math.isinf(end)]
         if sides and self._inversion(label).overflows:
-            advice = diagnostics.centring(self._best, self._predictors)
+            advice = diagnostics.cure(self._best, self._predictors)
             said.append(f"The interval for {label} is left open, where its numbers grow too large to follow: {advice}.")
         elif sides:
             said.append(f"The interval for {label} is open: the data set no {' or '.join(sides)} limit on it.")

@@ -55,13 +55,24 @@ def test_sampling_counts_what_the_library_counts(printed_by):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("data", "curve"), [*((name, None) for name in EXAMPLES), *(("doses", name) for name in USUAL if name != "chance")]
+    ("data", "curve"),
+    [*((name, None) for name in EXAMPLES), *(("doses", name) for name in USUAL if name not in ("chance", "peak"))],
 )
 def test_every_example_and_usual_curve_is_drawn(data, curve):
     scene = visit(data=data, **({"curve": curve} if curve else {})).scene()
     assert notes(scene, "error") == []
     assert all(picture.series and np.isfinite(picture.ranges()).all() for picture in scene.pictures.values())
     assert ">nan" not in markup.table(scene.table)
+
+
+@pytest.mark.slow
+def test_a_peak_is_refused_for_data_that_only_rise_and_drawn_once_it_has_bounds():
+    made = visit(data="doses", curve="peak")
+    (error,) = notes(made.scene(), "error")
+    assert error.endswith("give it bounds or choose another")
+    made.page.set("bounds", "place=0:100, width=10:100")
+    scene = made.scene()
+    assert (notes(scene, "error"), len(scene.table.rows)) == ([], 4)
 
 
 def test_a_table_of_two_numeric_columns_needs_no_choice_and_a_link_restores_the_rest():
