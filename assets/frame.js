@@ -262,7 +262,8 @@ export function render({model: component}) {
     table: () => { table.innerHTML = model.table },
     address: followAddress(model, line),
     values: line.changed,
-    answered: line.changed,
+    // The server may have taken an edit and undone it between two scenes.
+    answered: () => { line.changed(); if (line.settled()) showEditor() },
     beat: () => model.beat && requestAnimationFrame(() => model.send_msg({seen: model.beat})),
   }
   for (const [name, form] of Object.entries(forms)) {

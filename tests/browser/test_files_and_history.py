@@ -91,7 +91,7 @@ def mirrored(tmp_path, shared_cache):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("route", ["fetch", "open"])
-def test_the_sample_serves_the_papers_and_explore_and_back_returns(visitors, mirrored, tmp_path, route):
+def test_the_sample_serves_the_papers_and_explore_and_back_returns(mirrored, visitors, tmp_path, route):
     tab = visitors(mirrored.url).open("papers~item:ss-figure-2")
     tab.shows("Simulated survey: 182")
     if route == "fetch":

@@ -316,6 +316,7 @@ def wald_figures():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::compute.normal_mean.CoverageWarning")
 def test_the_figures_in_the_lessons():
+    from compute._rounding import rounded_down
     from compute.normal_mean import volume_floor
     from compute.reliability import system_bound
 
@@ -350,10 +351,12 @@ def test_the_figures_in_the_lessons():
         "bound": [
             f"{cut[0]:.2f} of",
             f"{mes.max():.2f} of",
-            f"{mr[0] / mes[0] - 1:.0%} longer",
-            f"{1 - mr[1] / mes[1]:.0%} shorter",
+            f"{mr[0]:.2f} at 0 and {mr[1]:.2f} at the bound",
+            f"{mes[0]:.2f} and {mes[1]:.2f}",
         ],
-        "rates": [f"{system_bound([0] * 5 + [1] * 15, 100, 2, family=family).value:.3f}" for family in "PQR"],
+        "rates": [
+            str(rounded_down(system_bound([0] * 5 + [1] * 15, 100, 2, family=family).value, 3)) for family in "PQR"
+        ],
     }
     figures["shadows"], figures["nuisance"] = shadow_figures(), nuisance_figures()
     figures["wald"] = wald_figures()
