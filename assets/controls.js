@@ -92,7 +92,7 @@ const MAKERS = {
   action: (spec, line) => [element("button", {disabled: !!spec.disabled, onclick: () => line.send({press: spec.name})}, spec.label)],
   download: (spec, line) => [element("button", {className: "download", onclick: () => line.send({press: spec.name})}, spec.label)],
   upload(spec, line) {
-    const input = element("input", {type: "file", name: spec.name, suffix: spec.suffix})
+    const input = element("input", {type: "file", name: spec.name})
     input.take = (file) => {
       const pasted = spec.name == "file" && input.closest("aside").querySelector("textarea")
       if (pasted) pasted.value = pasted.sent = ""
@@ -108,7 +108,7 @@ const MAKERS = {
   },
 }
 
-// A file may be dropped anywhere. Off the controls for files it goes to the first that suits it, or else to the
+// A file may be dropped anywhere. Off the controls for files it goes to the first of its kind, or else to the
 // page as the user's own table. It never replaces the page.
 function takeDrops(root, line) {
   const hasFiles = (event) => event.dataTransfer?.types.includes("Files")
@@ -120,12 +120,14 @@ function takeDrops(root, line) {
   root.ondrop = (event) => {
     if (!hasFiles(event)) return
     event.preventDefault()
-    const [file] = event.dataTransfer.files
+    const [file, another] = event.dataTransfer.files
     if (!file) return
+    if (another) return line.send({refuse: "several"})
     root.querySelector(":focus")?.blur()  // what was being typed is for the last table
-    const suits = (input) => file.name.toLowerCase().endsWith(input.suffix)
+    const isDesign = /\.json$/i.test(file.name), suits = (input) => (input.name == "open_design") == isDesign
     const input = event.target.closest(".is-upload")?.querySelector("input") ?? [...root.querySelectorAll("input[type=file]")].find(suits)
     if (input) input.take(file)
+    else if (isDesign) line.send({refuse: "design"})
     else upload({name: "file"}, line, file)
   }
 }

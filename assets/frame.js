@@ -191,13 +191,13 @@ function followAddress(model, line) {
   }
 }
 
-// A typed table is in no link, so the tab holds it over a reload.
+// A typed table is in no link, so the tab holds it over a reload, or a visit elsewhere and Back.
 function keepTyped(model, line) {
   let started = false
   return () => {
     if (!model.keeping.key) return
     try {
-      const reloaded = performance.getEntriesByType("navigation")[0]?.type == "reload"
+      const reloaded = ["reload", "back_forward"].includes(performance.getEntriesByType("navigation")[0]?.type)
       const held = JSON.parse(sessionStorage.confsetTyped ?? "{}")
       if (!started && reloaded && Object.keys(held).length) line.send({typed: held})
       else sessionStorage.confsetTyped = JSON.stringify(model.typed)

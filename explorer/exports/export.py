@@ -99,7 +99,9 @@ def files(scene: Scene, picture: Picture | None, as_seen: Callable[[Picture], Pi
     """The text files of a scene and of one of its pictures, by name. `as_seen` is asked when a file is made."""
     makers: Makers = {}
     if picture is not None:
-        makers["plot.csv"] = lambda: picture_csv(as_seen(picture), scene.table.about if scene.table else {})
+        makers["plot.csv"] = lambda: picture_csv(
+            as_seen(picture), scene.about | (scene.table.about if scene.table else {})
+        )
         makers["plot.py"] = lambda: picture_script(as_seen(picture))
     if scene.table is not None:
         makers["table.csv"] = partial(table_csv, scene.table)

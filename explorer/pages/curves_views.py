@@ -23,6 +23,7 @@ _TEXTBOOK = (
     Column("Profile", help="The approximate interval of lmfit's conf_interval and R's confint."),
     Column("Wald", help="The estimate plus or minus t standard errors, as from curve_fit. It is approximate."),
 )
+_THEIR_ENDS = [Column(f"{each.title}: {end}", on_screen=False) for each in _TEXTBOOK for end in ("lower", "upper")]
 _OF_SAMPLING = (
     Column("Interval", help="The kind of interval, beside its line in the plot."),
     Column("Coverage", ".4g", "The share of the simulated data sets whose interval holds the truth."),
@@ -67,7 +68,7 @@ def _table(page: Page, scene: Scene, request: Request, labels: list[str]) -> dic
         for end in ("Lower", "Upper")
     ]
     scene.table = Table(
-        [_QUANTITY, Column("Estimate", form, "Its value at the best fit."), *ends, _GUARANTEE, *_TEXTBOOK]
+        [_QUANTITY, Column("Estimate", form, "Its value at the best fit."), *ends, _GUARANTEE, *_TEXTBOOK, *_THEIR_ENDS]
     )
     for label, outcome in outcomes.items():
         if outcome.error:
@@ -76,8 +77,8 @@ def _table(page: Page, scene: Scene, request: Request, labels: list[str]) -> dic
             scene.table.add(label, None, None, None, outcome.state)
         else:
             ours, profile, wald, cautions = rows[label]
-            lower, upper = (end if math.isfinite(end) else "open" for end in ours)
-            scene.table.add(label, ours.estimate, lower, upper, ours.guarantee, str(profile), str(wald))
+            lower, upper, *theirs = (end if math.isfinite(end) else "open" for end in (*ours, *profile, *wald))
+            scene.table.add(label, ours.estimate, lower, upper, ours.guarantee, str(profile), str(wald), *theirs)
             for text in cautions:
                 scene.note(text, "warning")
     scene.snippet = _script(
@@ -85,8 +86,8 @@ def _table(page: Page, scene: Scene, request: Request, labels: list[str]) -> dic
         f"write({[column.title for column in scene.table.columns]!r})",
         f"for label in {labels!r}:",
         "    ours, others = fit.interval(label), [fit.textbook(label, kind) for kind in ('profile', 'wald')]",
-        "    ends = [end if abs(end) < inf else 'open' for end in ours]",
-        "    write([label, ours.estimate, *ends, ours.guarantee, *others])",
+        "    ends = [end if abs(end) < inf else 'open' for each in (ours, *others) for end in each]",
+        "    write([label, ours.estimate, *ends[:2], ours.guarantee, *others, *ends[2:]])",
     )
     return rows
 
@@ -95,6 +96,7 @@ def draw_fit(page: Page, scene: Scene, request: Request, fitted: Fitted, interes
     """The intervals are asked for first, since they are quickest."""
     rows = _table(page, scene, request, list(dict.fromkeys([interest, *fitted.estimates])))
     labels, level, frame = _labels(request, fitted), _level(request), request[:4]
+    scene.about = {"Interval for": interest, "Level": level}
     if row := rows.get(interest):
         ours = row.calibrated
         scene.note(

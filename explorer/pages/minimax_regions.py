@@ -149,6 +149,8 @@ def draw_regions(page: Page, scene: Scene, context: Context, solved: Mapping[str
         scene.pictures["regions"] = plots.outlines(context.axes, "Confidence regions (+ best fit)", listed)
         if best:
             scene.pictures["regions"].add("Best fit", *context.axes.place(best.theta), INK, "cross", 14)
+    if "regions" in scene.pictures and len(context.names) == 1:
+        _mark_open_ends(scene.pictures["regions"], context, listed)
     _draw_games(page, scene, context, solved)
     _tabulate(scene, context, listed, [each.promise for each in drawn])
     scene.snippet = _code(context, x or (), {each: found[each.key][0] for each in drawn if each.key not in TITLES})
@@ -235,9 +237,9 @@ def _draw_games(page: Page, scene: Scene, context: Context, solved: Mapping[str,
         scene.pictures[name].provisional = any(method not in context.ready for method in solved)
 
 
-def _open_ends(region: Region, names: Sequence[str], model: Description) -> list[Limit]:
+def _open_ends(region: Region, names: Sequence[str], model: Description) -> list[tuple[str, str]]:
     """The ranges to scan that it runs into. One that shapes it from afar leaves its end closed."""
-    ends: list[Limit] = []
+    ends = []
     for limit in _scanned_limits(region):
         if isinstance(limit, str) or limit[0] not in names or region.extent is None:
             continue
@@ -249,6 +251,18 @@ def _open_ends(region: Region, names: Sequence[str], model: Description) -> list
         if reached:
             ends.append(limit)
     return ends
+
+
+def _mark_open_ends(picture: Picture, context: Context, listed: Sequence[Outlined]) -> None:
+    """A bar that stops at the edge would pass for a closed interval."""
+    places = [
+        (each.region.extent[0, ("low", "high").index(side)], -row)
+        for row, each in enumerate(listed)
+        if each.region.extent is not None
+        for _, side in _open_ends(each.region, context.names, context.axes.model)
+    ]
+    if places:
+        picture.add("Open end", [x for x, _ in places], [y for _, y in places], INK, "x", 12)
 
 
 def _extent(region: Region, names: Sequence[str], model: Description) -> str:

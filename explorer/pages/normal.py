@@ -116,11 +116,7 @@ class NormalPage(SamplingPage):
         self._adopted = False
         self._solved: dict[str, DesignedSet] = {}
         self.tools["open_design"] = Upload(
-            "Open a saved design",
-            self._open,
-            "A design that was saved here; it is verified again.",
-            self._close_design,
-            ".json",
+            "Open a saved design", self._open, "A design that was saved here; it is verified again.", self._close_design
         )
         self.tools["close_design"] = Action("Close the opened design", self._close_design, "Take it out of the plots.")
         for name, method in registry.METHODS.items():

@@ -79,15 +79,18 @@ class OwnData:
         self.content: bytes | None = None
         self.report = Report()
         page.declare([_PASTED, *self._settings])
-        page.tools[FILE] = Upload(
-            "Open or drop a file", self.receive, "CSV, TSV, aligned columns or xlsx.", lambda: self._replace(None)
-        )
+        page.tools[FILE] = Upload("Open or drop a file", self.receive, "CSV, TSV, aligned columns or xlsx.", self.close)
         page.tools["read_afresh"] = Action("Undo my choices", self._forget, "Read the table as it was first read.")
 
     def receive(self, content: bytes) -> None:
         """Take a new file, and forget what was said of the last."""
         source.check_size(len(content))
         self._replace(content)
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._page.file_names.pop(FILE, None)
+        self._replace(None)
 
     def _replace(self, content: bytes | None) -> None:
         """What was set before there was any table, as by a link, is meant for the first."""

@@ -114,6 +114,7 @@ class ReliabilityPage(Page):
         )
         self._grids: dict[str, Grid] = {}  # by the choice of data
         self._grid: Grid | None = None  # the one in view
+        self._dropped: Typed | None = None  # the user's own rows that were last replaced
         self._by_time = False
         self._found = 0  # of its rows
         self.tools["add_row"] = Action(
@@ -123,7 +124,12 @@ class ReliabilityPage(Page):
             "Remove the last", self._remove_row, "Take away the last component; one always stays."
         )
         self.tools["undo_edits"] = Action(
-            "Undo my edits", lambda: self._grids.pop(self["data"], None), "Go back to the table as it was given."
+            "Undo my edits", lambda: self._drop_edits(self["data"]), "Go back to the table as it was given."
+        )
+        self.tools["bring_back"] = Action(
+            "Bring back my rows",
+            self._bring_back,
+            "Those that you typed or edited, before a file or Undo replaced them.",
         )
 
     def _at_end(self, change: Callable[[Grid], None]) -> None:
@@ -140,7 +146,7 @@ class ReliabilityPage(Page):
         self._at_end(Grid.remove_row)
 
     def _new_file(self) -> None:
-        self._grids.pop("file", None)
+        self._drop_edits("file")
         if self["mission_time"] == _PUMPS_MISSION and not self._by_time:  # a link's default, which nobody has seen
             self.clear(["mission_time"])
 
@@ -157,32 +163,53 @@ class ReliabilityPage(Page):
         if self._grid:
             self._grid.edit(row, column, text)
 
+    def _edited(self, name: str) -> Typed | None:
+        """It must stand without its file, so what that said of the exposures goes with it."""
+        if (grid := self._grids.get(name)) is None or not grid.edited:
+            return None
+        settings = self.values if name == self["data"] else self._put_aside.get(("data", name), {})
+        kind = settings.get("kind", "auto")
+        if name == "file" and kind == "auto" and grid.origin and grid.origin.kind:
+            kind = grid.origin.kind
+        return Typed(grid.cells, str(kind), to_text(settings.get("mission_time")))
+
+    def _take(self, name: str, table: Typed) -> None:
+        self._grids[name] = Grid(examples.COMPONENTS.get(name))
+        self._grids[name].cells = table.cells
+        for setting, value in (("data", name), ("kind", table.kind), ("mission_time", table.mission_time)):
+            self.set_text(setting, value)
+
+    def _drop_edits(self, name: str) -> None:
+        """The user's own rows can be brought back: they may be all that there is of them."""
+        if name == "file":
+            self._dropped = self._edited(name) or self._dropped
+        self._grids.pop(name, None)
+
+    def _bring_back(self) -> None:
+        if table := self._dropped:
+            self._dropped = None
+            self._own.close()
+            self.notices.clear()
+            self._take("file", table)
+
     def typed(self) -> str:
-        """A file is gone after a reload, so what it said of its exposures is held too."""
-        tables = {}
-        for name, grid in self._grids.items():
-            if grid.edited:
-                settings = self.values if name == self["data"] else self._put_aside.get(("data", name), {})
-                kind = settings.get("kind", "auto")
-                if name == "file" and kind == "auto" and grid.origin and grid.origin.kind:
-                    kind = grid.origin.kind
-                tables[name] = Typed(grid.cells, str(kind), to_text(settings.get("mission_time")))
-        return reliability_table.as_text(tables)
+        tables = {name: self._edited(name) for name in _DATA}
+        if "file" not in self._grids:  # a file that could not be read has taken their place
+            tables["file"] = self._dropped
+        return reliability_table.as_text({name: table for name, table in tables.items() if table})
 
     def retype(self, text: str) -> None:
         in_view = self["data"]
-        for name, (cells, kind, mission_time) in reliability_table.from_text(text).items():
+        for name, table in reliability_table.from_text(text).items():
             if name in _DATA and not (name == "file" and self._own.content is not None):
-                self._grids[name] = Grid(examples.COMPONENTS.get(name))
-                self._grids[name].cells = cells
-                for setting, value in (("data", name), ("kind", kind), ("mission_time", mission_time)):
-                    self.set_text(setting, value)
+                self._take(name, table)
         self.set_text("data", in_view)
 
     def controls(self) -> Layout:
         if self["view"] == "cards":
             return []
-        out: Layout = ["data", *(self._own.controls() if self["data"] == "file" else []), "kind"]
+        own = [*self._own.controls(), *(["bring_back"] if self._dropped else [])]
+        out: Layout = ["data", *(own if self["data"] == "file" else []), "kind"]
         if self._by_time:
             out.append("mission_time")
         out += ["confidence", "split"]

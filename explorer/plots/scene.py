@@ -112,7 +112,8 @@ class Scene:
 
     `snippet` is Python that prints the table's numbers. A scene that is `nearly_ready` lacks a result that is due
     within a moment, and the window would rather keep the last one than show the gap. Where the `table` only sums up
-    the user's rows, `listed` holds those rows, which a plot or the `editor` shows.
+    the user's rows, `listed` holds those rows, which a plot or the `editor` shows. `about` says what the plots are
+    of, in their CSV, where the table has no caption to do so.
     """
 
     intro: str = ""
@@ -125,6 +126,7 @@ class Scene:
     reading: Reading | None = None
     listed: Table | None = None
     nearly_ready: bool = False
+    about: dict[str, str] = field(default_factory=dict)
 
     @property
     def searchable(self) -> Table | None:

@@ -103,16 +103,12 @@ class Action:
 
 @dataclass(frozen=True)
 class Upload:
-    """A control that takes a file, and passes on its bytes. If the file stays open, `close` lets go of it.
-
-    With a `suffix`, it takes a file that is dropped elsewhere on the page only if the name ends so.
-    """
+    """A control that takes a file, and passes on its bytes. If the file stays open, `close` lets go of it."""
 
     label: str
     receive: Callable[[bytes], object]
     help: str = ""
     close: Callable[[], object] | None = None
-    suffix: str = ""
 
 
 @dataclass(frozen=True)

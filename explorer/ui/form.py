@@ -10,7 +10,7 @@ from compute._checks import Number
 from explorer.pages.page import VIEW, Layout, Page, Settings
 from explorer.plots.scene import Reading
 from explorer.settings import fields
-from explorer.settings.fields import Field, Flag, Option, Several, Upload
+from explorer.settings.fields import Field, Flag, Option, Several
 
 Spec = dict[str, Any]  # JSON
 _MANTISSAS = (1, 1.1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
@@ -61,8 +61,8 @@ def rows(page: Page, layout: Layout | None = None) -> list[list[Spec]]:
         if name in page.fields:
             return control(page.fields[name])
         tool = page.tools[name]
-        more = {"opened": page.file_names.get(name, ""), "suffix": tool.suffix} if isinstance(tool, Upload) else {}
-        return {"name": name, "label": tool.label, "kind": type(tool).__name__.lower(), "help": tool.help} | more
+        opened = {"opened": page.file_names[name]} if page.file_names.get(name) else {}
+        return {"name": name, "label": tool.label, "kind": type(tool).__name__.lower(), "help": tool.help} | opened
 
     lines = ([entry] if isinstance(entry, str) else entry for entry in (page.controls() if layout is None else layout))
     specs = ([spec(name) for name in line if name != VIEW] for line in lines)

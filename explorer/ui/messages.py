@@ -19,6 +19,11 @@ from explorer.ui import markup
 from explorer.work.jobs import Outcome
 
 _UNASKED = ("narrow", "typed", "zoom", "hold")  # what a browser says by itself, or of the user's way of looking
+_REFUSED_DROPS = {
+    "several": "nothing was opened: drop one file at a time",
+    "design": "nothing was opened: JSON is not read as a table, and a saved design opens on Normal mean, under "
+    "The sets with no data chosen",
+}
 
 
 def _ranges(ends: object) -> tuple[Range, Range] | None:
@@ -82,6 +87,8 @@ class Messages:
                 self._press(name)
             case {"upload": str(name), "start": int(start), "size": int(size), "data": str(data), **more}:
                 self._receive(name, start, size, data, str(more.get("filename", ""))[:100])
+            case {"refuse": str(why)} if why in _REFUSED_DROPS:
+                raise InputError(_REFUSED_DROPS[why])
             case {"row": int(row), "column": int(column), "text": str(text)}:
                 page.edit(row, column, text)
                 page.note_comma(text)

@@ -12,9 +12,10 @@ from playwright.sync_api import expect
 from benchmarks import served
 from compute.minimax.models import supernovae
 
-DROP = """(target, text) => {
+DROP = """(target, files) => {
     const dataTransfer = new DataTransfer()
-    dataTransfer.items.add(new File([text], "parts.csv"))
+    if (typeof files == "string") files = {"parts.csv": files}
+    for (const name in files) dataTransfer.items.add(new File([files[name]], name))
     target.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}))
 }"""
 MIRRORED = """\
@@ -118,6 +119,18 @@ def test_a_file_dropped_on_an_example_replaces_the_cell_under_the_cursor(tab):
         cell.press(finish)
         tab.settle().page.locator("main").evaluate(DROP, parts)
         expect(cell).to_have_value("2")
+
+
+@pytest.mark.slow
+def test_a_design_or_two_files_leave_the_table_as_it_is_and_so_does_back(tab):
+    tab.open("reliability~data:two").type("Failures, row 1", "7").shows("0.94685", ".results")
+    for files, why in (({"mine.json": "{}"}, "a saved design opens"), ({"a.csv": "1", "b.csv": "2"}, "one file at a")):
+        tab.page.locator("main").evaluate(DROP, files)
+        tab.shows(why)
+        tab.shows("0.94685", ".results")
+    tab.page.goto("about:blank")
+    tab.page.go_back()
+    tab.shows("0.94685", ".results")
 
 
 @pytest.mark.slow

@@ -34,12 +34,10 @@ def test_a_sentence_does_not_round_an_end_onto_0():
     assert with_ends(1.07, 0.07, 2.07) == "1.07 (0.07 to 2.07)"
 
 
-@pytest.mark.parametrize(
-    "link", ["normal~data:eight-schools~view:intervals~intervals:sidak", "curves~curve:line~data:enzyme"]
-)
+@pytest.mark.parametrize("link", ["normal~data:eight-schools~view:intervals~intervals:sidak", "curves~curve:line"])
 def test_a_table_rounds_each_end_outward(arrive, link):
     table = arrive(link).scene.table
-    for i, column in enumerate(table.columns):
+    for i, column in enumerate(table.shown_columns):
         if sign := ("upper" in column.title.lower()) - ("lower" in column.title.lower()):
             shown = re.findall(f'data-title="{re.escape(column.title)}">([^<]+)<', markup.table(table))
             gaps = sign * (np.array(shown, float) - [row[i] for row in table.rows])
@@ -50,6 +48,8 @@ def test_a_table_rounds_each_end_outward(arrive, link):
 def test_a_projection_is_open_where_its_region_is_cut(arrive):
     user = arrive("minimax~model:two-proportions~methods:~usual:projection~interest:ratio~n1:4~n2:4~x1:4~x2:0")
     assert user.scene.table.rows[0][3].endswith("to 1000, touching the edge: open at the upper bound of ratio")
+    (marks,) = (each for each in user.scene.pictures["regions"].series if each.label == "Open end")
+    assert (marks.x.tolist(), marks.y.tolist()) == ([1000], [0])
     assert ("An end there is open" in user.said("info"), "Widen" in user.said("info")) == (True, False)
     assert user.set(interest="difference").table.rows[0][3].endswith("to 1, touching the edge")
     assert "open" not in user.set(interest="p1").table.rows[0][3]

@@ -150,7 +150,7 @@ CASES = {
     "sweeps": Case(["dim:3"], {"dim": ["3..5", "x", "4"], "upper": ["2", ""], "gammas": ["1", "x"], "plotted": [""]}),
     "papers": Case(["item:belyaev-example"], {"item": ["belyaev-example", "tb-figure-1", "tb-section-4"]}),
 }
-NOT_PRESSED = ("run", "fetch", "explore", "previous", "next", "draw_1000", "draw_100")
+NOT_PRESSED = ("run", "fetch", "explore", "previous", "next", "draw_1000", "draw_100", "bring_back")
 
 
 def entries(case, field):
@@ -174,7 +174,7 @@ def send_file(messages, name, content):
 def seen(page, scene):
     """Less the notes on what has just happened: a change that the page made, or an entry that it refused."""
     return {
-        "controls": [name for name in page.visible(scene) if name != "read_afresh"],
+        "controls": [name for name in page.visible(scene) if name not in ("read_afresh", "bring_back")],
         "notes": [note for note in scene.notes if note.level != "change" and note.text not in page.errors.values()],
         "table": scene.table and repr(scene.table),
         "pictures": {name: repr(stored.to_plain(picture)) for name, picture in scene.pictures.items()},

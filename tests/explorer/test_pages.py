@@ -284,8 +284,8 @@ def shadow_figures():
     data = Analysis(alike.estimates, alike.errors, contrasts=True)
     free, held = (confidence_set("optimized-sphere", 4, df=10, least_radius=least) for least in (0, 2.23))
     return [
-        f"{wider - 1:.0%} wider",
-        f"{1 - shorter:.0%} shorter",
+        f"{wider:.2f} times as wide as Šidák",
+        f"{shorter:.2f} times as wide as z",
         rf"\pm {data.intervals(free).widths[0] / 2:.2f}$",
         rf"\pm {data.textbook('each', df=10).widths[0] / 2:.1f}$",
         f"is {held.scaled_expected_volume(0) / free.scaled_expected_volume(0) - 1:.0%} more",
@@ -306,7 +306,8 @@ def wald_figures():
     chosen = {"view": "coverage", "model": "binomial", "trials": 100, "usual": ["wilson", "clopper-pearson"]}
     ours, wilson, exact = visit("minimax", methods=["lr"], **chosen).scene().table.rows
     return [
-        *(f"{audit('wald', Binomial(n)).coverage(p):.1%}" for n, p in ((40, 0.5), (17, 0.5), (100, 0.01))),
+        *(f"{audit('wald', Binomial(n)).coverage(0.5):.1%}" for n in (40, 17)),
+        f"covered {audit('wald', Binomial(100)).coverage(0.01):.0%}",
         f"down to {wilson[1]:.1%}",
         f"coverage is {wilson[2]:.1%}",
         *(f"is {row[3] / wilson[3] - 1:.0%} longer" for row in (ours, exact)),

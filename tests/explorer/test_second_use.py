@@ -376,3 +376,15 @@ def test_impossible_data_get_an_error_and_no_best_fit(arrive, tmp_path):
     user.set(observations="-1")
     assert ("impossible at every theta" in user.said("error"), "Best fit" in user.said("info")) == (True, False)
     assert user.set(observations="2").table.rows[0][1] > 0
+
+
+def test_typed_components_can_be_brought_back_after_a_file_or_undo(arrive):
+    user = arrive("reliability~data:file")
+    typed = type_hours(user).table
+    assert user.open("").table is None
+    assert arrive(user.visit.link()[2:-4]).send(typed=user.visit.typed()).table == typed
+    user.open("name,failures,trials\nx,1,200\n")
+    assert (user.send(press="bring_back").table, user.page.file_names) == (typed, {})
+    assert user.send(press="undo_edits").table is None
+    assert user.send(press="bring_back").table == typed
+    assert "bring_back" not in user.page.controls()
