@@ -102,13 +102,15 @@ def test(*arguments: str) -> int:
     if not any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
         subprocess.call([python, "-m", "playwright", "install", "chromium"])  # the tests say so if this fails
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # two test processes already fill a small machine
-    checks = [
-        ["ruff", "check"],
-        ["ruff", "format", "--check"],
-        ["mypy"],
-        ["pytest", "-n", "2", "--dist", "worksteal", *arguments],
+    statuses = [
+        subprocess.call([python, "-m", "ruff", *check], cwd=ROOT) for check in (["check"], ["format", "--check"])
     ]
-    return max(abs(subprocess.call([python, "-m", *check], cwd=ROOT)) for check in checks)
+    # mypy uses one core, so it runs beside the tests, and reports after them.
+    mypy = subprocess.Popen([python, "-m", "mypy"], cwd=ROOT, stdout=subprocess.PIPE)
+    pytest = [python, "-m", "pytest", "-n", "2", "--dist", "worksteal", *arguments]
+    statuses.append(subprocess.call(pytest, cwd=ROOT))
+    sys.stdout.buffer.write(mypy.communicate()[0])
+    return max(abs(status) for status in [*statuses, mypy.returncode])
 
 
 def main(purpose: str, *arguments: str) -> int:

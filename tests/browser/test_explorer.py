@@ -40,6 +40,7 @@ def test_x_redraws_during_a_drag_and_axes_hold_still(tab):
     assert tab.place("volume", 5, 0.5) == before
 
 
+@pytest.mark.slow
 def test_x_stays_under_a_pointer_that_rests_near_the_edge(tab):
     tab.open().page.mouse.move(*tab.place("sets", 1.5, 0))
     x, y = tab.place("sets", 4.5, 0)
@@ -67,6 +68,7 @@ def test_a_bad_entry_gets_a_message(tab):
     tab.type("Alpha", "0.1").assert_sound()
 
 
+@pytest.mark.slow
 def test_a_solve_improves_live_and_can_be_cancelled(tab):
     tab.page.goto(f"{tab.url}?s=1~normal~methods:standard,optimized-sphere~dim:30~unknown_variance:true~df:4~end")
     tab.shows("(provisional)", ".results")
@@ -180,6 +182,7 @@ def test_a_sweep_runs_stops_resumes_and_opens_a_point(tab):
     expect(tab.page.get_by_label("Dimension p", exact=True)).to_have_value("9")
 
 
+@pytest.mark.slow
 def test_a_heat_map_gives_its_values_and_opens_a_cell(tab):
     tab.open("sweeps~methods:tseng-brown~dim:3~A:1,2,3,4~B:0.5,1,2,3~quantities:volume_at_zero").press("Run / resume")
     tab.shows("16 of 16 rows. Finished.")
@@ -191,6 +194,7 @@ def test_a_heat_map_gives_its_values_and_opens_a_cell(tab):
     expect(tab.page.locator(".bk-tooltip-content:visible", has_text="value")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_finger_drags_x_and_not_the_page(visitors):
     tab = visitors(viewport={"width": 820, "height": 700}, has_touch=True, is_mobile=True).open()
     assert tab.page.evaluate("innerWidth") == 820

@@ -158,6 +158,7 @@ def test_a_visit_outlasts_its_session_and_a_reload_while_the_line_is_down(visito
     tab.close_after_network_errors()
 
 
+@pytest.mark.slow
 def test_a_tab_that_is_left_on_purpose_leaves_nothing_on_the_server(visitors, classroom):
     tab = with_own_table(visitors(classroom.url))
     key = tab.page.evaluate("JSON.parse(sessionStorage.confsetLifeline).key")

@@ -37,6 +37,7 @@ def test_the_first_screen_is_a_large_egg_and_no_view_opens_blank(tab):
     tab.assert_sound()
 
 
+@pytest.mark.slow
 def test_an_enlarged_plot_follows_the_sliders_and_keeps_its_zoom_and_legend(tab):
     tab.open().page.mouse.click(*tab.place("volume", 8, 0.5))
     whole = tab.enlarged("volume").evaluate(RANGES)
@@ -160,6 +161,7 @@ def test_each_export(tab, browser, tmp_path):
     offline.close()
 
 
+@pytest.mark.slow
 def test_help_by_mouse_and_keyboard_and_the_glossary(tab):
     tip = tab.open().page.get_by_role("tooltip")
     tab.page.get_by_text("Truth γ = |θ|").hover()
@@ -213,6 +215,7 @@ def test_a_series_that_comes_and_goes_does_not_make_the_plot_again(tab):
     assert tab.enlarged("ratio").evaluate("view => view.model.id") == first
 
 
+@pytest.mark.slow
 def test_the_sets_stay_large_beside_six_more_plots(tab):
     tab.open("normal~dim:3~methods:tseng-brown,optimized-sphere,optimal-shape").assert_sound()
     sets, *others = (chart.bounding_box() for chart in tab.page.locator(".chart:visible").all())

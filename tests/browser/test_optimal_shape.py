@@ -1,5 +1,7 @@
 """The optimal shape on the page: solved by a worker, yet never missing while a slider moves."""
 
+import pytest
+
 from benchmarks import served
 
 # At every frame that the browser paints: the method's row, or how long after the last change there was a gap.
@@ -15,6 +17,7 @@ WATCH = """(main) => {
 }"""
 
 
+@pytest.mark.slow
 def test_it_follows_the_sliders_with_nothing_provisional_between(tab):
     tab.open("normal~dim:4~methods:standard,optimal-shape")
     tab.shows("0.3155")

@@ -22,6 +22,7 @@ def test_contrasts_give_the_anova_f(confset, real_data, name, df, ratio):
     assert (result["df"], result["norm_x"] ** 2 / result["dim"]) == (df, pytest.approx(ratio, abs=5e-4))
 
 
+@pytest.mark.slow
 def test_flags_take_negative_values(confset, tmp_path):
     (tmp_path / "means.csv").write_text("est,se\n-1,1\n2,1\n3,1\n")
     result = confset("means", tmp_path / "means.csv", "--guess", "-1e0", "--contains", "-1,2,3")

@@ -75,6 +75,7 @@ def test_a_limit_and_the_inner_level_reach_the_rule():
     assert max(drawn["Likelihood ratio: inner level"]) == pytest.approx(rule.region([3], alpha=0.32).extent[0, 1])
 
 
+@pytest.mark.slow
 def test_a_choice_that_clashes_changes_the_other_setting_and_says_so():
     made = visit(methods=["csq", "scr"])
     made.page.set("model", "two-proportions")

@@ -197,6 +197,7 @@ def test_progress_is_silent_unless_asked_for(capsys):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_solve():
     code = (
         "from benchmarks.models import CASES; from compute import minimax\n"
